@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.18)
+project(slip LANGUAGES CXX)
+
+option(SLIP_WERROR "Treat compiler warnings as errors" OFF)
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.12 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# Each folder slip/kernels/src/NAME with a bindings.cpp becomes the module slip.kernels._NAME.
+set(kernel_root ${CMAKE_CURRENT_SOURCE_DIR}/slip/kernels/src)
+file(GLOB all_bindings CONFIGURE_DEPENDS ${kernel_root}/*/bindings.cpp)
+foreach(bindings ${all_bindings})
+  get_filename_component(folder ${bindings} DIRECTORY)
+  get_filename_component(name ${folder} NAME)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  nanobind_add_module(_${name} NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
+  target_include_directories(_${name} PRIVATE ${kernel_root})
+  if(NOT MSVC)
+    # No fused multiply-add: ties then break the same way on every processor.
+    target_compile_options(_${name} PRIVATE
+      -Wall -Wextra -ffp-contract=off $<$<BOOL:${SLIP_WERROR}>:-Werror>)
+  endif()
+  install(TARGETS _${name} LIBRARY DESTINATION slip/kernels)
+endforeach()

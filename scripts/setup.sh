@@ -1,0 +1,27 @@
+# Sourced by the launchers. Defines `root` and `sync_environment`, which brings .venv up to date.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+find_uv() {
+  command -v uv && return
+  local tools=$root/.tools
+  if [ ! -x "$tools/bin/uv" ]; then
+    echo "Installing uv into $tools" >&2
+    # Debian's Python may lack either of venv and pip, so try both.
+    { python3 -m venv "$tools" && "$tools/bin/python" -m pip install --quiet uv; } >&2 ||
+      python3 -m pip install --quiet --upgrade --target "$tools" uv >&2 || {
+      echo "error: could not install uv. Install it yourself, then run this again." >&2
+      return 1
+    }
+  fi
+  echo "$tools/bin/uv"
+}
+
+sync_environment() {
+  local uv
+  uv=$(find_uv) || return
+  [ -x "$root/.venv/bin/slip" ] || echo "Building $root/.venv; this takes a minute, once." >&2
+  (
+    cd "$root" && unset VIRTUAL_ENV &&
+      UV_PROJECT_ENVIRONMENT=$root/.venv "$uv" sync --quiet --inexact "$@"
+  )
+}

@@ -1,0 +1,41 @@
+"""Integer optimal control of PDEs with total variation regularisation.
+
+Names load on first use, so that the command line starts fast and only PDEs load DOLFINx.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from slip.errors import EvaluationError as EvaluationError
+    from slip.errors import InputError as InputError
+    from slip.errors import SlipError as SlipError
+    from slip.errors import UnsupportedError as UnsupportedError
+    from slip.graph import Graph as Graph
+    from slip.grid import Grid as Grid
+    from slip.solvers import solve as solve
+    from slip.subproblem import Solution as Solution
+    from slip.subproblem import Subproblem as Subproblem
+
+_MODULE_OF = {
+    "EvaluationError": "slip.errors",
+    "Graph": "slip.graph",
+    "Grid": "slip.grid",
+    "InputError": "slip.errors",
+    "SlipError": "slip.errors",
+    "Solution": "slip.subproblem",
+    "Subproblem": "slip.subproblem",
+    "UnsupportedError": "slip.errors",
+    "solve": "slip.solvers",
+}
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'slip' has no attribute '{name}'")
+    return getattr(import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *__all__])

@@ -1,0 +1,79 @@
+"""Checked, read-only copies of the arrays and numbers that users pass in."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from slip.errors import InputError
+
+type Floats = NDArray[np.float64]
+type Integers = NDArray[np.int64]
+type Mask = NDArray[np.bool_]
+
+
+def refuse_where(bad: ArrayLike, array: NDArray, name: str, requirement: str) -> None:
+    """Raise an error that names the first bad entry, if there is one."""
+    if np.any(bad):
+        position = np.unravel_index(np.argmax(bad), array.shape)
+        index = f"[{', '.join(map(str, position))}]" if position else ""
+        raise InputError(f"{name}{index} is {array[position]}, but must be {requirement}.")
+
+
+def _numbers(data: ArrayLike, name: str) -> NDArray:
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind not in "biuf":
+        found = repr(data) if array.ndim == 0 else f"entries of type {array.dtype}"
+        raise InputError(f"{name} must be real and numeric, but got {found}.")
+    return array
+
+
+def read_only[T: np.ndarray](array: T) -> T:
+    array.flags.writeable = False
+    return array
+
+
+def finite_floats(data: ArrayLike, name: str, *, at_least: float | None = None) -> Floats:
+    array = np.array(_numbers(data, name), dtype=np.float64, order="C")
+    refuse_where(~np.isfinite(array), array, name, "finite")
+    if at_least is not None:
+        refuse_where(array < at_least, array, name, f"at least {at_least:g}")
+    return read_only(array)
+
+
+def integers(
+    data: ArrayLike, name: str, *, at_least: int = -(10**6), at_most: int = 10**6
+) -> Integers:
+    """Whole numbers may come as floats. The default range keeps sums of products in 64 bits."""
+    array = _numbers(data, name)
+    if array.dtype.kind == "f":
+        refuse_where(array != np.round(array), array, name, "an integer")
+    refuse_where(array < at_least, array, name, f"at least {at_least}")
+    refuse_where(array > at_most, array, name, f"at most {at_most}")
+    return read_only(np.array(array, dtype=np.int64, order="C"))
+
+
+def number(data: float, name: str, *, at_least: float | None = None) -> float:
+    array = finite_floats(data, name, at_least=at_least)
+    if array.ndim:
+        raise InputError(f"{name} must be a single number, but has shape {array.shape}.")
+    return float(array)
+
+
+def whole_number(data: float, name: str, *, at_least: int = 0) -> int:
+    if isinstance(data, int | np.integer) and data >= at_least:
+        return int(data)
+    value = number(data, name, at_least=at_least)
+    if not value.is_integer():
+        raise InputError(f"{name} is {value}, but must be an integer.")
+    return int(value)
+
+
+def spread(array: NDArray, shape: tuple[int, ...], name: str) -> NDArray:
+    """The array itself if it has this shape, or a single number repeated."""
+    if array.shape == shape:
+        return array
+    if array.ndim:
+        raise InputError(f"{name} must be one number or have shape {shape}, not {array.shape}.")
+    return read_only(np.full_like(array, array, shape=shape))

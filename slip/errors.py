@@ -1,0 +1,26 @@
+"""The errors whose message is meant for the user. The command line prints them as they are."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SlipError(Exception):
+    """Base class of the errors that slip raises on purpose."""
+
+
+class InputError(SlipError, ValueError):
+    """An argument, config or file is wrong."""
+
+
+class UnsupportedError(SlipError):
+    """A solver cannot do what was asked, or is not installed."""
+
+
+class EvaluationError(SlipError):
+    """A problem cannot be evaluated at this control, say because its state solve failed."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A suggestion to append to a message, or nothing if no known word is close."""
+    close = difflib.get_close_matches(word.lower(), list(known), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""

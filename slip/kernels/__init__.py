@@ -1,0 +1,1 @@
+"""C++ hot loops: arrays in, arrays out. The sources are in `src`."""

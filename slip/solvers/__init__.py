@@ -1,0 +1,48 @@
+"""Solvers for the integer subproblem: one module each, behind one interface."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from slip import arrays
+from slip.errors import SlipError
+from slip.solvers.interface import Feature, Prepared, Solver, check_support, name_of
+from slip.solvers.registry import get_solver, solver_names
+from slip.subproblem import Solution, Subproblem
+
+__all__ = ["Feature", "Solver", "get_solver", "prepare", "solve", "solver_names"]
+
+
+def solve(
+    sub: Subproblem, solver: str | Solver = "auto", time_limit: float | None = None, **options: Any
+) -> Solution:
+    """Solve a subproblem, within `time_limit` seconds if given. `options` go to the solver."""
+    if time_limit is not None:
+        endless = time_limit == math.inf
+        time_limit = None if endless else arrays.number(time_limit, "time_limit", at_least=0)
+    return prepare(sub, get_solver(solver, **options))(sub.radius, time_limit)
+
+
+def prepare(sub: Subproblem, solver: Solver) -> Prepared:
+    """A function of (radius, time limit) that solves `sub`, for any radius up to its own.
+
+    Calls share their work where the solver can (Remark 10.1).
+    """
+    check_support(solver, sub)
+    prepared = solver.prepare(sub) if hasattr(solver, "prepare") else None
+
+    def solve_for(radius: int, time_limit: float | None) -> Solution:
+        shrunk = sub.with_radius(radius)
+        solution = prepared(radius, time_limit) if prepared else solver.solve(shrunk, time_limit)
+        _check_answer(shrunk, solution, name_of(solver))
+        return solution
+
+    return solve_for
+
+
+def _check_answer(sub: Subproblem, solution: Solution, name: str) -> None:
+    if not isinstance(solution, Solution):
+        raise SlipError(f"The solver '{name}' returned {type(solution).__name__}, not a Solution.")
+    if np.shape(solution.step) != sub.shape or not sub.is_feasible(solution.step):
+        raise SlipError(f"The solver '{name}' returned an infeasible step.")

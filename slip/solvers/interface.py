@@ -1,0 +1,64 @@
+"""What a subproblem solver is, and how it says what it can do."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from typing import Protocol, runtime_checkable
+
+from slip.errors import UnsupportedError
+from slip.subproblem import Solution, Subproblem
+
+#: Solves one subproblem for a radius, at most its own, within a time limit.
+type Prepared = Callable[[int, float | None], Solution]
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """Any object with this method is a solver. `Subproblem.solution` builds its answer.
+
+    It may also have
+    - `name`, for messages;
+    - `supports`, the set of `Feature`s it handles. Without it, nothing is refused on its behalf;
+    - `prepare(sub) -> Prepared`, to share work between the shrinking radii of one iteration.
+
+    A solver keeps no state between subproblems, so that threads can share it.
+    """
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution: ...
+
+
+class Feature(StrEnum):
+    """What a subproblem can have beyond a plain chain."""
+
+    BRANCHES = "cells that do not form a chain"
+    CYCLES = "cells that form cycles, as those of a 2D grid do"
+    NO_LATTICE = "graphs without lattice positions"
+    MANY_VALUES = "more than two values"
+    VALUE_GAPS = "value sets with gaps"
+    CELL_WEIGHTS = "cell weights"
+    DWELL_TIMES = "minimum dwell times"
+
+
+_PRESENT: dict[Feature, Callable[[Subproblem], bool]] = {
+    Feature.CYCLES: lambda sub: not sub.graph.is_forest,
+    Feature.BRANCHES: lambda sub: not sub.graph.is_chain,
+    Feature.NO_LATTICE: lambda sub: sub.graph.positions is None,
+    Feature.MANY_VALUES: lambda sub: len(sub.values) > 2,
+    Feature.VALUE_GAPS: lambda sub: sub.values[-1] - sub.values[0] >= len(sub.values),
+    Feature.CELL_WEIGHTS: lambda sub: bool((sub.weights != 1).any()),
+    Feature.DWELL_TIMES: lambda sub: sub.min_dwell > 1,
+}
+
+
+def all_features_but(*excluded: Feature) -> frozenset[Feature]:
+    return frozenset(Feature) - set(excluded)
+
+
+def name_of(solver: Solver) -> str:
+    return getattr(solver, "name", type(solver).__name__)
+
+
+def check_support(solver: Solver, sub: Subproblem) -> None:
+    supported = getattr(solver, "supports", frozenset(Feature))
+    for feature, present in _PRESENT.items():
+        if feature not in supported and present(sub):
+            raise UnsupportedError(f"The solver '{name_of(solver)}' does not support {feature}.")

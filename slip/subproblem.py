@@ -1,0 +1,186 @@
+"""The integer trust-region subproblem and its solution, as plain immutable data."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip import arrays
+from slip.arrays import Floats, Integers, Mask
+from slip.errors import InputError
+from slip.graph import Graph
+
+type Status = Literal["optimal", "feasible", "time_limit"]
+
+#: A step counts as optimal if a bound proves it within this many jumps of the optimum.
+OPTIMALITY_GAP = 1e-6
+
+_plain_grid = lru_cache(maxsize=4)(Graph.grid)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Subproblem:
+    """Problem (TR-IP) of Severitt (2025), section 3.3. Over integer steps d, with u the control:
+
+        minimise    cost·d + alpha·(jumps(u + d) − jumps(u))
+        subject to  u + d ∈ values,  Σ weights·|d| ≤ radius.
+
+    `cost` and `control` are 1D or 2D arrays of one shape. `graph` says which cells are neighbours;
+    the default is a chain or grid of that shape in which every jump weighs 1. `weights` are
+    positive integers, for cells of unequal size. On a chain, `min_dwell` asks that every run of
+    equal values in u + d, other than the first and the last, is at least that many cells long.
+    """
+
+    cost: Floats
+    control: Integers
+    values: tuple[int, ...]
+    alpha: float
+    radius: int
+    graph: Graph
+    weights: Integers
+    min_dwell: int
+
+    def __init__(
+        self,
+        cost: ArrayLike,
+        control: ArrayLike,
+        values: ArrayLike = (0, 1),
+        alpha: float = 1.0,
+        radius: int = 64,
+        *,
+        graph: Graph | None = None,
+        weights: ArrayLike = 1,
+        min_dwell: int = 1,
+    ) -> None:
+        cost = arrays.finite_floats(cost, "cost")
+        if cost.ndim not in (1, 2) or cost.size == 0:
+            raise InputError(f"cost must be a 1D or 2D array of cells, but has shape {cost.shape}.")
+        if isinstance(values, set | frozenset):
+            values = list(values)
+        weights = arrays.integers(weights, "weights", at_least=1)
+        vars(self).update(
+            cost=cost,
+            control=arrays.integers(control, "control"),
+            values=tuple(sorted(set(arrays.integers(values, "values").ravel().tolist()))),
+            alpha=arrays.number(alpha, "alpha", at_least=0),
+            radius=arrays.whole_number(radius, "radius"),
+            graph=_plain_grid(cost.shape) if graph is None else graph,
+            weights=arrays.spread(weights, cost.shape, "weights"),
+            min_dwell=arrays.whole_number(min_dwell, "min_dwell", at_least=1),
+        )
+        self._check_parts_agree()
+
+    def _check_parts_agree(self) -> None:
+        if self.control.shape != self.cost.shape:
+            raise InputError(f"cost has shape {self.cost.shape}, but control {self.control.shape}.")
+        if not isinstance(self.graph, Graph) or self.graph.size != self.cost.size:
+            raise InputError(f"graph must be a slip.Graph of {self.cost.size} cells, as cost has.")
+        if not self.values:
+            raise InputError("values is empty.")
+        outside = ~np.isin(self.control, self.values)
+        arrays.refuse_where(outside, self.control, "control", f"one of {list(self.values)}")
+        if self.min_dwell > 1 and not self.graph.is_chain:
+            raise InputError("min_dwell needs a chain of cells.")
+        if not self._dwells(self.control):
+            raise InputError(f"control has a run of fewer than min_dwell = {self.min_dwell} cells.")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cost.shape
+
+    @cached_property
+    def scale(self) -> float:
+        """The unit in which tolerances are meant: the price of one jump, if that is felt at all.
+
+        Where alpha is 0, or vanishes beside the costs, a millionth of the largest cost stands in.
+        """
+        jump = self.alpha * self.graph.heaviest_jump
+        return max(jump, 1e-6 * float(np.abs(self.cost).max())) or 1.0
+
+    @property
+    def capacity(self) -> int:
+        """The radius, or the most that any step can use if that is less (Remark 4.2)."""
+        reach = np.maximum(self.values[-1] - self.control, self.control - self.values[0])
+        return min(self.radius, int((self.weights * reach).sum()))
+
+    def objective(self, step: ArrayLike) -> float:
+        linear = float((self.cost.ravel() * np.ravel(step)).sum())
+        return linear + self.alpha * self.graph.jump_change(self.control, step)
+
+    def capacity_used(self, step: ArrayLike) -> int:
+        return int((self.weights.ravel() * np.abs(np.ravel(step))).sum())
+
+    def is_feasible(self, step: ArrayLike) -> bool:
+        moved = self.control.ravel() + np.ravel(step)
+        in_values = bool(np.isin(moved, self.values).all())
+        return in_values and self.capacity_used(step) <= self.radius and self._dwells(moved)
+
+    def with_radius(self, radius: int) -> "Subproblem":
+        changed = copy.copy(self)
+        vars(changed)["radius"] = arrays.whole_number(radius, "radius")
+        return changed
+
+    def restrict(self, keep: Mask) -> "Subproblem":
+        """The subproblem in which only the cells of `keep` move. It holds only those.
+
+        A rectangle of a grid keeps two dimensions, anything else becomes flat. Either way,
+        `step[keep] = part.ravel()` turns its step into one of the whole, with the same objective.
+        """
+        keep = np.asarray(keep, dtype=bool)
+        if keep.shape != self.shape or not keep.any():
+            raise InputError(f"The mask must have shape {self.shape} and keep at least one cell.")
+        if self.min_dwell > 1:
+            raise InputError("A subproblem with min_dwell cannot be split into parts.")
+        box = tuple(int(np.ptp(index)) + 1 for index in np.nonzero(keep))
+        shape = box if np.prod(box) == keep.sum() else (-1,)
+        return Subproblem(
+            self.cost[keep].reshape(shape),
+            self.control[keep].reshape(shape),
+            self.values,
+            self.alpha,
+            self.radius,
+            graph=self.graph.restrict(keep, self.control),
+            weights=self.weights[keep].reshape(shape),
+        )
+
+    def solution(
+        self, step: ArrayLike, bound: float, *, timed_out: bool = False, **details: Any
+    ) -> "Solution":
+        """What a solver returns, made from a feasible step and a valid lower bound.
+
+        The objective is computed here, a step that gains nothing becomes 0, and the status is
+        "optimal" exactly if the bound proves it. An exact method passes the optimum as its bound.
+        """
+        step = np.rint(step).astype(np.int64).reshape(self.shape)
+        objective = self.objective(step)
+        if objective >= 0:
+            step, objective = np.zeros_like(step), 0.0
+        status: Status = "time_limit" if timed_out else "feasible"
+        if objective - bound <= OPTIMALITY_GAP * self.scale + 1e-12 * abs(objective):
+            status = "optimal"
+        bound = min(float(bound), objective)
+        return Solution(arrays.read_only(step), objective, bound, status, details)
+
+    def _dwells(self, control: Integers) -> bool:
+        if self.min_dwell == 1:
+            return True
+        switches = np.flatnonzero(np.diff(control.ravel()))
+        return bool((np.diff(switches) >= self.min_dwell).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible step, its objective (never above 0), and a lower bound on the optimum.
+
+    `details` holds whatever else the solver has to tell, such as its node count.
+    """
+
+    step: Integers
+    objective: float
+    bound: float
+    status: Status
+    details: Mapping[str, Any] = field(default_factory=dict)

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=5000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def published():
+    """The folder of published instances: $SLIP_DATA, or `data` in a folder beside the checkout."""
+    named = os.environ.get("SLIP_DATA")
+    for folder in [Path(named)] if named else sorted(ROOT.parent.glob("*/data")):
+        if (folder / "grid2d" / "published.csv").exists():
+            return folder
+    pytest.skip("needs the published instances; set SLIP_DATA to their folder")
