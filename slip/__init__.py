@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from slip.graph import Graph as Graph
     from slip.grid import Grid as Grid
     from slip.solvers import solve as solve
+    from slip.solvers.dual_decomposition import dual_decomposition as dual_decomposition
+    from slip.solvers.mip.export import export_model as export_model
+    from slip.solvers.mip.relaxation import lp_relaxation as lp_relaxation
     from slip.subproblem import Solution as Solution
     from slip.subproblem import Subproblem as Subproblem
 
@@ -26,6 +29,9 @@ _MODULE_OF = {
     "Solution": "slip.subproblem",
     "Subproblem": "slip.subproblem",
     "UnsupportedError": "slip.errors",
+    "dual_decomposition": "slip.solvers.dual_decomposition",
+    "export_model": "slip.solvers.mip.export",
+    "lp_relaxation": "slip.solvers.mip.relaxation",
     "solve": "slip.solvers",
 }
 __all__ = list(_MODULE_OF)

@@ -1,0 +1,128 @@
+"""The dual decomposition into rows and columns: Severitt (2025), section 4.3."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip import arrays
+from slip.arrays import Floats, Integers
+from slip.errors import UnsupportedError
+from slip.solvers import solve
+from slip.solvers.interface import Feature
+from slip.solvers.mip.lines import chain_along, edges_along
+from slip.solvers.mip.model import Model
+from slip.subproblem import OPTIMALITY_GAP, Subproblem
+
+#: The ascent halves its steps after this many iterations without a better bound.
+_PATIENCE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class DualDecomposition:
+    """The best bound, with the multipliers λ and the steps of (R-DD) and (C-DD) that gave it.
+
+    Each of those steps is feasible; `step` is the best of all that were met, and `objective` is
+    its value. `history` holds the bound of every iteration.
+    """
+
+    bound: float
+    multipliers: Floats
+    row_step: Integers
+    column_step: Integers
+    step: Integers
+    objective: float
+    history: tuple[float, ...]
+
+
+class Half:
+    """(R-DD) for axis 1, whose rows are control[i, :], or (C-DD) for axis 0."""
+
+    def __init__(self, sub: Subproblem, axis: int) -> None:
+        self.sub, self.sign = sub, 1 if axis == 1 else -1
+        self.order, self.chain = chain_along(sub.graph, axis, fixed_share=0.5)
+
+    def subproblem(self, multipliers: Floats) -> Subproblem:
+        """The chain problem for flat multipliers. Its cell k is cell `order[k]` of the whole."""
+        sub, order = self.sub, self.order
+        return Subproblem(
+            (sub.cost.ravel() / 2 + self.sign * multipliers)[order],
+            sub.control.ravel()[order],
+            sub.values,
+            sub.alpha,
+            sub.radius,
+            graph=self.chain,
+            weights=sub.weights.ravel()[order],
+        )
+
+    def solve(self, multipliers: Floats, deadline: float) -> tuple[Integers, float]:
+        """The step, shaped like the whole, and the bound."""
+        seconds = max(0.0, deadline - time.monotonic())
+        solution = solve(self.subproblem(multipliers), "top", seconds)
+        return solution.step[np.argsort(self.order)].reshape(self.sub.shape), solution.bound
+
+
+def dual_decomposition(
+    sub: Subproblem,
+    iterations: int = 100,
+    time_limit: float | None = None,
+    *,
+    multipliers: ArrayLike | None = None,
+) -> DualDecomposition:
+    """Raise the bound of (LR-DD(λ)) by subgradient ascent, for at most `iterations` values of λ.
+
+    The ascent starts at `multipliers`. By default it takes them from the dual of the LP
+    relaxation, so that the first bound is already as good as the LP's.
+    """
+    iterations = arrays.whole_number(iterations, "iterations", at_least=1)
+    deadline = math.inf
+    if time_limit is not None and time_limit != math.inf:
+        deadline = time.monotonic() + arrays.number(time_limit, "time_limit", at_least=0)
+    if sub.min_dwell > 1 or sub.graph.positions is None:
+        feature = Feature.DWELL_TIMES if sub.min_dwell > 1 else Feature.NO_LATTICE
+        raise UnsupportedError(f"The dual decomposition does not support {feature}.")
+    if multipliers is None:
+        multipliers = _multipliers_of_lp(sub, deadline)
+    start = arrays.finite_floats(multipliers, "multipliers")
+    return _ascend(sub, arrays.spread(start, sub.shape, "multipliers"), iterations, deadline)
+
+
+def _ascend(sub: Subproblem, prices: Floats, iterations: int, deadline: float) -> DualDecomposition:
+    rows, columns = Half(sub, axis=1), Half(sub, axis=0)
+    step, objective = np.zeros_like(sub.control), 0.0
+    history: list[float] = []
+    damping, stalled = 1.0, 0
+    for _ in range(iterations):
+        row_step, row_bound = rows.solve(prices.ravel(), deadline)
+        column_step, column_bound = columns.solve(prices.ravel(), deadline)
+        bound = row_bound + column_bound
+        step = min(step, row_step, column_step, key=sub.objective)
+        objective = sub.objective(step)
+        if not history or bound > max(history):
+            best, stalled = (prices, row_step, column_step), 0
+        elif (stalled := stalled + 1) % _PATIENCE == 0:
+            damping /= 2
+        history.append(bound)
+
+        slope = row_step - column_step
+        closed = objective - max(history) <= OPTIMALITY_GAP * sub.scale
+        if closed or not slope.any() or time.monotonic() >= deadline:
+            break
+        # Polyak's step, aimed at the best objective known.
+        prices = prices + damping * (objective - bound) / (slope**2).sum() * slope
+    return DualDecomposition(min(max(history), objective), *best, step, objective, tuple(history))
+
+
+def _multipliers_of_lp(sub: Subproblem, deadline: float) -> Floats:
+    """The λ that leaves each half with half of every cell's reduced cost in the LP."""
+    from slip.solvers.mip.highs import solve_lp  # given multipliers need no LP solver
+
+    model = Model(sub, relaxed=True)
+    multipliers = np.zeros(sub.graph.size)
+    if (lp := solve_lp(model, deadline)) is not None:
+        halves = np.where(edges_along(sub.graph, axis=0), 0.5, -0.5)
+        flows = halves * sub.scale * model.edge_flows(lp.row_duals)
+        np.add.at(multipliers, sub.graph.edges, np.column_stack([flows, -flows]))
+    return multipliers.reshape(sub.shape)

@@ -1,0 +1,58 @@
+"""The integer program as an MPS or LP file, for any other solver."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from slip.errors import InputError
+from slip.solvers.mip.highs import load
+from slip.solvers.mip.model import Model
+from slip.subproblem import Subproblem
+
+
+def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool = False) -> None:
+    """Write (IP) in the format that the suffix names: .mps or .lp.
+
+    The step of cell [ix, iy] is the variable d_ix_iy. The objective is that of `sub`, or if
+    `scaled`, that divided by `sub.scale`, which suits a solver's tolerances better.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".mps", ".lp"):
+        raise InputError(f"Cannot tell a model format from '{path}': it must end in .mps or .lp.")
+    model = Model(sub)
+    highs = load(model, {})
+    if not scaled:
+        columns = np.arange(len(model.cost), dtype=np.int32)
+        highs.changeColsCost(len(columns), columns, sub.scale * model.cost)
+        highs.changeObjectiveOffset(sub.scale * model.offset)
+    for column, name in enumerate(_column_names(model)):
+        highs.passColName(column, name)
+    for row in range(len(model.row_upper)):
+        highs.passRowName(row, f"row_{row}" if row else "radius")
+    try:
+        # Written aside first, so that a failure leaves an older file whole.
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, f"model{path.suffix.lower()}")
+            if highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
+                raise InputError(f"HiGHS could not write '{path}'.")
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {error.strerror}.") from error
+
+
+def _column_names(model: Model) -> list[str]:
+    shapes = {
+        "d": model.sub.shape,
+        "jump": model.jumps.shape,
+        "outer_jump": model.outer_jumps.shape,
+        "size": model.sizes.shape,
+        "choice": model.choices.shape,
+    }
+    return [
+        "_".join([group, *map(str, index)])
+        for group, shape in shapes.items()
+        for index in np.ndindex(shape)
+    ]

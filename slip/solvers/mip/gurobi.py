@@ -1,0 +1,114 @@
+"""The Gurobi back end."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from slip.errors import SlipError, UnsupportedError
+from slip.solvers.mip.parameters import bad_value, unknown_parameter
+from slip.solvers.mip.plugins import Node
+from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
+
+_INSTEAD = "or use the solver 'scip' or 'highs'."
+_FAILURES = {
+    GRB.INFEASIBLE: "infeasible",
+    GRB.INF_OR_UNBD: "infeasible or unbounded",
+    GRB.UNBOUNDED: "unbounded",
+    GRB.CUTOFF: "cutoff",
+    GRB.NUMERIC: "numeric",
+}
+
+
+def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any]) -> Outcome:
+    options = {
+        "OutputFlag": 0,
+        "Threads": threads,
+        "MIPGap": gap,
+        "MIPGapAbs": ABSOLUTE_GAP,
+        "FeasibilityTol": FEASIBILITY,
+        "IntFeasTol": FEASIBILITY,
+        "PreCrush": int(bool(search.separators)),  # lets cuts pass through presolve
+    }
+    try:
+        with gurobipy.Env(empty=True) as environment:
+            for name, value in [*options.items(), *parameters.items()]:
+                _set_parameter(environment, name, value)
+            with gurobipy.Model(env=environment.start()) as gurobi:
+                return _optimise(gurobi, search)
+    except gurobipy.GurobiError as error:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            rows, columns = search.model.matrix.shape
+            raise UnsupportedError(
+                f"Gurobi's size-limited licence does not cover {columns} variables and {rows} "
+                f"rows: install a full licence, {_INSTEAD}"
+            ) from error
+        reason = " ".join(str(error).split()).rstrip(".")
+        if error.errno == GRB.Error.NO_LICENSE:
+            raise UnsupportedError(
+                f"Gurobi has no valid licence ({reason}): install one, {_INSTEAD}"
+            ) from error
+        raise SlipError(f"Gurobi failed: {reason}.") from error
+
+
+def _optimise(gurobi: gurobipy.Model, search: Search) -> Outcome:
+    model = search.model
+    kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    columns = gurobi.addMVar(
+        len(kinds), lb=model.lower, ub=model.upper, obj=model.cost, vtype=kinds
+    )
+    senses = np.where(model.row_lower == model.row_upper, GRB.EQUAL, GRB.LESS_EQUAL)
+    gurobi.addMConstr(model.matrix, columns, senses, model.row_upper)
+    gurobi.ObjCon = model.offset
+    if (start := search.solution_to_inject()) is not None:
+        columns.Start = start
+    if search.priorities is not None:
+        priorities = np.zeros(len(kinds), dtype=int)
+        priorities[np.column_stack([model.steps, model.choices])] = search.priorities[:, None]
+        columns.BranchPriority = priorities
+    gurobi.Params.TimeLimit = min(gurobi.Params.TimeLimit, search.seconds_left())
+
+    listening = search.heuristic or search.separators
+    with search.worker.interruptible(gurobi.terminate):
+        gurobi.optimize(partial(_callback, search, columns.tolist()) if listening else None)
+    if gurobi.Status in _FAILURES:
+        raise SlipError(f"Gurobi ended with the status '{_FAILURES[gurobi.Status]}'.")
+    if gurobi.SolCount:
+        search.found(columns.X)
+    bound = getattr(gurobi, "ObjBound", -np.inf)
+    return Outcome(bound, int(gurobi.NodeCount), gurobi.Status == GRB.TIME_LIMIT)
+
+
+def _callback(search: Search, variables: list, gurobi: gurobipy.Model, where: int) -> None:
+    with search.worker.catching():
+        if where == GRB.Callback.MIPSOL and search.heuristic:
+            search.found(gurobi.cbGetSolution(variables))
+        if where != GRB.Callback.MIPNODE:
+            return
+        if search.separators and gurobi.cbGet(GRB.Callback.MIPNODE_STATUS) == GRB.OPTIMAL:
+            _add_cuts(search, variables, gurobi)
+        if (values := search.solution_to_inject()) is not None:
+            gurobi.cbSetSolution(variables, values.tolist())
+
+
+def _add_cuts(search: Search, variables: list, gurobi: gurobipy.Model) -> None:
+    values = np.array(gurobi.cbGetNodeRel(variables))
+    number = int(gurobi.cbGet(GRB.Callback.MIPNODE_NODCNT))
+    for cut in search.separate(Node(search.model, values, number, gurobi)):
+        if cut.local:
+            raise UnsupportedError("The solver 'gurobi' takes no local cuts. Use 'scip'.")
+        left = gurobipy.LinExpr(cut.coefficients.tolist(), [variables[j] for j in cut.columns])
+        gurobi.cbCut(left <= cut.upper)
+
+
+def _set_parameter(environment: gurobipy.Env, name: str, value: Any) -> None:
+    known = [known for known in dir(GRB.Param) if not known.startswith("_")]
+    if name.replace("_", "").lower() not in map(str.lower, known):
+        raise unknown_parameter("Gurobi", name, known)
+    try:
+        environment.setParam(name, value)
+    except (gurobipy.GurobiError, ValueError, TypeError, OverflowError):
+        raise bad_value("Gurobi", name, value) from None

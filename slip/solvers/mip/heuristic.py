@@ -1,0 +1,63 @@
+"""The primal heuristic and the branching priority of Severitt (2025), sections 8.3.1 and 8.3.2.
+
+Both rest on one fact: with every other line of cells fixed, the rest is a chain.
+"""
+
+import itertools
+import math
+import time
+
+import numpy as np
+
+from slip.arrays import Integers
+from slip.graph import Graph
+from slip.solvers import solve
+from slip.solvers.mip.lines import chain_along, positions_of
+from slip.subproblem import Subproblem
+
+_SWEEPS = tuple(itertools.product((0, 1), (0, 1)))
+_MOST_ROUNDS = 25
+
+
+def improve(sub: Subproblem, step: Integers, time_limit: float = math.inf) -> Integers:
+    """Optimise the odd and even rows and columns in turn, until none of the four gains."""
+    deadline = time.monotonic() + time_limit
+    step, objective, settled = step.ravel(), sub.objective(step), 0
+    for axis, parity in _SWEEPS * _MOST_ROUNDS:
+        seconds = deadline - time.monotonic()
+        if settled == len(_SWEEPS) or seconds <= 0:
+            break
+        candidate = best_on_lines(sub, step, axis, parity, seconds)
+        settled += 1
+        if (value := sub.objective(candidate)) < objective - 1e-9 * sub.scale:
+            step, objective, settled = candidate, value, 1
+    return step
+
+
+def best_on_lines(
+    sub: Subproblem, step: Integers, axis: int, parity: int, time_limit: float = math.inf
+) -> Integers:
+    """Solve (red IP): only every other line along `axis` may differ from the flat `step`."""
+    free = positions_of(sub.graph)[:, 1 - axis] % 2 == parity
+    if not free.any():
+        return step
+    control = sub.control.ravel()
+    order, chain = chain_along(sub.graph.restrict(free, control + step), axis)
+    cells = np.flatnonzero(free)[order]
+    result = np.where(free, 0, step)
+    lines = Subproblem(
+        sub.cost.ravel()[cells],
+        control[cells],
+        sub.values,
+        sub.alpha,
+        sub.radius - sub.capacity_used(result),
+        graph=chain,
+        weights=sub.weights.ravel()[cells],
+    )
+    result[cells] = solve(lines, "top", time_limit).step
+    return result
+
+
+def priorities(graph: Graph) -> Integers:
+    """1 for a cell in an even row or column, counting from one, and 2 if it is in both."""
+    return (positions_of(graph) % 2).sum(axis=1)

@@ -1,0 +1,165 @@
+"""The HiGHS back end. It also solves our LPs and writes model files."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus as Status
+
+from slip.arrays import Floats
+from slip.errors import SlipError
+from slip.solvers.mip.model import Model
+from slip.solvers.mip.parameters import bad_value, unknown_parameter
+from slip.solvers.mip.plugins import Node
+from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
+
+_ROOT_ROUNDS = 10
+_LIMITS = (
+    Status.kTimeLimit,
+    Status.kIterationLimit,
+    Status.kSolutionLimit,
+    Status.kObjectiveTarget,
+    Status.kInterrupt,
+    Status.kMemoryLimit,
+)
+
+
+class LpOptimum(NamedTuple):
+    objective: float
+    values: Floats
+    row_duals: Floats
+
+
+def load(model: Model, options: Mapping[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        _set_option(highs, name, value)
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = model.matrix.shape
+    lp.col_cost_, lp.offset_ = model.cost, model.offset
+    lp.col_lower_, lp.col_upper_ = model.lower, model.upper
+    lp.row_lower_, lp.row_upper_ = model.row_lower, model.row_upper
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = model.matrix.indptr, model.matrix.indices
+    lp.a_matrix_.value_ = model.matrix.data
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise SlipError("HiGHS refused the model: its coefficients are too large.")
+    _set_integer(highs, model, True)
+    return highs
+
+
+def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any]) -> Outcome:
+    options = {
+        "threads": threads,
+        "mip_rel_gap": gap,
+        "mip_abs_gap": ABSOLUTE_GAP,
+        "mip_feasibility_tolerance": FEASIBILITY,
+    }
+    with _session(search, {**options, **parameters}) as highs:
+        root_bound = _cut_at_root(highs, search) if search.separators else -math.inf
+        if (start := search.solution_to_inject()) is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if search.heuristic:
+            _exchange_solutions(highs, search)
+        status = _optimise(highs, search, parameters.get("time_limit", math.inf))
+        info = highs.getInfo()
+        if highs.getSolution().value_valid:
+            search.found(highs.getSolution().col_value)
+        searched = info.valid and info.mip_node_count >= 0
+        bound = max(root_bound, info.mip_dual_bound) if searched else root_bound
+        return Outcome(bound, max(0, info.mip_node_count), status == Status.kTimeLimit)
+
+
+def solve_lp(model: Model, deadline: float = math.inf) -> LpOptimum | None:
+    """An optimal vertex of a relaxed model, or None if the deadline passes first."""
+    search = Search(model, deadline)
+
+    def job() -> LpOptimum | None:
+        with _session(search, {"threads": 1}) as highs:
+            return _lp_optimum(highs, search)
+
+    return search.worker.run(job)
+
+
+@contextmanager
+def _session(search: Search, options: Mapping[str, Any]) -> Iterator[highspy.Highs]:
+    highs = load(search.model, options)
+    for poll in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        poll.subscribe(lambda event: event.interrupt(search.worker.stopping))
+    try:
+        yield highs
+    finally:
+        highs.disableCallbacks()
+        highs.resetThreadScheduler(False)
+
+
+def _optimise(highs: highspy.Highs, search: Search, limit: float = math.inf) -> Status:
+    highs.setOptionValue("time_limit", min(float(limit), search.seconds_left()))
+    with search.worker.interruptible():
+        highs.run()
+    status = highs.getModelStatus()
+    if status != Status.kOptimal and status not in _LIMITS:
+        raise SlipError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")
+    return status
+
+
+def _lp_optimum(highs: highspy.Highs, search: Search) -> LpOptimum | None:
+    if _optimise(highs, search) != Status.kOptimal:
+        return None
+    point = highs.getSolution()
+    return LpOptimum(highs.getObjectiveValue(), np.array(point.col_value), np.array(point.row_dual))
+
+
+def _cut_at_root(highs: highspy.Highs, search: Search) -> float:
+    """Add cuts as rows, since HiGHS takes none during its search. Returns the LP bound."""
+    bound = -math.inf
+    _set_integer(highs, search.model, False)
+    for _ in range(_ROOT_ROUNDS):
+        if (lp := _lp_optimum(highs, search)) is None:
+            break
+        bound = lp.objective
+        cuts = search.separate(Node(search.model, lp.values, native=highs))
+        if not cuts:
+            break
+        for cut in cuts:
+            highs.addRow(-math.inf, cut.upper, len(cut.columns), cut.columns, cut.coefficients)
+    highs.clearSolver()  # or the search takes the LP optimum for a solution to complete
+    _set_integer(highs, search.model, True)
+    return bound
+
+
+def _exchange_solutions(highs: highspy.Highs, search: Search) -> None:
+    def receive(event: Any) -> None:
+        with search.worker.catching():
+            search.found(event.data_out.mip_solution)
+
+    def send(event: Any) -> None:
+        with search.worker.catching():
+            if (values := search.solution_to_inject()) is not None:
+                event.data_in.setSolution(values)
+
+    highs.cbMipImprovingSolution.subscribe(receive)
+    highs.cbMipUserSolution.subscribe(send)
+
+
+def _set_integer(highs: highspy.Highs, model: Model, integer: bool) -> None:
+    columns = np.flatnonzero(model.integer).astype(np.int32)
+    highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), integer, np.uint8))
+
+
+def _set_option(highs: highspy.Highs, name: str, value: Any) -> None:
+    status, kind = highs.getOptionType(name)
+    if status != highspy.HighsStatus.kOk:
+        raise unknown_parameter("HiGHS", name, dir(highs.getOptions()))
+    text = str(value)
+    if isinstance(value, bool) and kind == highspy.HighsOptionType.kString:
+        text = "on" if value else "off"
+    try:
+        given = float(value) if kind == highspy.HighsOptionType.kDouble else text
+    except ValueError:
+        raise bad_value("HiGHS", name, value) from None
+    if highs.setOptionValue(name, given) != highspy.HighsStatus.kOk:
+        raise bad_value("HiGHS", name, value)

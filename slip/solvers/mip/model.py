@@ -1,0 +1,142 @@
+"""Problem (IP) of Severitt (2025), section 4.1, as sparse arrays that any back end can load."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from slip.arrays import Floats, Integers, Mask
+from slip.errors import UnsupportedError
+from slip.solvers.interface import Feature
+from slip.subproblem import Subproblem
+
+#: A relaxed control this close to an admissible value counts as that value.
+INTEGRALITY = 1e-6
+
+
+class Model:
+    """Minimise cost·v + offset over lower ≤ v ≤ upper, row_lower ≤ matrix·v ≤ row_upper.
+
+    The objective is that of `sub`, divided by `sub.scale`. The columns come in five groups:
+
+    - `steps`: d, one per cell. They come first, so a cell's number is its column;
+    - `jumps`: the height of the jump across each edge of the graph, in the graph's order;
+    - `outer_jumps`: the same for the fixed neighbours;
+    - `sizes`: δ ≥ |d|, only for cells that can move both ways (Remark 4.3);
+    - `choices`: a binary per cell and value, only if the values have gaps.
+
+    `limits` confines each cell to (lowest, highest) values. `relaxed` drops integrality.
+    """
+
+    def __init__(
+        self,
+        sub: Subproblem,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
+        *,
+        relaxed: bool = False,
+    ) -> None:
+        if sub.min_dwell > 1:
+            raise UnsupportedError(f"The integer program does not support {Feature.DWELL_TIMES}.")
+        self.sub = sub
+        control, size = sub.control.ravel(), sub.control.size
+        span = sub.values[-1] - sub.values[0]
+        lowest, highest = limits or (sub.values[0], sub.values[-1])
+        down, up = np.ravel(lowest) - control, np.ravel(highest) - control
+        both_ways = np.flatnonzero((down < 0) & (up > 0))
+        has_choices = span >= len(sub.values) and not relaxed
+
+        # Jumps and sizes are all of one kind: a column that bounds |differences·d + shift|.
+        cell = sparse.eye_array(size, format="csr")
+        tail, head = sub.graph.edges.T
+        fixed_cells, fixed_values, fixed_weights = _admissible_neighbours(sub)
+        self._differences = sparse.vstack(
+            [cell[tail] - cell[head], cell[fixed_cells], cell[both_ways]], format="csr"
+        )
+        self._shift = np.concatenate(
+            [control[tail] - control[head], control[fixed_cells] - fixed_values, 0 * both_ways]
+        )
+
+        counts = [size, len(tail), len(fixed_cells), len(both_ways)]
+        width = sum(counts) + has_choices * size * len(sub.values)
+        self.steps, self.jumps, self.outer_jumps, self.sizes, choices = np.split(
+            np.arange(width), np.cumsum(counts)
+        )
+        self.choices = choices.reshape(size, -1)
+
+        self.cost = np.zeros(width)
+        self.cost[self.steps] = sub.cost.ravel() / sub.scale
+        self.cost[self.jumps] = sub.alpha * sub.graph.jump_weights / sub.scale
+        self.cost[self.outer_jumps] = sub.alpha * fixed_weights / sub.scale
+        self.offset = -float(self.cost @ self.values_of(np.zeros(size)))
+
+        self.lower, self.upper = np.zeros(width), np.full(width, float(span))
+        self.lower[self.steps], self.upper[self.steps] = down, up
+        self.upper[choices] = 1
+        self.integer = np.zeros(width, dtype=bool)
+        self.integer[self.steps] = self.integer[choices] = not relaxed
+
+        capacity = np.zeros((1, width))
+        capacity[0, self.steps] = sub.weights.ravel() * np.sign(np.sign(up) + np.sign(down))
+        capacity[0, self.sizes] = sub.weights.ravel()[both_ways]
+        # A radius that cannot bind stays slack, so that its multiplier is 0.
+        rows = [(sparse.csr_array(capacity), -np.inf, min(sub.radius, sub.capacity + 1))]
+        rows += self._absolute_value_rows()
+        if has_choices:
+            rows += self._choice_rows()
+        self.matrix = sparse.vstack([block for block, _, _ in rows], format="csr")
+        self.row_lower = np.concatenate([np.full(a.shape[0], low, float) for a, low, _ in rows])
+        self.row_upper = np.concatenate([np.full(a.shape[0], high, float) for a, _, high in rows])
+
+    def values_of(self, step: ArrayLike) -> Floats:
+        """All columns for an integer step, with no slack in jumps and sizes."""
+        step = np.ravel(step)
+        chosen = (self.sub.control.ravel() + step)[:, None] == self.sub.values
+        heights = np.abs(self._differences @ step + self._shift)
+        return np.concatenate([step, heights, chosen.ravel()[: self.choices.size]], dtype=float)
+
+    def step_of(self, values: ArrayLike) -> Integers:
+        return np.rint(np.asarray(values)[self.steps]).astype(np.int64)
+
+    def fractional(self, values: Floats) -> Mask:
+        """The cells whose relaxed control is not one of the admissible values."""
+        control = self.sub.control.ravel() + values[self.steps]
+        return np.abs(control[:, None] - self.sub.values).min(axis=1) > INTEGRALITY
+
+    def bound_without_rows(self) -> float:
+        return self.offset + float(np.minimum(self.cost * self.lower, self.cost * self.upper).sum())
+
+    def edge_flows(self, row_duals: Floats) -> Floats:
+        """For each edge, the slope of its jump term in (tail − head) at an optimum of the LP."""
+        rising, falling = row_duals[1 : 1 + 2 * len(self._shift)].reshape(2, -1)
+        return (falling - rising)[: len(self.jumps)]
+
+    def _absolute_value_rows(self) -> list[tuple]:
+        count, size = self._differences.shape
+        bounding = sparse.eye_array(count, len(self.cost) - size)
+        return [
+            (sparse.hstack([sign * self._differences, -bounding]), -np.inf, -sign * self._shift)
+            for sign in (1, -1)
+        ]
+
+    def _choice_rows(self) -> list[tuple]:
+        """Each cell chooses one value, and u + d is that value."""
+        cell, column = sparse.eye_array(len(self.steps)), sparse.eye_array(len(self.cost)).tocsr()
+        values, control = np.array([self.sub.values], dtype=float), self.sub.control.ravel()
+        choices = column[self.choices.ravel()]
+        return [
+            (sparse.kron(cell, np.ones_like(values), "csr") @ choices, 1, 1),
+            (sparse.kron(cell, values, "csr") @ choices - column[self.steps], control, control),
+        ]
+
+
+def _admissible_neighbours(sub: Subproblem) -> tuple[Integers, Integers, Floats]:
+    """The fixed neighbours, each split between the admissible values on either side of it.
+
+    That changes the objective of no step, and keeps the LP as tight as the Lagrangian bound.
+    """
+    fixed, values = sub.graph.fixed, np.array(sub.values)
+    level = np.interp(fixed.values, values, np.arange(len(values)))
+    below = np.floor(level).astype(np.int64)
+    weights = np.concatenate([fixed.weights * (below + 1 - level), fixed.weights * (level - below)])
+    used = weights > 0
+    levels = np.concatenate([below, below + 1])[used]
+    return np.tile(fixed.cells, 2)[used], values[levels], weights[used]

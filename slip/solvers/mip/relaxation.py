@@ -1,0 +1,40 @@
+"""The LP relaxation and its fractional component: Severitt (2025), chapter 7."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slip import arrays
+from slip.arrays import Floats, Mask
+from slip.errors import SlipError
+from slip.solvers.mip.highs import solve_lp
+from slip.solvers.mip.model import Model
+from slip.subproblem import Subproblem
+
+
+@dataclass(frozen=True, eq=False)
+class LpRelaxation:
+    """An optimal vertex. `control` is the relaxed u + d, and `multiplier` prices the radius.
+
+    `fractional` marks the cells whose relaxed control is not an admissible value.
+    """
+
+    bound: float
+    control: Floats
+    fractional: Mask
+    multiplier: float
+
+
+def lp_relaxation(sub: Subproblem) -> LpRelaxation:
+    """Solve (LP) by the simplex method. Its value equals the Lagrangian bound (Theorem 7.9)."""
+    model = Model(sub, relaxed=True)
+    if (lp := solve_lp(model)) is None:
+        raise SlipError("HiGHS reached a limit before it had solved the LP relaxation.")
+    control = sub.control + lp.values[model.steps].reshape(sub.shape)
+    fractional = model.fractional(lp.values).reshape(sub.shape)
+    return LpRelaxation(
+        bound=min(0.0, lp.objective * sub.scale),
+        control=arrays.read_only(np.where(fractional, control, np.rint(control))),
+        fractional=arrays.read_only(fractional),
+        multiplier=max(0.0, -float(lp.row_duals[0]) * sub.scale),
+    )

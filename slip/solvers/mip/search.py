@@ -1,0 +1,125 @@
+"""The state of one solve. A back end reports to it, and asks it for cuts and solutions."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip.arrays import Floats, Integers
+from slip.errors import InputError
+from slip.solvers.mip.model import Model
+from slip.solvers.mip.plugins import BranchingRule, Cut, Node, Separator
+from slip.solvers.mip.worker import Worker
+from slip.subproblem import OPTIMALITY_GAP, Solution
+
+#: The back ends close the gap to this many jumps, which leaves room for their rounding.
+ABSOLUTE_GAP = OPTIMALITY_GAP / 10
+#: At the usual 1e-6, a jump may fall short of its height by all that "optimal" allows.
+FEASIBILITY = 1e-7
+
+_LEAST_VIOLATION = 1e-5
+
+#: Makes a feasible step no worse, within the seconds given.
+type Heuristic = Callable[[Integers, float], Integers]
+
+
+class Outcome(NamedTuple):
+    """How a back end ended. The bound is in the model's scale."""
+
+    bound: float
+    nodes: int
+    timed_out: bool
+
+
+class Search:
+    def __init__(
+        self,
+        model: Model,
+        deadline: float = math.inf,
+        *,
+        heuristic: Heuristic | None = None,
+        priorities: Integers | None = None,
+        separators: Sequence[Separator] = (),
+        branching: BranchingRule | None = None,
+    ) -> None:
+        self.model, self.deadline = model, deadline
+        self.heuristic, self.priorities = heuristic, priorities
+        self.separators, self.branching = separators, branching
+        self.worker = Worker()
+        self.cuts = self.injected = 0
+        self._best = np.zeros(len(model.steps), dtype=np.int64)
+        self._best_objective = 0.0
+        self._unsent = False
+
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    def found(self, values: ArrayLike) -> None:
+        """Take note of a solution of the back end's, and try to improve it."""
+        step = self.model.step_of(values)
+        if self._keep_if_better(step):
+            self._unsent = False
+        if self.heuristic and self.model.sub.is_feasible(step):
+            self.propose(self.heuristic(step, self.seconds_left()))
+
+    def propose(self, step: ArrayLike) -> None:
+        """Queue a step of our own for the back end, if it is the best so far."""
+        # Clipping a step to the confinement never makes it worse.
+        lower, upper = self.model.step_of(self.model.lower), self.model.step_of(self.model.upper)
+        if self._keep_if_better(np.clip(np.ravel(step), lower, upper)):
+            self._unsent = True
+
+    def solution_to_inject(self) -> Floats | None:
+        if not self._unsent:
+            return None
+        self._unsent = False
+        self.injected += 1
+        return self.model.values_of(self._best)
+
+    def separate(self, node: Node) -> list[Cut]:
+        """The violated cuts of all separators. The back end must add them."""
+        if not node.fractional.any():
+            return []
+        cuts = [cut for separator in self.separators for cut in separator(node) or ()]
+        for cut in cuts:
+            if not isinstance(cut, Cut):
+                raise InputError(f"A separator must give Cut objects, not {type(cut).__name__}.")
+            if cut.columns.max(initial=0) >= len(node.values):
+                last = len(node.values) - 1
+                raise InputError(f"A cut names column {cut.columns.max()}, but the last is {last}.")
+        cuts = [cut for cut in cuts if cut.violation(node.values) > _LEAST_VIOLATION]
+        self.cuts += len(cuts)
+        return cuts
+
+    def branching_column(self, node: Node) -> int | None:
+        cell = self.branching(node) if self.branching and node.fractional.any() else None
+        if cell is None:
+            return None
+        if not isinstance(cell, int | np.integer) or cell not in np.flatnonzero(node.fractional):
+            raise InputError(f"The branching rule chose {cell}, which is not a fractional cell.")
+        # In a gap between two values the step may be whole, but then one of its choices is not.
+        columns = np.append(cell, self.model.choices[cell])
+        values = node.values[columns]
+        return int(columns[np.abs(values - np.rint(values)).argmax()])
+
+    def solution(self, outcome: Outcome) -> Solution:
+        sub = self.model.sub
+        return sub.solution(
+            self._best,
+            sub.scale * max(self.model.bound_without_rows(), outcome.bound),
+            timed_out=outcome.timed_out,
+            nodes=outcome.nodes,
+            cuts=self.cuts,
+            injected=self.injected,
+        )
+
+    def _keep_if_better(self, step: Integers) -> bool:
+        sub = self.model.sub
+        objective = sub.objective(step)
+        if objective >= self._best_objective - 1e-9 * sub.scale or not sub.is_feasible(step):
+            return False
+        self._best, self._best_objective = step, objective
+        return True

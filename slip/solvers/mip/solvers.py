@@ -1,0 +1,165 @@
+"""The solvers `highs`, `scip` and `gurobi`: their options, and what each of them refuses."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from slip import arrays
+from slip.errors import InputError, UnsupportedError
+from slip.solvers import solve
+from slip.solvers.interface import Feature, all_features_but
+from slip.solvers.mip import cuts, heuristic
+from slip.solvers.mip.model import Model
+from slip.solvers.mip.plugins import BranchingRule, Separator
+from slip.solvers.mip.search import Search
+from slip.subproblem import Solution, Subproblem
+
+SWITCHES = {"p": "the primal heuristic", "b": "the branching priority", "c": "the cuts"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MipSolver:
+    """Branch and cut on problem (IP) of Severitt (2025). By default, nothing is added to it.
+
+    `switches` names a column of Table 10.7, from "none" to "p-b-c". `warm_start` begins with the
+    step of `fast`, and `confine` bounds the cells by two minimum cuts. The search stops once the
+    bound is within `gap`·|objective|. `parameters` go to the back end, and override ours.
+    """
+
+    switches: str = "none"
+    warm_start: bool = False
+    confine: bool = False
+    gap: float = 0.0
+    threads: int = 1
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    separators: Sequence[Separator] = ()
+    branching: BranchingRule | None = None
+
+    name: ClassVar[str]
+    supports: ClassVar[frozenset[Feature]] = all_features_but(Feature.DWELL_TIMES)
+    _package: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for option in ("warm_start", "confine"):
+            if not isinstance(value := getattr(self, option), bool | np.bool_):
+                raise InputError(f"{option} must be true or false, not {value!r}.")
+        if not isinstance(self.separators, list | tuple) or not all(map(callable, self.separators)):
+            raise InputError(f"separators must be a list of functions, not {self.separators!r}.")
+        if self.branching is not None and not callable(self.branching):
+            raise InputError(f"branching must be a function, not {self.branching!r}.")
+        vars(self).update(
+            switches=_checked_switches(self.switches),
+            gap=arrays.number(self.gap, "gap", at_least=0),
+            threads=arrays.whole_number(self.threads, "threads", at_least=1),
+            parameters=_checked_parameters(self.parameters),
+            separators=tuple(self.separators),
+        )
+        if refusal := self._refusal():
+            raise UnsupportedError(f"The solver '{self.name}' {refusal}")
+        self._back_end()  # a missing library shows before any work, and loading it is not timed
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
+        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        on = self.switches.split("-")
+        for switch in ("p", "b"):
+            if switch in on and sub.graph.positions is None:
+                raise UnsupportedError(
+                    f"The switch '{switch}' ({SWITCHES[switch]}) works on rows and columns, "
+                    f"so it does not support {Feature.NO_LATTICE}."
+                )
+        search = Search(
+            self._model(sub),
+            deadline,
+            heuristic=partial(heuristic.improve, sub) if "p" in on else None,
+            priorities=heuristic.priorities(sub.graph) if "b" in on else None,
+            separators=[*(cuts.separators() if "c" in on else ()), *self.separators],
+            branching=self.branching,
+        )
+        if self.warm_start:
+            search.propose(solve(sub, "fast", search.seconds_left()).step)
+        run = partial(self._back_end().run, search, self.gap, self.threads, self.parameters)
+        return search.solution(search.worker.run(run))
+
+    def _model(self, sub: Subproblem) -> Model:
+        if not self.confine:
+            return Model(sub)
+        from slip.solvers.lagrangian import confine  # the plain program needs no kernel
+
+        return Model(sub, confine(sub))
+
+    def _refusal(self) -> str | None:
+        """Why the back end cannot run with these options, if it cannot."""
+        return "takes no branching rule. Use 'scip'." if self.branching else None
+
+    def _back_end(self) -> ModuleType:
+        try:
+            import_module(self._package)
+        except ImportError as error:
+            other = "highs" if self.name == "scip" else "scip"
+            raise UnsupportedError(
+                f"The solver '{self.name}' needs the package {self._package}: "
+                f"run 'pip install {self._package}', or use the solver '{other}'."
+            ) from error
+        return import_module(f"slip.solvers.mip.{self.name}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Highs(MipSolver):
+    """The integer program on HiGHS. Cuts are added in rounds at the root, before the search."""
+
+    name = "highs"
+    _package = "highspy"
+
+    def _refusal(self) -> str | None:
+        if "b" in self.switches.split("-"):
+            return f"does not support the switch 'b' ({SWITCHES['b']}). Use 'p-c', or 'scip'."
+        return super()._refusal()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scip(MipSolver):
+    """The integer program on SCIP, which takes every switch and plug-in."""
+
+    name = "scip"
+    _package = "pyscipopt"
+
+    def _refusal(self) -> str | None:
+        if self.threads > 1:
+            return "searches on one thread. Set threads to 1, or use 'highs' or 'gurobi'."
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gurobi(MipSolver):
+    """The integer program on Gurobi, which needs a licence for all but small grids."""
+
+    name = "gurobi"
+    _package = "gurobipy"
+
+
+def _checked_switches(switches: object) -> str:
+    letters = switches.strip().lower().split("-") if isinstance(switches, str) else [""]
+    if letters == ["none"] or switches is None:
+        return "none"
+    if not set(letters) <= set(SWITCHES):
+        raise InputError(
+            f"switches is {switches!r}, but must be one of none, p, b, c, p-b, p-c, b-c, p-b-c."
+        )
+    return "-".join(letter for letter in SWITCHES if letter in letters)
+
+
+def _checked_parameters(parameters: object) -> dict[str, Any]:
+    if not isinstance(parameters, Mapping) or not all(isinstance(key, str) for key in parameters):
+        raise InputError(f"parameters must map names to values, but is {parameters!r}.")
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()}
+    for name, value in plain.items():
+        if not isinstance(value, int | float | str) or value != value:
+            raise InputError(f"The parameter '{name}' must be a number or text, not {value!r}.")
+    return plain
