@@ -1,0 +1,32 @@
+"""The default solver: it hands each subproblem to the method that suits its graph."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from slip.solvers import prepare
+from slip.solvers.interface import Feature, Prepared, Solver
+from slip.solvers.registry import get_solver
+from slip.subproblem import Solution, Subproblem
+
+
+@dataclass(frozen=True)
+class Auto:
+    """Exact on chains and forests, `fast` on other lattices, and `highs` on everything else."""
+
+    name: ClassVar[str] = "auto"
+    supports: ClassVar[frozenset[Feature]] = frozenset(Feature)
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
+        return _choose(sub).solve(sub, time_limit)
+
+    def prepare(self, sub: Subproblem) -> Prepared:
+        solver = _choose(sub)
+        return solver.prepare(sub) if hasattr(solver, "prepare") else prepare(sub, solver)
+
+
+def _choose(sub: Subproblem) -> Solver:
+    if sub.graph.is_chain:
+        return get_solver("top")
+    if sub.graph.is_forest:
+        return get_solver("tree")
+    return get_solver("highs" if sub.graph.positions is None else "fast")

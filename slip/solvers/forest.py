@@ -1,0 +1,88 @@
+"""Subproblems on chains and forests, translated for the kernels and back."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from slip.arrays import Integers
+from slip.graph import Graph
+from slip.kernels import _chain
+from slip.subproblem import Solution, Subproblem
+
+
+class RootedForest:
+    """A subproblem whose cells are renumbered so that each comes after its parent."""
+
+    def __init__(self, sub: Subproblem) -> None:
+        self.sub = sub
+        self._values = np.array(sub.values)
+        self._order = _parents_first(sub.graph)
+        self._rank = np.empty_like(self._order)
+        self._rank[self._order] = np.arange(sub.graph.size)
+        # Capacity is counted in the largest unit that divides all weights.
+        self._unit = int(np.gcd.reduce(sub.weights, axis=None))
+        self._capacity = sub.capacity
+
+    @cached_property
+    def kernel(self) -> _chain.Forest:
+        return self.with_weights(self.sub.weights // self._unit)
+
+    def with_weights(self, weights: Integers) -> _chain.Forest:
+        sub, graph, order = self.sub, self.sub.graph, self._order
+        tail, head = self._rank[graph.edges.T]
+        children = np.maximum(tail, head)
+        # A cell with no edge to an earlier one hangs on its predecessor, free of charge.
+        parents, links = np.maximum(np.arange(graph.size) - 1, 0), np.zeros(graph.size)
+        parents[children] = np.minimum(tail, head)
+        links[children] = sub.alpha * graph.jump_weights
+        return _chain.Forest(
+            self._values,
+            sub.cost.ravel()[order],
+            self._values.searchsorted(sub.control.ravel()[order]),
+            weights.ravel()[order],
+            parents,
+            links,
+            self._rank[graph.fixed.cells],
+            graph.fixed.values,
+            sub.alpha * graph.fixed.weights,
+            tolerance=1e-10 * min(sub.scale, np.abs(sub.cost).max() or math.inf),
+        )
+
+    def units(self, radius: int) -> int:
+        """The radius as the kernels count it."""
+        return min(radius, self._capacity) // self._unit
+
+    def step(self, outcome: _chain.Outcome) -> Integers:
+        return self._values[outcome.choice[self._rank]] - self.sub.control.ravel()
+
+    def solution(self, outcome: _chain.Outcome) -> Solution:
+        """An exact method leaves a gap only if its time ran out."""
+        step = self.step(outcome)
+        if outcome.bound >= outcome.objective:
+            # The two sums of the objective round differently, which must not look like a gap.
+            return self.sub.solution(step, math.inf)
+        return self.sub.solution(step, outcome.bound, timed_out=True)
+
+
+def countdown(time_limit: float | None) -> Callable[[], float]:
+    """A function that tells the seconds left."""
+    end = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    return lambda: end - time.monotonic()
+
+
+def _parents_first(graph: Graph) -> Integers:
+    if graph.is_chain:
+        return np.arange(graph.size)
+    from scipy.sparse import coo_array, csgraph  # slow to import, and chains do without
+
+    def adjacency(edges: Integers) -> coo_array:
+        return coo_array((np.ones(len(edges)), tuple(edges.T)), (graph.size, graph.size))
+
+    _, tree_of = csgraph.connected_components(adjacency(graph.edges), directed=False)
+    _, roots = np.unique(tree_of, return_index=True)
+    joined = adjacency(np.vstack([graph.edges, np.column_stack([roots[:-1], roots[1:]])]))
+    order, _ = csgraph.breadth_first_order(joined, roots[0], directed=False)
+    return order.astype(np.int64)
