@@ -1,1 +1,9 @@
 """The built-in problems, one file each."""
+
+BUILT_IN: dict[str, str] = {
+    "ad2d": "slip.problems.ad2d:AdvectionDiffusion",
+    "cd2d": "slip.problems.cd2d:ConvectionDiffusion",
+    "heat1d": "slip.problems.heat1d:SteadyHeat",
+    "imaging": "slip.problems.imaging:Imaging",
+    "semilinear": "slip.problems.semilinear:Semilinear",
+}

@@ -6,6 +6,8 @@ Names load on first use, so that the command line starts fast and only PDEs load
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from slip import fem as fem  # light; from here on, DOLFINx may be imported in any order
+
 if TYPE_CHECKING:
     from slip.errors import EvaluationError as EvaluationError
     from slip.errors import InputError as InputError
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from slip.errors import UnsupportedError as UnsupportedError
     from slip.graph import Graph as Graph
     from slip.grid import Grid as Grid
+    from slip.io.image import read_image as read_image
     from slip.solvers import solve as solve
     from slip.solvers.dual_decomposition import dual_decomposition as dual_decomposition
     from slip.solvers.mip.export import export_model as export_model
@@ -32,6 +35,7 @@ _MODULE_OF = {
     "dual_decomposition": "slip.solvers.dual_decomposition",
     "export_model": "slip.solvers.mip.export",
     "lp_relaxation": "slip.solvers.mip.relaxation",
+    "read_image": "slip.io.image",
     "solve": "slip.solvers",
 }
 __all__ = list(_MODULE_OF)

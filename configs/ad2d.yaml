@@ -1,0 +1,5 @@
+# Advection-diffusion with a binary source: Severitt (2025), section 10.1.2.
+problem: ad2d
+n: 64
+alpha: 2.0e-3
+start: zero

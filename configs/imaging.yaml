@@ -1,0 +1,8 @@
+# Denoising in six shades of grey: Severitt (2025), section 10.2.2.
+problem: imaging
+n: 96
+alpha: 2.0e-4
+start: zero
+noise: 0.025
+seed: 0
+# image: photo.jpg  # your own picture, relative to this file

@@ -1,0 +1,123 @@
+"""The Taylor test: is a problem's gradient the derivative of its objective?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip import arrays
+from slip.arrays import Floats
+from slip.errors import EvaluationError, InputError
+from slip.problem import Problem
+
+_STEPS = 0.25 * 0.5 ** np.arange(12)
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class TaylorResult:
+    """The remainders |F(u + t·d) − F(u) − t·∇F·d| for the steps t, and what they show.
+
+    `orders` are the rates from each step to the next: 2 for a right gradient, 1 for a wrong one,
+    and NaN where round-off is all that remains, as for a linear F. `error` is the relative
+    difference between ∇F·d and the slope that extrapolated difference quotients give.
+    """
+
+    steps: Floats
+    remainders: Floats
+    orders: Floats
+    error: float
+    passed: bool
+    verdict: str
+
+
+def taylor_test(
+    problem: Problem, control: ArrayLike, direction: ArrayLike | None = None, *, seed: int = 0
+) -> TaylorResult:
+    """Test along `direction`, or along two random ones and report the worse.
+
+    Orders alone miss small mistakes, which hide below the second-order term. So the verdict rests
+    on the slope itself, which must match to 1e-6 or to the accuracy with which F reveals it.
+    Random directions stay within the range of the problem's values.
+    """
+    point = arrays.finite_floats(control, "control")
+    value = float(problem.objective(point))
+    gradient = arrays.finite_floats(problem.gradient(point), "The gradient")
+    if gradient.shape != point.shape:
+        raise InputError(f"The gradient has shape {gradient.shape}, the control {point.shape}.")
+    if not math.isfinite(value):
+        raise EvaluationError(f"The objective is {value} at the control to be tested.")
+    if direction is not None:
+        directions = [
+            arrays.spread(arrays.finite_floats(direction, "direction"), point.shape, "direction")
+        ]
+    else:
+        # One sign throughout adds up a systematic mistake; mixed signs expose misplaced entries.
+        random, values = np.random.default_rng(seed), getattr(problem, "values", (0, 1))
+        low, high = point < min(values) + _STEPS[0], point > max(values) - _STEPS[0]
+        even, mixed = random.uniform(0.5, 1, point.shape), random.uniform(-1, 1, point.shape)
+        directions = [
+            np.where(high, -even, even),
+            np.where(high, -(mixed**4), np.where(low, mixed**4, mixed)),
+        ]
+    results = [_along(problem, point, value, gradient, d) for d in directions]
+    return min(results, key=lambda result: result.passed)
+
+
+def _along(
+    problem: Problem, point: Floats, value: float, gradient: Floats, direction: Floats
+) -> TaylorResult:
+    values = np.array([_objective_or_nan(problem, point + t * direction) for t in _STEPS])
+    steps, values = _STEPS[np.isfinite(values)], values[np.isfinite(values)]
+    if len(steps) < 5:
+        raise EvaluationError("The objective cannot be evaluated near the control to be tested.")
+    slope = float((gradient * direction).sum())
+    round_off = 16 * np.finfo(float).eps * max(abs(value), np.abs(values).max())
+    remainders = np.abs(values - value - steps * slope)
+    orders = np.diff(np.log(np.where(remainders > 8 * round_off, remainders, np.nan)))
+    orders /= np.diff(np.log(steps))
+
+    quotients = (values - value) / steps
+    measured, uncertainty = _extrapolate(steps, quotients, round_off)
+    # Where the slope vanishes, the change of F over the longest step sets the scale.
+    scale = max(abs(slope), abs(measured), 1e-3 * abs(quotients[0]), np.finfo(float).tiny)
+    error, blur = abs(measured - slope) / scale, 10 * uncertainty / scale
+    is_flat = slope == 0 and not quotients.any()
+    if error > _TOLERANCE + blur:
+        passed = False
+        verdict = (
+            f"The gradient is wrong: it predicts the slope {slope:.9g}, but the objective has the "
+            f"slope {measured:.9g} (relative error {error:.1e})."
+        )
+    elif blur > 1e-2 and not is_flat:
+        passed = False
+        verdict = (
+            "The gradient cannot be confirmed: near this control the objective is noisy, not "
+            "smooth, or changes too little."
+        )
+    else:
+        passed = True
+        verdict = f"The gradient is right: it matches the objective's slope to {error:.0e}."
+    return TaylorResult(steps, remainders, orders, error, passed, verdict)
+
+
+def _extrapolate(steps: Floats, quotients: Floats, round_off: float) -> tuple[float, float]:
+    """The limit of the quotients at step 0 by Neville's scheme, and an estimate of its error."""
+    candidates, column = [], quotients
+    for order in range(1, 4):
+        long, short = steps[:-order], steps[order:]
+        column = (long * column[1:] - short * column[:-1]) / (long - short)
+        # Three neighbours have to agree, since two may do so by chance.
+        gaps = np.abs(np.diff(column))
+        errors = np.maximum(gaps[:-1], gaps[1:]) + round_off / short[1:-1]
+        candidates += zip(errors.tolist(), column[1:-1].tolist(), strict=True)
+    uncertainty, limit = min(candidates)
+    return limit, uncertainty
+
+
+def _objective_or_nan(problem: Problem, control: Floats) -> float:
+    try:
+        return float(problem.objective(control))
+    except EvaluationError:
+        return math.nan
