@@ -1,0 +1,108 @@
+"""J = F + α·TV on one grid: its values, and its subproblem at a control."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slip import arrays
+from slip.arrays import Floats, Integers
+from slip.errors import EvaluationError, InputError
+from slip.graph import Graph
+from slip.grid import Grid
+from slip.methods.team import Team
+from slip.problem import Problem
+from slip.subproblem import Subproblem
+
+
+class Value(NamedTuple):
+    """J at a control, infinite with a `failure` where F has no value, and the rank that knows."""
+
+    objective: float
+    f: float
+    tv: float
+    failure: str | None
+    rank: int
+
+
+class Point(NamedTuple):
+    control: Integers
+    value: Value
+
+
+@dataclass(eq=False)
+class Objective:
+    """The only caller of the problem. It evaluates no control twice."""
+
+    problem: Problem
+    grid: Grid
+    graph: Graph
+    alpha: float
+    values: tuple[int, ...]
+    min_dwell: int
+    team: Team
+    _known: dict[bytes, Value] = field(default_factory=dict)
+
+    def evaluate(self, controls: Sequence[Integers]) -> list[Point]:
+        """J at each control. Ranks with their own copy of the problem take turns."""
+        keys = [self._fingerprint(arrays.read_only(control)) for control in controls]
+        new = {key: u for key, u in zip(keys, controls, strict=True) if key not in self._known}
+        if new:
+            owners = [turn % self.team.size for turn in range(len(new))]
+            values = self._share(self._value, list(new.values()), owners)
+            self._known.update(zip(new, values, strict=True))
+        return [Point(u, self._known[key]) for key, u in zip(keys, controls, strict=True)]
+
+    def subproblem(self, point: Point, radius: int) -> Subproblem:
+        # The rank that evaluated the control may still have its state.
+        (gradient,) = self._share(self._gradient, [point.control], [point.value.rank])
+        return Subproblem(
+            gradient,
+            point.control,
+            self.values,
+            self.alpha,
+            radius,
+            graph=self.graph,
+            weights=self.grid.weights,
+            min_dwell=self.min_dwell,
+        )
+
+    def _share[T](
+        self, work: Callable[[Integers], T], controls: list[Integers], owners: list[int]
+    ) -> list[T]:
+        if self.team.shared_mesh:
+            return self.team.gather(lambda: [work(control) for control in controls])[0]
+        return self.team.share(work, controls, owners)
+
+    def _fingerprint(self, control: Integers) -> bytes:
+        smallest = np.min_scalar_type(-1 - max(map(abs, self.values)))
+        return hashlib.sha256(control.astype(smallest, order="C").data).digest()
+
+    def _value(self, control: Integers) -> Value:
+        tv = self.graph.jumps(control)
+        try:
+            f = _real_number(self.problem.objective(control))
+        except EvaluationError as error:
+            return Value(math.inf, math.inf, tv, str(error) or "no reason given", self.team.rank)
+        return Value(f + self.alpha * tv, f, tv, None, self.team.rank)
+
+    def _gradient(self, control: Integers) -> Floats:
+        gradient = arrays.finite_floats(self.problem.gradient(control), "The problem's gradient")
+        if gradient.shape not in (control.shape, (control.size,)):
+            raise InputError(
+                f"The problem's gradient has shape {gradient.shape}, "
+                f"but the control has shape {control.shape}."
+            )
+        return gradient.reshape(control.shape)
+
+
+def _real_number(f: Any) -> float:
+    if np.ndim(f) or np.asarray(f).dtype.kind not in "biuf":
+        found = f"an array of shape {np.shape(f)}" if np.ndim(f) else repr(f)
+        raise InputError(f"The problem's objective must return one real number, not {found}.")
+    if not math.isfinite(f):
+        raise EvaluationError(f"The objective is {f}.")
+    return float(f)

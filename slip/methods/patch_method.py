@@ -1,0 +1,101 @@
+"""SLIP with greedy patch updates, Algorithm 4 of Severitt (2025). Line numbers refer to it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, batched
+
+import numpy as np
+
+from slip.arrays import Integers, Mask
+from slip.methods.layouts import Patches
+from slip.methods.objective import Point
+from slip.methods.result import RunStatus, Trial
+from slip.methods.run import Attempt, Region, Run
+from slip.methods.trust_region import trust_region
+from slip.subproblem import Subproblem
+
+
+def patch_method(run: Run, layout: Patches) -> RunStatus:
+    """Improve the run's control until no patch has an acceptable step."""
+    grid = run.objective.grid
+    if layout.kind == "fractional":
+        status = trust_region(run, until=lambda sub: _split_if_hard(run, layout, sub))
+        if status != "running":
+            return status
+    else:
+        run.patches = layout.cut(grid.shape)
+    # In line 11 the radius is a length or an area.
+    lipschitz_per_cell = layout.lipschitz * grid.cell_measures.sum() / grid.weights.sum()
+    effort = [1.0] * len(run.patches)
+    while True:
+        whole = run.linearise()
+        regions = [
+            Region(whole, run.solver, patch, mask, owner)
+            for patch, (mask, owner) in enumerate(
+                zip(run.patches, run.team.balance(effort), strict=True)
+            )
+        ]
+        candidates, trials = _find_candidates(run, regions, lipschitz_per_cell)
+        if not candidates:  # line 20
+            return run.conclude(list({trial.patch: trial for trial in trials}.values()))
+        run.move_to(_merge(run, candidates))
+        effort = [sum(t.seconds for t in trials if t.patch == region.patch) for region in regions]
+
+
+def _find_candidates(
+    run: Run, working: Sequence[Region], lipschitz: float
+) -> tuple[list[Attempt], list[Trial]]:
+    """Lines 2 to 19: the set 𝒜 of acceptable steps, and every trial on the way to it."""
+    candidates, trials = [], []
+    best = -math.inf  # the maximum of line 11, while 𝒜 is empty
+    for radius in run.radii():
+        retry = []
+        for attempt in run.attempt(working, radius):  # lines 5 to 7
+            trial = attempt.trial
+            trials.append(trial)
+            if trial.outcome == "accepted":  # line 8
+                candidates.append(attempt)
+                best = max(best, trial.actual)
+            elif trial.outcome != "no_step" and best < trial.predicted + lipschitz * radius:
+                retry.append(attempt.region)  # line 12
+        if not retry:
+            break
+        working = retry
+    return candidates, trials
+
+
+def _merge(run: Run, candidates: Sequence[Attempt]) -> Point:
+    """Lines 23 to 34: apply the candidates, the best first, for as long as J falls.
+
+    The first always lowers J, by the very number that accepted it, so the method cannot stall.
+    """
+    first, *others = sorted(candidates, key=lambda attempt: -attempt.trial.actual)
+
+    def overwrite(control: Integers, attempt: Attempt) -> Integers:  # line 27
+        assert attempt.region.mask is not None
+        return np.where(attempt.region.mask, attempt.point.control, control)
+
+    def merged_points() -> Iterator[Point]:
+        controls = accumulate(others, overwrite, initial=first.point.control)
+        next(controls)
+        # The order is known beforehand, so ranks evaluate the next few merges at once.
+        for batch in batched(controls, run.team.problem_copies):
+            yield from run.evaluate(batch)
+
+    best = first.point
+    for point in merged_points():
+        if not point.value.objective < best.value.objective:  # line 29
+            break
+        best = point
+    return best
+
+
+def _split_if_hard(run: Run, layout: Patches, sub: Subproblem) -> bool:
+    """Lay patches through the subproblem's fractional component, if that is large (section 9.2)."""
+    from slip.solvers.lagrangian import relax
+
+    with run.timing("subproblems"):
+        fractional: Mask = run.team.on_root(lambda: relax(sub).fractional)
+    if fractional.sum() >= layout.hard:
+        run.patches = layout.cut(sub.shape, fractional)
+    return bool(run.patches)

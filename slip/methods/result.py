@@ -1,0 +1,119 @@
+"""What a run has to tell: its last control, why it stopped, and how it got there."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from slip.arrays import Integers, Mask
+from slip.grid import Grid
+from slip.problem import Problem
+from slip.subproblem import Status
+
+type RunStatus = Literal[
+    "stationary",
+    "no_step_found",
+    "radius_exhausted",
+    "iteration_limit",
+    "time_limit",
+    "stopped",
+    "interrupted",
+    "failed",
+    "running",
+]
+type Outcome = Literal["accepted", "rejected", "failed", "no_step"]
+
+_REASONS: dict[RunStatus, str] = {
+    "stationary": "No step predicts a reduction.",
+    "no_step_found": "The solver found no step that predicts a reduction.",
+    "radius_exhausted": "Steps were rejected until the radius fell below one cell.",
+    "iteration_limit": "The iteration limit was reached.",
+    "time_limit": "The time limit was reached.",
+    "stopped": "The callback stopped the run.",
+    "interrupted": "The run was interrupted.",
+    "failed": "The run ended with an error.",
+    "running": "The run has not ended.",
+}
+
+
+class Iterate(NamedTuple):
+    """The start on a grid or an accepted control. `subproblems` and `seconds` count from 0."""
+
+    iteration: int
+    cells: int
+    objective: float
+    f: float
+    tv: float
+    changed_cells: int
+    subproblems: int
+    seconds: float
+
+
+class Trial(NamedTuple):
+    """One subproblem, the time to solve it, and what became of its step.
+
+    `predicted` and `actual` are the reductions of J. `patch` is None on the whole grid.
+    """
+
+    iteration: int
+    patch: int | None
+    radius: int
+    predicted: float
+    actual: float
+    outcome: Outcome
+    bound: float
+    solver_status: Status
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best control of a run, with J = `objective` = `f` + alpha·`tv`.
+
+    `proved_radius` is the radius at which the control was proved to solve its subproblem (with
+    patches: that of every patch), or None. `seconds` has total, setup, pde and subproblems.
+    """
+
+    control: Integers = field(repr=False)
+    objective: float
+    f: float
+    tv: float
+    status: RunStatus
+    proved_radius: int | None
+    iterations: int
+    seconds: dict[str, float]
+    history: tuple[Iterate, ...] = field(repr=False)
+    trials: tuple[Trial, ...] = field(repr=False)
+    patches: tuple[Mask, ...] = field(repr=False)
+    problem: Problem = field(repr=False)
+    grid: Grid = field(repr=False)
+    values: tuple[int, ...] = field(repr=False)
+    radius: int = field(repr=False)
+    theta: float = field(repr=False)
+
+    @property
+    def subproblems(self) -> int:
+        return len(self.trials)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method ended by itself."""
+        return self.status in ("stationary", "no_step_found", "radius_exhausted")
+
+    @property
+    def patch_seconds(self) -> list[float]:
+        """For each patch, the time that its subproblems took."""
+        seconds = [0.0] * len(self.patches)
+        for trial in self.trials:
+            if trial.patch is not None and trial.patch < len(seconds):
+                seconds[trial.patch] += trial.seconds
+        return seconds
+
+    @property
+    def message(self) -> str:
+        """Why the run stopped and what was proved, in words."""
+        reason = _REASONS[self.status]
+        if self.proved_radius is not None:
+            what = "the subproblem of every patch" if len(self.patches) > 1 else "its subproblem"
+            return f"{reason} The control is proved to solve {what} at radius {self.proved_radius}."
+        if self.converged:
+            return f"{reason} The control is not proved to solve its subproblem."
+        return reason

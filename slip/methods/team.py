@@ -1,0 +1,90 @@
+"""Sharing work out over the threads of one machine and over MPI ranks."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from slip.errors import SlipError
+
+
+class RankError(SlipError):
+    """Another rank failed. There, the original exception is raised."""
+
+
+class Team:
+    """The ranks of an mpi4py communicator, or one process, with `threads` threads each.
+
+    All ranks make the same calls and get the same answers, so they take the same decisions. With
+    `shared_mesh`, the ranks hold one problem together; otherwise each has its own copy.
+    """
+
+    def __init__(
+        self, comm: Any = None, *, shared_mesh: bool = False, threads: int | None = None
+    ) -> None:
+        self.comm, self.shared_mesh = comm, shared_mesh
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+        threads = threads or (_cores() if self.size == 1 else 1)
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+
+    @property
+    def problem_copies(self) -> int:
+        """How many controls can be evaluated at once."""
+        return 1 if self.shared_mesh else self.size
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def gather[T](self, work: Callable[[], T]) -> list[T]:
+        """What `work` returns on each rank. If it fails on one, all raise, so none waits."""
+        if self.size == 1:
+            return [work()]
+        try:
+            mine = work()
+        except Exception as error:
+            self.comm.allgather(RankError(f"Rank {self.rank}: {type(error).__name__}: {error}"))
+            raise
+        answers = self.comm.allgather(mine)
+        for answer in answers:
+            if isinstance(answer, RankError):
+                raise answer
+        return answers
+
+    def on_all[T](self, work: Callable[[], T]) -> T:
+        """Do `work` on every rank. Only failures are shared; each rank keeps its own answer."""
+        mine: list[T] = []
+        self.gather(lambda: mine.append(work()))
+        return mine[0]
+
+    def on_root[T](self, work: Callable[[], T]) -> T:
+        """Do `work` on rank 0, and tell all ranks its answer."""
+        return self.share(lambda _: work(), [None], [0])[0]
+
+    def share[S, T](
+        self,
+        work: Callable[[S], T],
+        items: Sequence[S],
+        owners: Sequence[int],
+        *,
+        threaded: bool = False,
+    ) -> list[T]:
+        """`work` of every item, each computed by the rank that owns it."""
+        mine = [item for item, owner in zip(items, owners, strict=True) if owner == self.rank]
+        pool = self._pool if threaded and len(mine) > 1 else None
+        answers = self.gather(lambda: list(pool.map(work, mine) if pool else map(work, mine)))
+        queues = [iter(answer) for answer in answers]
+        return [next(queues[owner]) for owner in owners]
+
+    def balance(self, costs: Sequence[float]) -> list[int]:
+        """An owner for each task: the dearest first, each to the rank with the least to do."""
+        loads, owners = [0.0] * self.size, [0] * len(costs)
+        for task in sorted(range(len(costs)), key=lambda task: -costs[task]):
+            owners[task] = loads.index(min(loads))
+            loads[owners[task]] += costs[task]
+        return owners
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
