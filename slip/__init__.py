@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from slip.graph import Graph as Graph
     from slip.grid import Grid as Grid
     from slip.io.image import read_image as read_image
+    from slip.io.instances import load_subproblem as load_subproblem
+    from slip.io.instances import save_subproblem as save_subproblem
+    from slip.methods.driver import optimize as optimize
+    from slip.methods.layouts import Patches as Patches
+    from slip.methods.result import Result as Result
     from slip.solvers import solve as solve
     from slip.solvers.dual_decomposition import dual_decomposition as dual_decomposition
     from slip.solvers.mip.export import export_model as export_model
@@ -28,14 +33,19 @@ _MODULE_OF = {
     "Graph": "slip.graph",
     "Grid": "slip.grid",
     "InputError": "slip.errors",
+    "Patches": "slip.methods.layouts",
+    "Result": "slip.methods.result",
     "SlipError": "slip.errors",
     "Solution": "slip.subproblem",
     "Subproblem": "slip.subproblem",
     "UnsupportedError": "slip.errors",
     "dual_decomposition": "slip.solvers.dual_decomposition",
     "export_model": "slip.solvers.mip.export",
+    "load_subproblem": "slip.io.instances",
     "lp_relaxation": "slip.solvers.mip.relaxation",
+    "optimize": "slip.methods.driver",
     "read_image": "slip.io.image",
+    "save_subproblem": "slip.io.instances",
     "solve": "slip.solvers",
 }
 __all__ = list(_MODULE_OF)

@@ -1,0 +1,129 @@
+"""Subproblems as .npz files: our own format, and the two published ones (docs/formats.md)."""
+
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from slip import arrays
+from slip.errors import InputError
+from slip.graph import Graph
+from slip.io.files import read_arrays, writing
+from slip.subproblem import Subproblem
+
+FORMAT = 1
+_FIXED = ("fixed_cells", "fixed_values", "fixed_weights")
+
+type Stored = dict[str, NDArray]
+
+
+def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
+    """Store a subproblem so that `load_subproblem` and `slip solve` get it back exactly."""
+    graph, plain = sub.graph, Graph.grid(sub.shape)
+    stored: dict[str, Any] = {
+        "format": FORMAT,
+        "cost": sub.cost,
+        "control": sub.control,
+        "values": sub.values,
+        "alpha": sub.alpha,
+        "radius": min(sub.radius, np.iinfo(np.int64).max),
+        "weights": _collapsed(sub.weights),
+        "min_dwell": sub.min_dwell,
+        "jump_weights": _collapsed(graph.jump_weights),
+        **dict(zip(_FIXED, graph.fixed, strict=True)),
+    }
+    same_places = graph.positions is not None and np.array_equal(
+        graph.positions - graph.positions[0], np.asarray(plain.positions)
+    )
+    if same_places and np.array_equal(graph.edges, plain.edges):
+        stored["origin"] = np.asarray(graph.positions)[0]
+    else:
+        stored["edges"] = graph.edges
+        if graph.positions is not None:
+            stored["positions"] = graph.positions
+    with writing(Path(path).expanduser()) as file:
+        np.savez_compressed(file, **stored)
+
+
+def load_subproblem(
+    path: str | PathLike[str],
+    *,
+    alpha: float | None = None,
+    radius: int | None = None,
+    values: ArrayLike | None = None,
+) -> Subproblem:
+    """Read a subproblem. `alpha`, `radius` and `values` replace or supply the file's own."""
+    stored = read_arrays(Path(path).expanduser())
+    given = {"alpha": alpha, "radius": radius, "values": values}
+    try:
+        parts = _parts(stored) | {name: value for name, value in given.items() if value is not None}
+        if missing := [name for name in given if name not in parts]:
+            flags = " and ".join(f"--{name}" for name in missing)
+            raise InputError(f"The file holds no {' and no '.join(missing)}. Give {flags}.")
+        return Subproblem(**parts)
+    except KeyError as error:
+        raise InputError(f"{path}: The file lacks the array {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parts(stored: Stored) -> dict[str, Any]:
+    """The arguments of `Subproblem` that the file holds."""
+    if "format" in stored or "cost" in stored:
+        return _own_format(stored)
+    if "Delta" in stored:
+        return _published_grid(stored)
+    if "c" in stored:
+        return {"cost": stored["c"], "control": stored["x"], "values": (0, 1, 2)}
+    raise InputError(
+        f"The file holds {', '.join(stored) or 'nothing'}, "
+        "but a subproblem has the arrays cost and control, or c and x."
+    )
+
+
+def _own_format(stored: Stored) -> dict[str, Any]:
+    version = arrays.whole_number(stored.get("format", FORMAT), "format")  # type: ignore[arg-type]
+    if version != FORMAT:
+        raise InputError(f"The file has format {version}, but this slip reads format {FORMAT}.")
+    cost = stored["cost"]
+    edges, positions = stored.get("edges"), stored.get("positions")
+    if edges is None:
+        plain = Graph.grid(cost.shape)
+        origin = arrays.spread(arrays.integers(stored.get("origin", 0), "origin"), (2,), "origin")
+        edges, positions = plain.edges, np.asarray(plain.positions) + origin
+    cells, values, weights = (stored.get(name, ()) for name in _FIXED)
+    jump_weights = stored.get("jump_weights", 1.0)
+    graph = Graph(cost.size, edges, jump_weights, (cells, values, weights), positions)
+    optional = ("values", "alpha", "radius", "weights", "min_dwell")
+    parts = {"cost": cost, "control": stored["control"], "values": (0, 1), "graph": graph}
+    return parts | {name: stored[name][()] for name in optional if name in stored}
+
+
+def _published_grid(stored: Stored) -> dict[str, Any]:
+    """Manns and Severitt's instances, whose objective is h·(c·d + the change in jumps)."""
+    cost = arrays.finite_floats(stored["c"], "c")
+    n = math.isqrt(cost.size)
+    if n * n != cost.size or stored["x"].size != cost.size:
+        raise InputError(f"c has {cost.size} entries and x {stored['x'].size}; both need N².")
+    h = arrays.number(stored["h"][()], "h", at_least=0)
+    graph = Graph.grid((n, n))
+    if np.any(stored.get("opt_with_bnd", False)):
+        # A corner cell pays once, not once for each of its two sides.
+        border = np.flatnonzero(np.isin(np.asarray(graph.positions), (0, n - 1)).any(axis=1))
+        graph = Graph(n * n, graph.edges, 1.0, (border, 0, 1.0), graph.positions)
+    return {
+        "cost": h * cost.reshape(n, n),
+        "control": stored["x"].reshape(n, n),
+        "values": (0, 1),
+        "alpha": h,
+        "radius": stored["Delta"][()],
+        "graph": graph,
+    }
+
+
+def _collapsed(array: NDArray) -> NDArray:
+    """One number in place of an array that holds no other."""
+    return array.flat[0] if array.size and (array == array.flat[0]).all() else array
