@@ -96,10 +96,14 @@ class Subproblem:
     def scale(self) -> float:
         """The unit in which tolerances are meant: the price of one jump, if that is felt at all.
 
-        Where alpha is 0, or vanishes beside the costs, a millionth of the largest cost stands in.
+        Where alpha is 0, or vanishes beside the costs, a millionth of the largest gain stands in.
         """
+        can_move = np.where(
+            self.cost > 0, self.control > self.values[0], self.control < self.values[-1]
+        )
+        gain = float((np.abs(self.cost) * can_move).max())
         jump = self.alpha * self.graph.heaviest_jump
-        return max(jump, 1e-6 * float(np.abs(self.cost).max())) or 1.0
+        return max(jump, 1e-6 * gain) or 1.0
 
     @property
     def capacity(self) -> int:

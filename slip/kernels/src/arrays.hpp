@@ -32,6 +32,12 @@ Output<T> to_numpy(std::vector<T> values) {
   return Output<T>(owned->data(), {owned->size()}, owner);
 }
 
+template <class Work>
+auto without_gil(Work work) {
+  nb::gil_scoped_release released;
+  return work();
+}
+
 // Raises ValueError in Python.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);

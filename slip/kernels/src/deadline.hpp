@@ -1,5 +1,7 @@
-// The time limit of a kernel call.
+// The time limit of a kernel call, and its way out on Ctrl-C.
 #pragma once
+
+#include <nanobind/nanobind.h>
 
 #include <chrono>
 
@@ -10,14 +12,29 @@ class Deadline {
   // `seconds` may be infinite.
   explicit Deadline(double seconds) : start_(Clock::now()), seconds_(seconds) {}
 
+  // Also lets Python handle its signals now and then, and throws what their handlers raise.
+  // Threads that Python did not start must use `expired` instead.
   bool passed() const {
-    return std::chrono::duration<double>(Clock::now() - start_).count() >= seconds_;
+    const double now = elapsed();
+    if (now >= next_signal_check_) {
+      next_signal_check_ = now + kSignalInterval;
+      nanobind::gil_scoped_acquire python;
+      if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
+    }
+    return now >= seconds_;
   }
+
+  bool expired() const { return elapsed() >= seconds_; }
 
  private:
   using Clock = std::chrono::steady_clock;
+  static constexpr double kSignalInterval = 0.05;
+
+  double elapsed() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
   Clock::time_point start_;
   double seconds_;
+  mutable double next_signal_check_ = kSignalInterval;
 };
 
 }  // namespace slip

@@ -1,0 +1,90 @@
+#include <nanobind/stl/tuple.h>
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+#include "arrays.hpp"
+#include "flip/fast.hpp"
+
+namespace slip::flip {
+namespace {
+
+using Integers = Input<std::int64_t>;
+using Floats = Input<double>;
+
+void check(const Subproblem& sub) {
+  const auto cells = static_cast<std::int64_t>(sub.cost.size());
+  const auto is_cell = [&](std::int64_t index) { return 0 <= index && index < cells; };
+  const auto is_value = [&](std::int64_t value) { return std::ranges::binary_search(sub.values, value); };
+  require(sub.control.size() == sub.cost.size() && sub.weights.size() == sub.cost.size() &&
+              sub.edges.size() == 2 * sub.jump_weights.size() &&
+              sub.fixed_values.size() == sub.fixed_cells.size() &&
+              sub.fixed_weights.size() == sub.fixed_cells.size() &&
+              (sub.positions.empty() || sub.positions.size() == 2 * sub.cost.size()),
+          "the arrays' sizes do not agree");
+  require(std::ranges::all_of(sub.edges, is_cell) && std::ranges::all_of(sub.fixed_cells, is_cell),
+          "a cell index is out of range");
+  require(std::ranges::all_of(sub.control, is_value), "the control leaves the values");
+  require(std::ranges::all_of(sub.weights, [](std::int64_t weight) { return weight > 0; }),
+          "weights must be positive");
+}
+
+// All that is shared between the radii of one subproblem.
+struct Prepared {
+  Prepared(const Subproblem& sub, const Deadline& deadline)
+      : levels(sub, deadline), lagrangian(levels.problem, levels.smooth_flow) {}
+
+  const Levels levels;
+  const Lagrangian lagrangian;
+};
+
+void prepare(Prepared* self, Floats cost, Integers control, Integers weights, Integers values,
+             Integers edges, Floats jump_weights, Integers fixed_cells, Integers fixed_values,
+             Floats fixed_weights, Integers positions, double seconds) {
+  const Subproblem sub{view(cost),          view(control),      view(weights),     view(values),
+                       view(edges),         view(jump_weights), view(fixed_cells), view(fixed_values),
+                       view(fixed_weights), view(positions)};
+  nb::gil_scoped_release released;
+  check(sub);
+  new (self) Prepared(sub, Deadline(seconds));
+}
+
+auto relax(const Prepared& self, Capacity capacity, double seconds) {
+  require(capacity >= 0, "the capacity is negative");
+  Relaxation relaxation = without_gil([&] { return self.lagrangian.solve(capacity, Deadline(seconds)); });
+  std::vector<std::int64_t> fractional;
+  for (int i = 0; i < self.levels.problem.size(); ++i) {
+    if (relaxation.under.flips[i] == relaxation.over.flips[i]) continue;
+    fractional.push_back(self.levels.problem.nodes[i].cell);
+  }
+  self.levels.put_in_order(relaxation.under);
+  return std::tuple(to_numpy(self.levels.step(relaxation.under.flips)), relaxation.bound,
+                    relaxation.multiplier, to_numpy(std::move(fractional)));
+}
+
+auto search(const Prepared& self, Capacity capacity, double effort, double seconds) {
+  require(capacity >= 0 && effort > 0, "the capacity or the effort is out of range");
+  require(self.levels.has_positions(), "the cells have no positions");
+  const Outcome outcome = without_gil([&] {
+    const Deadline deadline(seconds);
+    return solve_fast(self.levels, self.lagrangian.solve(capacity, deadline), capacity, effort, deadline);
+  });
+  return std::tuple(to_numpy(self.levels.step(outcome.best.flips)), outcome.bound);
+}
+
+auto reach(const Prepared& self) {
+  return std::tuple(to_numpy(self.levels.reach(true)), to_numpy(self.levels.reach(false)));
+}
+
+}  // namespace
+
+NB_MODULE(_flip, module) {
+  nb::class_<Prepared>(module, "Prepared")
+      .def("__init__", &prepare)
+      .def("relax", &relax)
+      .def("search", &search)
+      .def("reach", &reach);
+}
+
+}  // namespace slip::flip

@@ -1,0 +1,88 @@
+#include "flip/lagrangian.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "flip/min_cut.hpp"
+
+namespace slip::flip {
+
+Lagrangian::Lagrangian(const Problem& problem, const Flow& smooth_flow)
+    : problem_(problem), smooth_flow_(smooth_flow), hull_{{0, 0, 0.0}} {
+  const Prices prices = prices_of(problem, smooth_flow);
+  std::vector<std::pair<double, int>> rates(problem.size());
+  for (int i = 0; i < problem.size(); ++i) rates[i] = {prices.of_node[i] / problem.nodes[i].weight, i};
+  std::ranges::sort(rates);
+
+  const auto slope = [](const Prefix& a, const Prefix& b) { return (b.cost - a.cost) / (b.used - a.used); };
+  Choice growing = problem.nothing();
+  for (const auto& [rate, node] : rates) {
+    by_price_.push_back(node);
+    problem.toggle(growing, node);
+    const Prefix prefix{static_cast<int>(by_price_.size()), growing.used, growing.cost};
+    if (prefix.cost >= hull_.back().cost) continue;
+    while (hull_.size() > 1 && slope(hull_.end()[-2], hull_.back()) >= slope(hull_.back(), prefix)) {
+      hull_.pop_back();
+    }
+    hull_.push_back(prefix);
+  }
+}
+
+Choice Lagrangian::choice_of(const Prefix& prefix) const {
+  Flips flips(problem_.size());
+  for (int k = 0; k < prefix.count; ++k) flips[by_price_[k]] = 1;
+  return problem_.evaluate(std::move(flips));
+}
+
+// Each choice is a line cost + μ·(used − capacity) above the dual function. Cut at the μ where the
+// best falling and the best rising line cross, and replace one of them, until none lies lower.
+Relaxation Lagrangian::solve(Capacity capacity, const Deadline& deadline) const {
+  const auto beyond = std::ranges::upper_bound(hull_, capacity, {}, &Prefix::used);
+  Choice under = choice_of(beyond[-1]), over = beyond == hull_.end() ? under : choice_of(*beyond);
+  MinCut cut(problem_, smooth_flow_);
+  double multiplier = 0;
+  do {
+    const bool binds = over.used > capacity && over.cost < under.cost;
+    multiplier = binds ? (under.cost - over.cost) / (over.used - under.used) : 0;
+    Choice found = problem_.evaluate(cut.solve(multiplier, deadline));
+    const double gain = under.cost - found.cost + multiplier * (under.used - found.used);
+    if (gain <= kTolerance + 1e-13 * std::max(-found.cost, -over.cost)) break;
+    (found.used <= capacity ? under : over) = std::move(found);
+  } while (!deadline.passed());
+
+  Relaxation relaxation{0, multiplier, std::move(under), std::move(over), cut.flow()};
+  relaxation.bound = prices_of(problem_, relaxation.flow).bound(problem_, capacity, multiplier);
+  keep_one_component(relaxation, capacity);
+  return relaxation;
+}
+
+// Where costs tie, the two minimisers differ in several pieces, each as good as the other. Taking
+// those that fit leaves one fractional component, as at a vertex of the LP (Theorem 7.3).
+void Lagrangian::keep_one_component(Relaxation& relaxation, Capacity capacity) const {
+  Choice& under = relaxation.under;
+  Flips differs(problem_.size());
+  for (int i = 0; i < problem_.size(); ++i) {
+    differs[i] = relaxation.multiplier > 0 && under.flips[i] != relaxation.over.flips[i];
+  }
+  std::vector<std::pair<Capacity, std::vector<int>>> pieces;
+  for (std::vector<int>& piece : problem_.pieces(differs, true)) {
+    Capacity extra = 0;
+    for (int i : piece) extra += (under.flips[i] ? -1 : 1) * problem_.nodes[i].weight;
+    if (extra > 0) pieces.emplace_back(extra, std::move(piece));
+  }
+  std::ranges::sort(pieces, std::greater{});
+
+  const std::vector<int>* fractional = nullptr;
+  for (const auto& [extra, piece] : pieces) {
+    if (under.used + extra > capacity) {
+      fractional = &piece;
+      continue;
+    }
+    for (int node : piece) problem_.toggle(under, node);
+  }
+  relaxation.over = under;
+  if (fractional == nullptr || under.used == capacity) return;
+  for (int node : *fractional) problem_.toggle(relaxation.over, node);
+}
+
+}  // namespace slip::flip

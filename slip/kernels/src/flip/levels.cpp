@@ -1,0 +1,143 @@
+#include "flip/levels.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "flip/min_cut.hpp"
+#include "flip/smoothing.hpp"
+
+namespace slip::flip {
+namespace {
+
+constexpr int kSweepsBeforeCut = 2;
+constexpr int kSweepsAfterCut = 3;
+
+// The level set {u ≥ values[level]}, with a node for every cell.
+Problem level_problem(const Subproblem& sub, int level) {
+  const std::int64_t below = sub.values[level - 1], above = sub.values[level], gap = above - below;
+  std::vector<Node> nodes(sub.cost.size());
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    const bool lowers = sub.control[i] >= above;
+    const double cost = (lowers ? -gap : gap) * sub.cost[i];
+    nodes[i] = {cost, gap * sub.weights[i], static_cast<int>(i), level, lowers};
+  }
+  for (std::size_t k = 0; k < sub.fixed_cells.size(); ++k) {
+    Node& node = nodes[sub.fixed_cells[k]];
+    const std::int64_t rise = std::abs(above - sub.fixed_values[k]) - std::abs(below - sub.fixed_values[k]);
+    node.cost += (node.lowers ? -rise : rise) * sub.fixed_weights[k];
+    node.at_jump |= node.lowers ? rise > 0 : rise < 0;
+  }
+  std::vector<Edge> edges;
+  edges.reserve(sub.jump_weights.size());
+  for (std::size_t e = 0; e < sub.jump_weights.size(); ++e) {
+    const auto tail = static_cast<int>(sub.edges[2 * e]), head = static_cast<int>(sub.edges[2 * e + 1]);
+    const double weight = gap * sub.jump_weights[e];
+    const bool across = nodes[tail].lowers != nodes[head].lowers;
+    if (across) nodes[tail].cost -= weight, nodes[head].cost -= weight;
+    if (across) nodes[tail].at_jump = nodes[head].at_jump = true;
+    if (weight > 0) edges.push_back({tail, head, weight, across});
+  }
+  return Problem(std::move(nodes), std::move(edges));
+}
+
+// The best flips without a radius, with the upward and the downward ones ignoring each other.
+Flips worthwhile_flips(const Problem& problem, Flow& flow, const Deadline& deadline) {
+  smooth(problem, flow, kSweepsBeforeCut, deadline);
+  Flips flips = MinCut(problem, flow, Signs::apart).solve(0, deadline);
+  if (deadline.passed()) std::ranges::fill(flips, 1);
+  return flips;
+}
+
+}  // namespace
+
+Levels::Levels(const Subproblem& sub, const Deadline& deadline)
+    : values_(sub.values.begin(), sub.values.end()) {
+  for (std::int64_t value : sub.control) {
+    start_.push_back(static_cast<int>(std::ranges::lower_bound(values_, value) - values_.begin()));
+  }
+  for (std::size_t k = 0; k < sub.positions.size(); k += 2) {
+    positions_.push_back({static_cast<int>(sub.positions[k]), static_cast<int>(sub.positions[k + 1])});
+  }
+
+  std::vector<Node> nodes;
+  std::vector<Edge> edges;
+  for (int level = 1; level < static_cast<int>(values_.size()); ++level) {
+    even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
+    const Problem whole = level_problem(sub, level);
+    Flow flow = idle_flow(whole);
+    const Part part(whole, marked_nodes(worthwhile_flips(whole, flow, deadline)), Flips(whole.size()));
+    const int offset = static_cast<int>(nodes.size());
+    nodes.insert(nodes.end(), part.problem.nodes.begin(), part.problem.nodes.end());
+    for (Edge edge : part.problem.edges) {
+      edge.tail += offset, edge.head += offset;
+      edges.push_back(edge);
+    }
+    for (int origin : part.edge_origin) smooth_flow.push_back(flow[origin]);
+  }
+  problem = Problem(std::move(nodes), std::move(edges));
+  for (int i = 0; i < problem.size(); ++i) problem.nodes[i].at_rim = problem.links(i).size() < 4;
+  smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
+  if (!even_) link_levels();
+}
+
+void Levels::link_levels() {
+  above_.assign(problem.size(), -1), below_ = above_;
+  std::vector<int> latest(start_.size(), -1);
+  for (int node = 0; node < problem.size(); ++node) {
+    const int lower = std::exchange(latest[problem.nodes[node].cell], node);
+    if (lower < 0 || problem.nodes[lower].level + 1 != problem.nodes[node].level) continue;
+    above_[lower] = node, below_[node] = lower;
+  }
+}
+
+bool Levels::may_toggle(const Flips& flips, int node) const {
+  if (even_) return true;
+  const int cell = problem.nodes[node].cell, level = problem.nodes[node].level;
+  const auto contains_cell = [&](int other, int other_level) {
+    return (start_[cell] >= other_level) != (other >= 0 && flips[other]);
+  };
+  return contains_cell(below_[node], level - 1) && !contains_cell(above_[node], level + 1);
+}
+
+void Levels::put_in_order(Choice& choice) const {
+  if (even_) return;
+  // Each cell rises through its flipped levels; one that did not rise then falls through them.
+  std::vector<int> index = start_;
+  Flips keep(problem.size());
+  for (int i = 0; i < problem.size(); ++i) {
+    const Node& node = problem.nodes[i];
+    keep[i] = choice.flips[i] && !node.lowers && index[node.cell] == node.level - 1;
+    index[node.cell] += keep[i];
+  }
+  for (int i = problem.size() - 1; i >= 0; --i) {
+    const Node& node = problem.nodes[i];
+    if (!choice.flips[i] || keep[i]) continue;
+    if (node.lowers && index[node.cell] == node.level) {
+      --index[node.cell];
+    } else {
+      problem.toggle(choice, i);
+    }
+  }
+}
+
+std::vector<std::int64_t> Levels::step(const Flips& flips) const {
+  std::vector<std::int64_t> step(start_.size());
+  for (int i = 0; i < problem.size(); ++i) {
+    const Node& node = problem.nodes[i];
+    const std::int64_t gap = values_[node.level] - values_[node.level - 1];
+    if (flips[i]) step[node.cell] += node.lowers ? -gap : gap;
+  }
+  return step;
+}
+
+std::vector<std::int64_t> Levels::reach(bool lowering) const {
+  std::vector<std::int64_t> step(start_.size());
+  for (const Node& node : problem.nodes) {
+    if (node.lowers != lowering) continue;
+    const std::int64_t across = values_[node.level - lowering] - values_[start_[node.cell]];
+    if (std::abs(across) > std::abs(step[node.cell])) step[node.cell] = across;
+  }
+  return step;
+}
+
+}  // namespace slip::flip

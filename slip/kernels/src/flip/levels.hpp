@@ -1,0 +1,64 @@
+// From the subproblem to its binary form, and back.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "deadline.hpp"
+#include "flip/flow.hpp"
+
+namespace slip::flip {
+
+// The arrays of a `slip.Subproblem`, with all costs in jumps.
+struct Subproblem {
+  std::span<const double> cost;
+  std::span<const std::int64_t> control, weights, values;
+  std::span<const std::int64_t> edges;  // pairs of cells
+  std::span<const double> jump_weights;
+  std::span<const std::int64_t> fixed_cells, fixed_values;
+  std::span<const double> fixed_weights;
+  std::span<const std::int64_t> positions;  // pairs (x, y), or none
+};
+
+struct Position {
+  int x, y;
+};
+
+// Objective and capacity are both sums over the level sets {u ≥ value}, so a step is a choice of
+// flips in each of them. Only the flips that the best step without a radius makes, upwards or
+// downwards, become nodes: by submodularity, some optimum for any radius needs no others.
+//
+// With evenly spaced values, any flips add up to a step that is at least as good. With uneven ones
+// a cell has to cross its levels in order, and the binary problem is only a relaxation.
+class Levels {
+ public:
+  Levels(const Subproblem& sub, const Deadline& deadline);
+
+  std::vector<std::int64_t> step(const Flips& flips) const;
+  // The step that takes each cell across its farthest node in one direction.
+  std::vector<std::int64_t> reach(bool lowering) const;
+
+  // Whether toggling this node alone keeps its cell's levels in order, where that is needed.
+  bool may_toggle(const Flips& flips, int node) const;
+  // Undoes the flips that are out of order, where that is needed.
+  void put_in_order(Choice& choice) const;
+
+  bool has_positions() const { return !positions_.empty(); }
+  Position position(int node) const { return positions_[problem.nodes[node].cell]; }
+
+  Problem problem;
+  Flow smooth_flow;
+
+ private:
+  void link_levels();
+
+  std::vector<std::int64_t> values_;
+  std::vector<int> start_;  // for each cell, the index of its value
+  std::vector<Position> positions_;
+  bool even_ = true;
+  // With uneven values: the cell's nodes one level up and down, or -1.
+  std::vector<int> above_, below_;
+};
+
+}  // namespace slip::flip

@@ -1,0 +1,47 @@
+// The inner problem of the Lagrangian relaxation as a minimum cut (Severitt 2025, section 5.2).
+#pragma once
+
+#include <vector>
+
+#include "deadline.hpp"
+#include "flip/flow.hpp"
+
+namespace slip::flip {
+
+// Whether upward and downward flips feel each other across the jumps of the control.
+enum class Signs { together, apart };
+
+// First-in-first-out push-relabel with global relabelling. It starts from any flow and keeps its
+// flow from one multiplier to the next. Nodes hold their excess themselves; there is no source or
+// sink. The source side of the cut is the new level set.
+class MinCut {
+ public:
+  MinCut(const Problem& problem, const Flow& start, Signs signs = Signs::together);
+
+  // The flips that minimise cost + multiplier·capacity, unless the deadline passes.
+  Flips solve(double multiplier, const Deadline& deadline);
+  Flow flow() const;
+
+ private:
+  struct Arc {
+    double residual;
+    int head, reverse;
+  };
+
+  // Labels each node with its distance to a deficit. Lists the nodes whose excess can get there.
+  int relabel_all(std::vector<int>& active);
+  int discharge(int node, std::vector<int>& activated);
+  Flips reached_from_excess() const;
+
+  const Problem& problem_;
+  const int size_;
+  bool oriented_ = false;  // without edges across jumps, all nodes can count as rising
+  double multiplier_ = 0;
+  std::vector<int> first_arc_, forward_arc_, label_, queue_;
+  std::vector<Arc> arcs_;
+  std::vector<double> excess_;
+
+  bool mirrored(int node) const { return oriented_ && problem_.nodes[node].lowers; }
+};
+
+}  // namespace slip::flip

@@ -1,0 +1,109 @@
+#include "flip/problem.hpp"
+
+#include <numeric>
+#include <utility>
+
+namespace slip::flip {
+
+Problem::Problem(std::vector<Node> nodes_, std::vector<Edge> edges_)
+    : nodes(std::move(nodes_)),
+      edges(std::move(edges_)),
+      first_link_(nodes.size() + 1),
+      links_(2 * edges.size()) {
+  for (const Edge& edge : edges) ++first_link_[edge.tail], ++first_link_[edge.head];
+  std::partial_sum(first_link_.begin(), first_link_.end(), first_link_.begin());
+  for (int e = static_cast<int>(edges.size()) - 1; e >= 0; --e) {
+    links_[--first_link_[edges[e].tail]] = {edges[e].head, e};
+    links_[--first_link_[edges[e].head]] = {edges[e].tail, e};
+  }
+}
+
+Choice Problem::evaluate(Flips flips) const {
+  Choice choice{std::move(flips)};
+  for (int i = 0; i < size(); ++i) {
+    if (choice.flips[i]) choice.cost += nodes[i].cost, choice.used += nodes[i].weight;
+  }
+  for (const Edge& edge : edges) {
+    choice.cost += edge.cost(choice.flips[edge.tail], choice.flips[edge.head]);
+  }
+  return choice;
+}
+
+double Problem::marginal_cost(const Flips& flips, int node) const {
+  double of_flip = nodes[node].cost;
+  for (const Link& link : links(node)) {
+    const Edge& edge = edges[link.edge];
+    of_flip += edge.cost(true, flips[link.node]) - edge.cost(false, flips[link.node]);
+  }
+  return flips[node] ? -of_flip : of_flip;
+}
+
+void Problem::toggle(Choice& choice, int node) const {
+  choice.cost += marginal_cost(choice.flips, node);
+  choice.used += choice.flips[node] ? -nodes[node].weight : nodes[node].weight;
+  choice.flips[node] ^= 1;
+}
+
+std::vector<std::vector<int>> Problem::pieces(const Flips& marked, bool join_across) const {
+  std::vector<std::vector<int>> found;
+  Flips waiting = marked;
+  for (int first = 0; first < size(); ++first) {
+    if (!std::exchange(waiting[first], 0)) continue;
+    std::vector<int>& piece = found.emplace_back(1, first);
+    for (std::size_t k = 0; k < piece.size(); ++k) {
+      for (const Link& link : links(piece[k])) {
+        if (!waiting[link.node] || (!join_across && edges[link.edge].across)) continue;
+        waiting[link.node] = 0;
+        piece.push_back(link.node);
+      }
+    }
+  }
+  return found;
+}
+
+Part::Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held)
+    : node_origin(std::move(free_nodes)) {
+  std::vector<int> local(whole.size(), -1);
+  std::vector<Node> nodes;
+  nodes.reserve(node_origin.size());
+  for (int origin : node_origin) {
+    local[origin] = static_cast<int>(nodes.size());
+    nodes.push_back(whole.nodes[origin]);
+  }
+  // The edges keep their order, which the search for straight paths relies on.
+  std::vector<Edge> edges;
+  for (std::size_t e = 0; e < whole.edges.size(); ++e) {
+    const Edge& edge = whole.edges[e];
+    const int tail = local[edge.tail], head = local[edge.head];
+    if (tail >= 0 && head >= 0) {
+      edges.push_back({tail, head, edge.weight, edge.across});
+      edge_origin.push_back(static_cast<int>(e));
+    } else if (tail >= 0 || head >= 0) {
+      const bool other = held[tail >= 0 ? edge.head : edge.tail];
+      nodes[tail >= 0 ? tail : head].cost += edge.cost(true, other) - edge.cost(false, other);
+    }
+  }
+  problem = Problem(std::move(nodes), std::move(edges));
+}
+
+Flips Part::read(const Flips& whole_flips) const {
+  Flips flips(node_origin.size());
+  for (std::size_t i = 0; i < flips.size(); ++i) flips[i] = whole_flips[node_origin[i]];
+  return flips;
+}
+
+void Part::write(const Problem& whole, const Flips& flips, Choice& whole_choice) const {
+  for (std::size_t i = 0; i < flips.size(); ++i) {
+    if (whole_choice.flips[node_origin[i]] != flips[i]) whole.toggle(whole_choice, node_origin[i]);
+  }
+}
+
+std::vector<int> marked_nodes(const Flips& marked) {
+  std::vector<int> nodes;
+  for (std::size_t i = 0; i < marked.size(); ++i) {
+    if (marked[i]) nodes.push_back(static_cast<int>(i));
+  }
+  return nodes;
+}
+
+}  // namespace slip::flip

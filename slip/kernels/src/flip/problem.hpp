@@ -1,0 +1,90 @@
+// The subproblem in binary form: which nodes to flip, within a capacity.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace slip::flip {
+
+using Flips = std::vector<std::uint8_t>;  // 0 or 1 for each node
+using Capacity = std::int64_t;
+
+// Costs are in jumps. Differences below this are round-off.
+constexpr double kTolerance = 1e-9;
+
+// One cell in one level set {u ≥ value} of the control.
+struct Node {
+  double cost;      // of the flip, with the jumps to everything outside the problem
+  Capacity weight;  // the capacity that the flip uses
+  int cell;
+  int level;
+  bool lowers;  // the flip takes the cell out of the level set
+  bool at_jump = false;  // of the control
+  bool at_rim = false;   // next to a cell that cannot flip, or to none
+};
+
+// An edge costs `weight` if exactly one end flips. An edge across a jump of the control costs
+// 2·weight if both ends flip; the gain from flipping only one is part of the nodes' costs.
+struct Edge {
+  int tail, head;
+  double weight;
+  bool across;
+
+  double cost(bool tail_flips, bool head_flips) const {
+    return across ? 2 * weight * (tail_flips && head_flips) : weight * (tail_flips != head_flips);
+  }
+};
+
+struct Link {
+  int node, edge;
+};
+
+// A choice of flips with its cost and the capacity it uses.
+struct Choice {
+  Flips flips;
+  double cost = 0;
+  Capacity used = 0;
+};
+
+class Problem {
+ public:
+  Problem() = default;
+  Problem(std::vector<Node> nodes, std::vector<Edge> edges);
+
+  int size() const { return static_cast<int>(nodes.size()); }
+  std::span<const Link> links(int node) const {
+    return {links_.data() + first_link_[node], links_.data() + first_link_[node + 1]};
+  }
+
+  Choice nothing() const { return {Flips(nodes.size())}; }
+  Choice evaluate(Flips flips) const;
+  // What changing this one node would add to the cost.
+  double marginal_cost(const Flips& flips, int node) const;
+  void toggle(Choice& choice, int node) const;
+
+  // The connected pieces of the marked nodes.
+  std::vector<std::vector<int>> pieces(const Flips& marked, bool join_across) const;
+
+  std::vector<Node> nodes;
+  std::vector<Edge> edges;
+
+ private:
+  std::vector<int> first_link_;
+  std::vector<Link> links_;
+};
+
+// Some nodes of a problem, with all others held at given flips.
+struct Part {
+  Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held);
+
+  Flips read(const Flips& whole_flips) const;
+  void write(const Problem& whole, const Flips& flips, Choice& whole_choice) const;
+
+  Problem problem;
+  std::vector<int> node_origin, edge_origin;
+};
+
+std::vector<int> marked_nodes(const Flips& marked);
+
+}  // namespace slip::flip

@@ -1,0 +1,41 @@
+"""The fast solver for grids: nearly always optimal, in milliseconds, with the Lagrangian bound."""
+
+from dataclasses import dataclass
+
+from slip import arrays
+from slip.errors import InputError
+from slip.solvers.flips import Countdown, binary_form
+from slip.solvers.interface import Feature, Prepared, all_features_but
+from slip.subproblem import Solution, Subproblem
+
+
+@dataclass(frozen=True)
+class Fast:
+    """Polishes the Lagrangian step and steps made of rectangles with a dynamic program.
+
+    `effort` multiplies the number of starts and the width of that program's beam.
+    """
+
+    effort: float = 1.0
+
+    name = "fast"
+    supports = all_features_but(Feature.DWELL_TIMES, Feature.NO_LATTICE)
+
+    def __post_init__(self) -> None:
+        if not 0.25 <= arrays.number(self.effort, "effort") <= 100:
+            raise InputError(f"effort is {self.effort}, but must be between 0.25 and 100.")
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
+        return self.prepare(sub)(sub.radius, time_limit)
+
+    def prepare(self, sub: Subproblem) -> Prepared:
+        kernel = None
+
+        def solve_for(radius: int, time_limit: float | None) -> Solution:
+            nonlocal kernel
+            countdown = Countdown(time_limit)
+            kernel = kernel or binary_form(sub, countdown.seconds)
+            step, bound = kernel.search(min(radius, sub.capacity), self.effort, countdown.seconds)
+            return sub.solution(step, bound * sub.scale, timed_out=countdown.over)
+
+        return solve_for
