@@ -144,21 +144,6 @@ COLUMNS = [
     *("size", "solver", "count", "proved", "as good", "better", "worst share", "mean share"),
     *("mean s", "median s", "total s", "time ratio", "mean nodes", "peak MB"),
 ]
-    "size",
-    "solver",
-    "count",
-    "proved",
-    "as good",
-    "better",
-    "worst share",
-    "mean share",
-    "mean s",
-    "median s",
-    "total s",
-    "time ratio",
-    "mean nodes",
-    "peak MB",
-]
 
 
 def summarise(shape: tuple[int, ...], rows: list[Row]) -> Iterator[list[str]]:

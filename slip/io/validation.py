@@ -106,9 +106,7 @@ def _convert(document: Document, key: Key, value: Any, annotation: Any) -> Any:
     try:
         converted = adapter.validate_python(_in_known_case(value, annotation))
     except ValidationError as error:
-        complaint = (
-            error.errors()[0]["msg"].replace("Input should", "must").partition(", unable")[0]
-        )
+        problem = error.errors()[0]["msg"].replace("Input should", "must").partition(", unable")[0]
         raise ValueError(f"must be {wanted}" if wanted else problem) from None
     if isinstance(value, bool) and not isinstance(converted, bool):
         raise ValueError(f"must be {wanted or 'a number'}")
