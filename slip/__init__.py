@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from slip.io.image import read_image as read_image
     from slip.io.instances import load_subproblem as load_subproblem
     from slip.io.instances import save_subproblem as save_subproblem
+    from slip.io.runner import run_config as run_config
     from slip.methods.driver import optimize as optimize
     from slip.methods.layouts import Patches as Patches
     from slip.methods.result import Result as Result
@@ -45,6 +46,7 @@ _MODULE_OF = {
     "lp_relaxation": "slip.solvers.mip.relaxation",
     "optimize": "slip.methods.driver",
     "read_image": "slip.io.image",
+    "run_config": "slip.io.runner",
     "save_subproblem": "slip.io.instances",
     "solve": "slip.solvers",
 }

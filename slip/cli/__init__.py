@@ -1,1 +1,36 @@
-"""The command line."""
+"""The command line. Commands import what they need when they run, so that it starts fast."""
+
+import signal
+
+import click
+
+from slip.cli.check import check
+from slip.cli.failures import reporting_failures
+from slip.cli.mpi import mpiexec
+from slip.cli.new import new
+from slip.cli.run import run
+from slip.cli.solve import solve
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        with reporting_failures():
+            return super().invoke(ctx)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[run, solve, check, new, mpiexec],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="slip", message="slip %(version)s")
+def commands() -> None:
+    """Integer optimal control of PDEs with total variation regularisation.
+
+    To see it work: slip run ad2d
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    commands(prog_name="slip")

@@ -1,5 +1,6 @@
 """From a problem and the user's arguments to its grid, its total variation and its start."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,9 +19,10 @@ from slip.problem import Problem
 def build_problem(problem: Any, n: Size | None) -> Problem:
     """The problem itself, or what its class or function makes for this `n`."""
     if is_factory(problem):
-        if n is None:
-            raise InputError("Give n, the number of cells, with a problem's class or function.")
-        problem = problem(n=n)
+        size = inspect.signature(problem).parameters.get("n")
+        if n is None and size and size.default is size.empty:
+            raise InputError("Give n, the number of cells, with this class or function.")
+        problem = problem() if n is None else problem(n=n)
     elif n is not None and isinstance(problem, Problem):
         shape = grid_of(problem, n).shape
         if tuple(np.resize(n, len(shape))) != shape:

@@ -22,6 +22,7 @@ from slip.methods.team import Team
 from slip.methods.trust_region import trust_region
 from slip.problem import Problem
 from slip.solvers import Solver, get_solver
+from slip.solvers.interface import check_support
 from slip.subproblem import Subproblem
 
 type Parallel = Literal["auto", "patches", "mesh"]
@@ -75,8 +76,9 @@ def optimize(
         _limit(time_limit, "time_limit"),
         _limit(subproblem_time_limit, "subproblem_time_limit"),
     )
+    chosen = get_solver(solver, **(solver_options or {}))
     team = Team(comm, shared_mesh=shares_mesh(parallel, layout is not None), threads=threads)
-    run = Run(get_solver(solver, **(solver_options or {})), team, limits, callback, on_subproblem)
+    run = Run(chosen, team, limits, callback, on_subproblem)
 
     def stage_for(size: Size | None) -> Stage:
         built = discretisation.build_problem(problem, size)
@@ -94,6 +96,12 @@ def optimize(
         graph = discretisation.jump_graph(grid, jump_weights, boundary)
         dwell = math.ceil(min_dwell * coarseness)
         objective = Objective(built, grid, graph, alpha, allowed, dwell, team)
+        # Refuse now what the first iteration would.
+        trial_model = objective.linear_model(np.zeros(grid.shape), control, reset)
+        if layout:
+            layout.cut(grid.shape)
+        else:
+            check_support(run.solver, trial_model)
         return Stage(objective, control, reset, _acceptance_ratio(built, theta))
 
     with closing(team):

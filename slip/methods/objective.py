@@ -59,9 +59,12 @@ class Objective:
     def subproblem(self, point: Point, radius: int) -> Subproblem:
         # The rank that evaluated the control may still have its state.
         (gradient,) = self._share(self._gradient, [point.control], [point.value.rank])
+        return self.linear_model(gradient, point.control, radius)
+
+    def linear_model(self, cost: Floats, control: Integers, radius: int) -> Subproblem:
         return Subproblem(
-            gradient,
-            point.control,
+            cost,
+            control,
             self.values,
             self.alpha,
             radius,

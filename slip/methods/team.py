@@ -1,11 +1,17 @@
 """Sharing work out over the threads of one machine and over MPI ranks."""
 
 import os
+import sys
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from slip.errors import SlipError
+from slip.tracebacks import describe
+
+#: Seconds that a failed rank waits for the others.
+_PATIENCE = 3.0
 
 
 class RankError(SlipError):
@@ -22,9 +28,11 @@ class Team:
     def __init__(
         self, comm: Any = None, *, shared_mesh: bool = False, threads: int | None = None
     ) -> None:
-        self.comm, self.shared_mesh = comm, shared_mesh
+        self.shared_mesh = shared_mesh
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
+        # A copy, so that our messages never meet those of the PDE solver.
+        self.comm: Any = comm.Dup() if self.size > 1 else None
         threads = threads or (_cores() if self.size == 1 else 1)
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
 
@@ -36,6 +44,8 @@ class Team:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
+        if self.size > 1:
+            self.comm.Free()
 
     def gather[T](self, work: Callable[[], T]) -> list[T]:
         """What `work` returns on each rank. If it fails on one, all raise, so none waits."""
@@ -44,8 +54,13 @@ class Team:
         try:
             mine = work()
         except Exception as error:
-            self.comm.allgather(RankError(f"Rank {self.rank}: {type(error).__name__}: {error}"))
+            message = f"On rank {self.rank}: {describe(error)}"
+            if self.shared_mesh:  # the others may be waiting for this rank inside the PDE solver
+                abort_unless_all_arrive(self.comm, message)
+            self.comm.allgather(RankError(message))
             raise
+        if self.shared_mesh:
+            self.comm.Ibarrier().Wait()
         answers = self.comm.allgather(mine)
         for answer in answers:
             if isinstance(answer, RankError):
@@ -84,6 +99,17 @@ class Team:
             owners[task] = loads.index(min(loads))
             loads[owners[task]] += costs[task]
         return owners
+
+
+def abort_unless_all_arrive(comm: Any, message: str) -> None:
+    """After an error, wait briefly for the other ranks. If they are stuck, end them all."""
+    arrived, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not arrived.Test():
+        if time.monotonic() > deadline:
+            print(f"Error: {message}", file=sys.stderr, flush=True)
+            time.sleep(0.2)  # for the launcher to pass the message on
+            comm.Abort(1)
+        time.sleep(0.005)
 
 
 def _cores() -> int:

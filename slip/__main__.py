@@ -1,0 +1,3 @@
+from slip.cli import main
+
+main()

@@ -1,0 +1,56 @@
+"""Finding out whether slip runs under MPI, and `slip mpiexec`."""
+
+import os
+from typing import Any
+
+import click
+
+from slip.errors import UnsupportedError
+
+# What the launchers of MPICH, Open MPI and Slurm tell their processes.
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+_joined: list[Any] = []
+
+
+def join_world() -> Any:
+    """A communicator of all ranks, or None if this process was started alone."""
+    launched = next((os.environ[name] for name in _SIZE_VARIABLES if name in os.environ), "1")
+    if launched == "1":
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise UnsupportedError(f"Several ranks need mpi4py, which did not load: {error}") from error
+    if MPI.COMM_WORLD.size == 1:
+        raise UnsupportedError(
+            f"{launched} processes were started, but by a launcher that slip's MPI library cannot "
+            "talk to. Use 'slip mpiexec', or under Slurm 'srun --mpi=pmi2'."
+        )
+    _joined.append(MPI.COMM_WORLD.Dup())
+    return MPI.COMM_WORLD
+
+
+def world() -> Any:
+    """After `join_world`, a communicator kept for ending together. Otherwise None."""
+    return _joined[-1] if _joined else None
+
+
+@click.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+@click.argument("arguments", nargs=-1, required=True, type=click.UNPROCESSED)
+def mpiexec(arguments: tuple[str, ...]) -> None:
+    """Start the mpiexec that belongs to this installation.
+
+    \b
+    slip mpiexec -n 2 slip run cd2d --set patches=SQR9
+    """
+    import shutil
+    import sysconfig
+
+    search_path = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+    launcher = shutil.which("mpiexec", path=search_path)
+    if launcher is None:
+        raise UnsupportedError("There is no mpiexec. It comes with DOLFINx, or your system's MPI.")
+    # Ranks fill the cores already, so the libraries' threads would only get in their way.
+    environment = {"OMP_NUM_THREADS": "1", **os.environ, "PATH": search_path}
+    os.execve(launcher, [launcher, *arguments], environment)

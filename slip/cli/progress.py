@@ -1,0 +1,94 @@
+"""What `slip run` prints: a live line on a terminal, plain lines in a pipe, and a summary."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import click
+
+from slip.methods.result import Result
+
+type Show = Callable[[Result], None]
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Warning: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def showing_progress(folder: Path, *, silent: bool = False) -> Iterator[Show]:
+    """A callback that shows each iterate. If the run breaks off, say what it has left."""
+    log, handler = logging.getLogger("slip"), logging.NullHandler() if silent else _Warnings()
+    iterations = None
+
+    def show(result: Result) -> None:
+        nonlocal iterations
+        iterations = result.iterations
+        display(result)
+
+    log.addHandler(handler)
+    try:
+        with ExitStack() as stack:
+            live = sys.stdout.isatty() and not silent
+            display = stack.enter_context(_live_line()) if live else _print_line
+            yield (lambda _: None) if silent else show
+    except (Exception, KeyboardInterrupt) as error:
+        if iterations is not None and not isinstance(error, BrokenPipeError):
+            click.echo(f"The last saved control is in {folder}", err=True)
+        raise
+    finally:
+        log.removeHandler(handler)
+
+
+def print_summary(result: Result, folder: Path) -> None:
+    seconds = result.seconds
+    lines = {
+        "J": f"{result.objective:.7e}",
+        "F": f"{result.f:.7e}",
+        "TV": f"{result.tv:.7g}",
+        "grid": f"{_cells(result)} cells"
+        + (f" in {len(result.patches)} patches" if len(result.patches) > 1 else ""),
+        "work": f"{result.iterations} iterations, {result.subproblems} subproblems",
+        "time": f"{seconds['total']:.2f} s: set-up {seconds['setup']:.2f}, "
+        f"PDE {seconds['pde']:.2f}, subproblems {seconds['subproblems']:.2f}",
+        "status": result.status,
+        "": result.message.replace(". ", ".\n" + 8 * " "),
+        "folder": str(folder),
+    }
+    click.echo()
+    for label, text in lines.items():
+        click.echo(f"{click.style(f'{label:<8}', bold=True)}{text}")
+
+
+def _cells(result: Result) -> str:
+    return "x".join(map(str, result.control.shape))
+
+
+def _print_line(result: Result) -> None:
+    if len(result.history) == 1:
+        click.echo(
+            f"{'iteration':>9} {'grid':>9} {'J':>14} {'F':>14} {'TV':>9} {'changed':>7} "
+            f"{'subproblems':>11} {'seconds':>7}"
+        )
+    now = result.history[-1]
+    click.echo(
+        f"{now.iteration:9} {_cells(result):>9} {now.objective:14.7e} {now.f:14.7e} {now.tv:9.5g} "
+        f"{now.changed_cells:7} {now.subproblems:11} {now.seconds:7.2f}"
+    )
+
+
+@contextmanager
+def _live_line() -> Iterator[Show]:
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    text = TextColumn("{task.description}", markup=False)
+    with Progress(SpinnerColumn(), TimeElapsedColumn(), text, transient=True) as progress:
+        task = progress.add_task("setting up the problem", total=None)
+        yield lambda result: progress.update(
+            task,
+            description=f"{_cells(result)}  iteration {result.iterations}  "
+            f"J {result.objective:.7e}  {result.subproblems} subproblems",
+        )

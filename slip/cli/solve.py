@@ -1,0 +1,144 @@
+"""`slip solve`."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from slip.cli.options import parse_assignments
+from slip.errors import InputError, SlipError
+
+if TYPE_CHECKING:
+    from slip.cli.timing import TimedSolver
+    from slip.subproblem import Subproblem
+
+_SUFFIXES = {"step": (".npy",), "picture": (".png", ".pdf", ".svg"), "export": (".mps", ".lp")}
+
+
+def _parse_values(context: click.Context, option: click.Option, text: str | None) -> Any:
+    try:
+        return text and [int(value) for value in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is no list of integers, such as 0,1,2.") from None
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--solver", default="auto", show_default=True, metavar="NAME", help="The solver.")
+@click.option("--option", multiple=True, metavar="KEY=VALUE", help="An option of the solver.")
+@click.option("--time-limit", type=click.FloatRange(0), metavar="SECONDS", help="For each file.")
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
+@click.option("--alpha", type=click.FloatRange(0), metavar="X", help="Use this price of a jump.")
+@click.option("--radius", type=click.IntRange(0), metavar="CELLS", help="Use this radius.")
+@click.option("--values", callback=_parse_values, metavar="0,1,2", help="Use these values.")
+@click.option("--lp", is_flag=True, help="Add the LP bound and the number of fractional cells.")
+@click.option("--dual-decomposition", is_flag=True, help="Add the dual decomposition bound.")
+@click.option("--step", metavar="PATH", help="Save the step as .npy.")
+@click.option("--picture", metavar="PATH", help="Draw the LP solution as .png, .pdf or .svg.")
+@click.option("--export", metavar="PATH", help="Write the integer program as .mps or .lp.")
+def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Solve stored subproblems.
+
+    FILE is an .npz file, or a folder of them. In a PATH, {} stands for the name of each file.
+    """
+    from slip.cli.timing import TimedSolver
+    from slip.io.instances import load_subproblem
+    from slip.io.validation import solver_with_options
+
+    solver = solver_with_options(options["solver"], parse_assignments(options["option"]))
+    timed = TimedSolver(solver, options["time_limit"])
+    given = {name: options[name] for name in ("alpha", "radius", "values")}
+    names = [name for file in files for name in _expand(file)]
+    failures = 0
+    for name, outputs in zip(names, _outputs(names, options), strict=True):
+        prefix = ""
+        try:
+            sub = load_subproblem(name, **given)
+            prefix = f"{name}: "  # so far, the messages name the file
+            report = _work_on(sub, timed, outputs, options["lp"], options["dual_decomposition"])
+        except (SlipError, MemoryError) as error:
+            click.echo(f"Error: {prefix}{error}", err=True)
+            failures += 1
+        else:
+            click.echo(_json_line(name, report) if as_json else _plain_line(name, report))
+    if failures:
+        sys.exit(1)
+
+
+def _expand(file: str) -> list[str]:
+    inside = sorted(Path(file).rglob("*.npz")) if Path(file).is_dir() else []
+    return [str(path) for path in inside] or [file]
+
+
+def _outputs(names: list[str], options: dict[str, Any]) -> list[dict[str, Path]]:
+    """For each file, the paths to write, checked before any work."""
+    from slip.io.document import expand_home
+
+    outputs: list[dict[str, Path]] = [{} for _ in names]
+    for kind, suffixes in _SUFFIXES.items():
+        if (pattern := options[kind]) is None:
+            continue
+        if Path(pattern).suffix.lower() not in suffixes:
+            raise InputError(f"--{kind} must end in {' or '.join(suffixes)}, unlike '{pattern}'.")
+        paths = [expand_home(pattern.replace("{}", Path(name).stem)) for name in names]
+        if len(set(paths)) < len(paths):
+            raise InputError(
+                f"--{kind} would write several files to one path. "
+                "Put {} in it, and pass files of different names."
+            )
+        for output, path in zip(outputs, paths, strict=True):
+            output[kind] = path
+    return outputs
+
+
+def _work_on(
+    sub: "Subproblem", timed: "TimedSolver", outputs: dict[str, Path], lp: bool, decompose: bool
+) -> dict[str, Any]:
+    import numpy as np
+
+    import slip
+    from slip.io.files import reporting_write_errors, writing
+
+    for path in outputs.values():
+        with reporting_write_errors(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+    if "export" in outputs:
+        slip.export_model(sub, outputs["export"])
+    solution, seconds = timed.solve(sub)
+    report: dict[str, Any] = {
+        name: getattr(solution, name) for name in ("objective", "bound", "status")
+    }
+    report["seconds"] = seconds
+    if solution.details.get("nodes") is not None:
+        report["nodes"] = int(solution.details["nodes"])
+    if "step" in outputs:
+        with writing(outputs["step"]) as file:
+            np.save(file, solution.step)
+    if lp or "picture" in outputs:
+        relaxed = slip.lp_relaxation(sub)
+        report |= {"lp_bound": relaxed.bound, "fractional_cells": int(relaxed.fractional.sum())}
+        if "picture" in outputs:
+            from slip.io import plots
+
+            figure = plots.relaxation(sub, relaxed.control, relaxed.fractional)
+            plots.save(figure, outputs["picture"])
+    if decompose:
+        decomposition = slip.dual_decomposition(sub, time_limit=timed.time_limit)
+        report["dual_decomposition_bound"] = decomposition.bound
+    return report
+
+
+def _json_line(name: str, report: dict[str, Any]) -> str:
+    finite = {key: None if value == -math.inf else value for key, value in report.items()}
+    return json.dumps({"file": name} | finite)
+
+
+def _plain_line(name: str, report: dict[str, Any]) -> str:
+    def shown(key: str, value: Any) -> str:
+        text = f"{value:.{3 if key == 'seconds' else 10}g}" if isinstance(value, float) else value
+        return f"{key.replace('_', ' ')} {text}"
+
+    return f"{name}: {', '.join(shown(*item) for item in report.items())}"

@@ -1,0 +1,213 @@
+"""The typed config of a run. Loading it reports all mistakes together (docs/config.md)."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from slip import fem
+from slip.errors import InputError, SlipError, did_you_mean
+from slip.io.document import Document, expand_home, match_name
+from slip.io.files import read_arrays
+from slip.io.problem_source import find_problem
+from slip.io.validation import REQUIRED, Signature, signature_of, validate, validate_solver
+from slip.methods.discretisation import is_factory
+from slip.methods.layouts import Patches, parse_kind
+from slip.methods.refinement import grid_sizes
+
+FORMAT = 1
+
+Count = Annotated[int, Field(ge=1), "a whole number of at least 1"]
+Whole = Annotated[int, Field(ge=0)]
+Value = Annotated[int, Field(ge=-(10**6), le=10**6)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), "a number of at least 0"]
+Ratio = Annotated[float, Field(gt=0, lt=1)]
+Seconds = Annotated[Annotated[float, Field(ge=0)] | None, "a number of seconds"]
+Table = Annotated[dict[str, Any], BeforeValidator(lambda table: table or {}), "a table of options"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keys of every config. All but the first four are arguments of `optimize`."""
+
+    format: Annotated[Literal[1], f"{FORMAT}, the only format that this slip reads"] = 1
+    problem: Annotated[str, "a built-in name or file.py:Name"]
+    petsc: Table = field(default_factory=dict)
+    store_subproblems: Annotated[bool, "true or false"] = False
+    n: Annotated[Count | tuple[Count, Count] | None, "a whole number of cells, or [N, M]"] = None
+    alpha: Amount
+    start: Literal["zero"] = "zero"
+    values: Annotated[
+        Annotated[list[Value], Field(min_length=1)] | None, "a list of integers, such as [0, 1, 3]"
+    ] = None
+    jump_weights: Annotated[
+        Amount | list[Amount | list[list[Amount]]], "a number of at least 0, or a list of them"
+    ] = 1.0
+    boundary: Annotated[
+        Value | list[Value | None] | None, "an integer, or a list with one or null for each side"
+    ] = None
+    min_dwell: Count = 1
+    radius: Annotated[Whole | None, "a whole number of cells"] = None
+    theta: Annotated[Ratio | None, "a number between 0 and 1"] = None
+    solver: Annotated[str, "the name of a solver"] = "auto"
+    solver_options: Table = field(default_factory=dict)
+    patches: Annotated[str | dict[str, Any] | None, "a name such as SQR9, or a table"] = None
+    refine: Annotated[Whole | list[Count], "a number of halvings, or a list of grid sizes"] = 0
+    max_iterations: Annotated[Whole | None, "a whole number of at least 0"] = None
+    time_limit: Seconds = None
+    subproblem_time_limit: Seconds = None
+    threads: Annotated[Count | None, "a whole number of at least 1"] = None
+    parallel: Literal["auto", "patches", "mesh"] = "auto"
+
+
+@dataclass(frozen=True)
+class _PatchKeys:
+    kind: Annotated[str, "the name of a layout"] = Patches.kind
+    count: Annotated[Count | None, "a whole number of at least 1"] = None
+    overlap: Amount = Patches.overlap
+    masks: Annotated[Path | None, "the path of an .npy file"] = None
+    hard: Count = Patches.hard
+    lipschitz: Annotated[float, Field(ge=0), "a number of at least 0"] = Patches.lipschitz
+
+
+@dataclass(frozen=True)
+class Config:
+    """Valid settings, with the problem that they name and its own parameters."""
+
+    name: str
+    settings: Settings
+    source: Any
+    parameters: dict[str, Any]
+    layout: Patches | None
+
+    def optimize_arguments(self, mesh_comm: Any = None) -> dict[str, Any]:
+        """The arguments of `optimize`. The problem's mesh will live on `mesh_comm`."""
+        ours = ("format", "petsc", "store_subproblems")
+        arguments = {key: value for key, value in vars(self.settings).items() if key not in ours}
+        problem = self._factory(mesh_comm) if is_factory(self.source) else self.source
+        return arguments | {"problem": problem, "patches": self.layout}
+
+    def resolved(self) -> dict[str, Any]:
+        """The config with its defaults filled in and its paths absolute."""
+        known = signature_of(self.source).parameters if is_factory(self.source) else {}
+        defaults = {
+            name: default
+            for name, (_, default) in known.items()
+            if name not in vars(self.settings) and isinstance(default, int | float | str)
+        }
+        return vars(self.settings) | defaults | self.parameters
+
+    def _factory(self, comm: Any) -> Callable[..., Any]:
+        signature = signature_of(self.source)
+        takes_n = signature.takes_any or "n" in signature.parameters
+
+        def build(n: Any = None) -> Any:
+            size = {"n": n} if takes_n and n is not None else {}
+            with fem.environment(self.settings.petsc, comm):
+                return self.source(**size, **self.parameters)
+
+        return build
+
+
+def shipped_configs() -> dict[str, Path]:
+    folder = Path(str(files("slip") / "configs"))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_config(config: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read a config file or a shipped config. `overrides` has dotted keys, as `--set` does."""
+    path = _find_config(expand_home(str(config)))
+    document = Document.read(path)
+    for key, value in (overrides or {}).items():
+        document.override(key, value)
+
+    keys = signature_of(Settings)
+    general = {
+        k: v for k, v in document.data.items() if match_name(k, keys.parameters) in keys.parameters
+    }
+    own = {key: value for key, value in document.data.items() if key not in general}
+    valid = validate(document, general, keys)
+    source, parameters = _problem(document, valid, own, keys)
+    solver, options = valid.get("solver", "auto"), valid.get("solver_options", {})
+    valid["solver_options"] = validate_solver(document, solver, options)
+    layout = _layout(document, valid)
+    _check_combinations(document, valid)
+    document.raise_mistakes(config)
+    return Config(path.stem, Settings(**valid), source, parameters, layout)
+
+
+def _find_config(path: Path) -> Path:
+    shipped = shipped_configs()
+    for candidate in (path, Path(f"{path}.yaml")):
+        if candidate.exists() and not candidate.is_dir():
+            return candidate
+    name = str(path).lower().removesuffix(".yaml")
+    if name in shipped:
+        return shipped[name]
+    raise InputError(
+        f"There is no config file '{path}'.{did_you_mean(path.stem, shipped)} "
+        f"The shipped configs are {', '.join(shipped)}."
+    )
+
+
+@contextmanager
+def _blaming(document: Document, *key: str) -> Iterator[None]:
+    try:
+        yield
+    except SlipError as error:
+        document.complain(key, str(error))
+
+
+def _problem(
+    document: Document, valid: dict[str, Any], own: dict[str, Any], keys: Signature
+) -> tuple[Any, dict[str, Any]]:
+    """What `problem` names, and its valid parameters."""
+    source = None
+    if "problem" in valid:
+        with _blaming(document, "problem"):
+            valid["problem"], source = find_problem(document, valid["problem"])
+    if source is None:
+        # Its parameters are unknown, so only near misses of the general keys are sure mistakes.
+        misspelt = {key: value for key, value in own.items() if did_you_mean(key, keys.parameters)}
+        return None, validate(document, misspelt, Signature({}, False), others=keys.parameters)
+    signature = signature_of(source) if is_factory(source) else Signature({}, False)
+    if size := signature.parameters.pop("n", None):
+        given = {} if valid.get("n") is None else {"n": valid["n"]}
+        validate(document, given, Signature({"n": size}, False))
+    for name in signature.parameters.keys() & keys.parameters.keys():
+        if signature.parameters.pop(name).default is REQUIRED or name in valid:
+            advice = "is a config key and a parameter of the problem. Rename the parameter."
+            document.complain((name,), f"{name} {advice}")
+    return source, validate(document, own, signature, others=keys.parameters)
+
+
+def _layout(document: Document, valid: dict[str, Any]) -> Patches | None:
+    table = valid.get("patches")
+    if table is None or (isinstance(table, str) and table.lower() == "none"):
+        return None
+    table = {"kind": table} if isinstance(table, str) else table
+    given = validate(document, table, signature_of(_PatchKeys), ("patches",))
+    with _blaming(document, "patches"):
+        parse_kind(given.get("kind", Patches.kind))
+        path = given.get("masks")
+        stacks = list(read_arrays(path).values()) if path else [None]
+        layout = Patches(**given | {"masks": stacks[0] if len(stacks) == 1 else stacks})
+        valid["patches"] = vars(layout) | {"masks": path}
+        return layout
+    return None
+
+
+def _check_combinations(document: Document, valid: dict[str, Any]) -> None:
+    if valid.get("n"):
+        with _blaming(document, "refine" if valid.get("refine") else "n"):
+            grid_sizes(valid["n"], valid.get("refine", 0))
+    if isinstance(valid.get("patches"), dict) and valid.get("min_dwell", 1) > 1:
+        document.complain(("min_dwell",), "min_dwell cannot be combined with patches.")
+    for name in valid.get("petsc", {}):
+        if not name.lstrip("-").isidentifier():
+            document.complain(("petsc", name), f"'{name}' is no PETSc option, such as ksp_type.")
