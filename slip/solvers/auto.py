@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from slip.solvers import prepare
 from slip.solvers.interface import Feature, Prepared, Solver
+from slip.solvers.pruned import Pruned
 from slip.solvers.registry import get_solver
 from slip.subproblem import Solution, Subproblem
 
@@ -26,7 +27,7 @@ class Auto:
 
 def _choose(sub: Subproblem) -> Solver:
     if sub.graph.is_chain:
-        return get_solver("top")
+        return Pruned()
     if sub.graph.is_forest:
         return get_solver("tree")
     return get_solver("highs" if sub.graph.positions is None else "fast")

@@ -8,9 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from slip.arrays import Integers
+from slip.errors import InputError
 from slip.graph import Graph
 from slip.kernels import _chain
 from slip.subproblem import Solution, Subproblem
+
+_LARGEST_PRICE = 1e250
 
 
 class RootedForest:
@@ -18,6 +21,9 @@ class RootedForest:
 
     def __init__(self, sub: Subproblem) -> None:
         self.sub = sub
+        self._largest_cost = float(np.abs(sub.cost).max())
+        if max(self._largest_cost, sub.scale) > _LARGEST_PRICE:
+            raise InputError(f"Costs and jump prices above {_LARGEST_PRICE:g} overflow in sums.")
         self._values = np.array(sub.values)
         self._order = _parents_first(sub.graph)
         self._rank = np.empty_like(self._order)
@@ -48,7 +54,7 @@ class RootedForest:
             self._rank[graph.fixed.cells],
             graph.fixed.values,
             sub.alpha * graph.fixed.weights,
-            tolerance=1e-10 * min(sub.scale, np.abs(sub.cost).max() or math.inf),
+            tolerance=1e-10 * min(sub.scale, self._largest_cost or math.inf),
         )
 
     def units(self, radius: int) -> int:
@@ -58,13 +64,13 @@ class RootedForest:
     def step(self, outcome: _chain.Outcome) -> Integers:
         return self._values[outcome.choice[self._rank]] - self.sub.control.ravel()
 
-    def solution(self, outcome: _chain.Outcome) -> Solution:
+    def solution(self, outcome: _chain.Outcome, **details: int) -> Solution:
         """An exact method leaves a gap only if its time ran out."""
         step = self.step(outcome)
         if outcome.bound >= outcome.objective:
             # The two sums of the objective round differently, which must not look like a gap.
-            return self.sub.solution(step, math.inf)
-        return self.sub.solution(step, outcome.bound, timed_out=True)
+            return self.sub.solution(step, math.inf, timed_out=False, **details)
+        return self.sub.solution(step, outcome.bound, timed_out=True, **details)
 
 
 def countdown(time_limit: float | None) -> Callable[[], float]:

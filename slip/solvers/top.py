@@ -1,5 +1,6 @@
 """The dynamic program on a chain: Severitt (2025), sections 5.1 and 8.1."""
 
+import sys
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,15 +26,15 @@ class Top:
         return self.prepare(sub)(sub.radius, time_limit)
 
     def prepare(self, sub: Subproblem) -> Prepared:
-        return _Pass(sub).solve
+        return ChainTable(RootedForest(sub)).solve
 
 
-class _Pass:
+class ChainTable:
     """The table of one subproblem, filled when a radius first needs it."""
 
-    def __init__(self, sub: Subproblem) -> None:
-        self._chain = RootedForest(sub)
-        self._dwell = min(sub.min_dwell, sub.cost.size)
+    def __init__(self, chain: RootedForest) -> None:
+        self._chain = chain
+        self._dwell = min(chain.sub.min_dwell, chain.sub.cost.size)
         self._table: _chain.Table | None = None
         self._covered = -1
 
@@ -57,7 +58,9 @@ class _Pass:
         return chain.sub.solution(step * keep, relaxed.bound, timed_out=True)
 
     def _without_radius(self, seconds: float) -> Solution | None:
-        """A table of one column, which spares a huge one if the radius does not bind."""
+        """The best step of any size, which spares a huge table if the radius does not bind."""
+        if self._dwell == 1:
+            return self._chain.solution(_chain.relax(self._chain.kernel, sys.maxsize, seconds))
         weightless = self._chain.with_weights(np.zeros_like(self._chain.sub.weights))
         table = _chain.chain_table(weightless, 0, self._dwell, seconds)
         return self._chain.solution(table.optimum(0)) if table else None

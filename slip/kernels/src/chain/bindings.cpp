@@ -5,6 +5,7 @@
 
 #include "arrays.hpp"
 #include "relaxation.hpp"
+#include "search.hpp"
 #include "table.hpp"
 
 using namespace slip;
@@ -115,8 +116,25 @@ NB_MODULE(_chain, m) {
         Timer timer(seconds);
         Relaxation relaxation(forest, radius);
         relaxation.intersect(timer);
-        if (relaxation.proved()) relaxation.outcome.bound = relaxation.outcome.best.objective;
         return relaxation.outcome;
       },
       "forest"_a, "radius"_a, "seconds"_a, Unlocked());
+
+  m.def(
+      "astar",
+      [](const Forest& chain, int64_t radius, double seconds) {
+        require_chain(chain, radius);
+        Timer timer(seconds);
+        return astar(chain, radius, timer);
+      },
+      "chain"_a, "radius"_a, "seconds"_a, Unlocked());
+
+  m.def(
+      "pruned_sweep",
+      [](const Forest& chain, int64_t radius, double max_work, double seconds) {
+        require_chain(chain, radius);
+        Timer timer(seconds);
+        return pruned_sweep(chain, radius, max_work, timer);
+      },
+      "chain"_a, "radius"_a, "max_work"_a, "seconds"_a, Unlocked());
 }

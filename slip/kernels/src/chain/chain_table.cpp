@@ -75,7 +75,7 @@ class ChainTable : public Table {
       const int first = cell - dwell_ + 1;
       for (int k = 0; k < rows_ && first >= 0; ++k) {
         improve(layer_[k], waiting[first % dwell_][k], run_use[k], run_cost[k],
-                decisions_.open(cell, k, Decisions::run_ends));
+                decisions_.row(cell, k, Decisions::run_ends));
         run_cost[k] -= chain_.cost(first, k);
         run_use[k] -= chain_.use(first, k);
       }

@@ -1,6 +1,7 @@
 // A subproblem on a chain or a tree, as all methods in this folder see it.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <cstdlib>
 #include <limits>
@@ -13,6 +14,14 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 // For each cell, the index of its value.
 using Choice = std::vector<int>;
 
+// The values first, ..., last of one cell.
+struct Window {
+  int first, last;
+
+  int size() const { return last - first + 1; }
+  bool contains(int k) const { return first <= k && k <= last; }
+};
+
 struct Step {
   Choice choice;
   double objective = 0;
@@ -24,6 +33,15 @@ struct Outcome {
   Step best;
   double bound = -infinity;
   int64_t work = 0;  // states visited
+
+  void mark_optimal() { bound = best.objective; }
+
+  // Whether the bound proves the step, up to rounding. If so, the two are made equal.
+  bool close_gap(double tolerance) {
+    if (best.objective - bound > tolerance + 1e-13 * std::abs(best.objective)) return false;
+    mark_optimal();
+    return true;
+  }
 
   void offer(const Step& feasible) {
     if (feasible.objective < best.objective) best = feasible;

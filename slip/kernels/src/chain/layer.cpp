@@ -13,24 +13,23 @@ Layer::Layer(int rows, int64_t width) : width_(width), costs_(rows * width, infi
 
 Decisions::Decisions(int64_t cells, int values, int kinds, int64_t width)
     : values_(values), kinds_(kinds), width_(width) {
-  words_.reserve((cells * values * kinds / 64 + 1) * width);
+  const size_t count = (cells * values * kinds / 64 + 1) * width;
+  words_.reset(static_cast<uint64_t*>(std::calloc(count, sizeof(uint64_t))));
+  if (!words_) throw std::bad_alloc();
 }
 
 double Decisions::bytes(double cells, double values, double kinds, double width) {
   return 8 * (std::floor(cells * values * kinds / 64) + 1) * width;
 }
 
-Decisions::Row Decisions::open(int cell, int k, Kind kind) {
-  const int64_t row = index(cell, k, kind);
-  const size_t start = row / 64 * width_;
-  if (words_.size() <= start) words_.resize(start + width_);
-  return {words_.data() + start, uint64_t{1} << row % 64};
+Decisions::Row Decisions::row(int cell, int k, Kind kind) {
+  const int64_t place = index(cell, k, kind);
+  return {&words_[place / 64 * width_], uint64_t{1} << place % 64};
 }
 
 bool Decisions::taken(int cell, int k, Kind kind, int64_t used) const {
-  const int64_t row = index(cell, k, kind);
-  const size_t word = row / 64 * width_ + used;
-  return word < words_.size() && (words_[word] >> row % 64 & 1);
+  const int64_t place = index(cell, k, kind);
+  return words_[place / 64 * width_ + used] >> place % 64 & 1;
 }
 
 SLIP_VECTORISED
@@ -55,7 +54,7 @@ void improve(std::span<double> target, std::span<const double> source, int64_t u
 
 void allow_jump(Layer& layer, const Forest& forest, int cell, Decisions& decisions) {
   const auto jump = [&](int from, int to, Decisions::Kind kind) {
-    improve(layer[to], layer[from], 0, forest.jump(cell, from, to), decisions.open(cell, to, kind));
+    improve(layer[to], layer[from], 0, forest.jump(cell, from, to), decisions.row(cell, to, kind));
   };
   const int top = forest.value_count() - 1;
   for (int k = 1; k <= top; ++k) jump(k - 1, k, Decisions::from_below);

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <cstdlib>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -43,18 +45,22 @@ class Decisions {
   Decisions(int64_t cells, int values, int kinds, int64_t width);
   static double bytes(double cells, double values, double kinds, double width);
 
-  // Rows are opened cell by cell, so that memory is touched only as the pass goes on.
-  Row open(int cell, int k, Kind kind);
+  Row row(int cell, int k, Kind kind);
   bool taken(int cell, int k, Kind kind, int64_t used) const;
 
  private:
+  struct Free {
+    void operator()(uint64_t* words) const { std::free(words); }
+  };
+
   int64_t index(int64_t cell, int k, Kind kind) const {
     return (cell * values_ + k) * kinds_ + kind;
   }
 
   int values_ = 0, kinds_ = 0;
   int64_t width_ = 0;
-  std::vector<uint64_t> words_;
+  // From calloc, whose pages are zeroed only when the pass reaches them.
+  std::unique_ptr<uint64_t[], Free> words_;
 };
 
 // target[r + use] = source[r] + cost, and infinity elsewhere.

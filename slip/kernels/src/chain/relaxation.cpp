@@ -23,15 +23,12 @@ double jump_slope(int64_t low, int64_t high, int64_t value) {
 
 Relaxation::Relaxation(const Forest& forest, int64_t radius)
     : outcome{{forest.control}}, forest_(forest), radius_(radius),
-      levels_(forest.value_count() - 1) {
-  require_memory(8.0 * forest.size() * levels_, "The Lagrangian relaxation", "Use fewer values.");
-  slopes_.resize(size_t(forest.size()) * levels_);
+      levels_(forest.value_count() - 1), stride_((levels_ + 3) / 4 * 4) {
+  require_memory(8.0 * forest.size() * stride_, "The Lagrangian relaxation", "Use fewer values.");
+  slopes_.resize(size_t(forest.size()) * stride_);
+  signs_.assign(levels_, -1.0);
+  signs_.resize(levels_ + stride_ + 1, 1.0);
   if (radius == 0) outcome.bound = 0;
-}
-
-bool Relaxation::proved() const {
-  const double objective = outcome.best.objective;
-  return objective - outcome.bound <= forest_.tolerance + 1e-13 * std::abs(objective);
 }
 
 void Relaxation::bisect(Timer& timer) {
@@ -73,24 +70,24 @@ double Relaxation::multiplier_limit() const {
   return limit;
 }
 
+// Leaves in each cell's slopes those of its whole subtree.
 SLIP_VECTORISED
 void Relaxation::sum_subtrees(double multiplier) {
-  const int levels = levels_;
   std::ranges::fill(slopes_, 0.0);
   for (int cell = forest_.size() - 1; cell >= 0; --cell) {
-    double* own = slopes(cell);
+    double *own = slopes(cell), *parent = slopes(forest_.parents[cell]);
     for (const auto& [value, price] : forest_.fixed[cell]) {
-      for (int l = 0; l < levels; ++l) {
+      for (int l = 0; l < levels_; ++l) {
         own[l] += price * jump_slope(forest_.values[l], forest_.values[l + 1], value);
       }
     }
     const double toll = multiplier * static_cast<double>(forest_.weights[cell]);
-    const double below = forest_.costs[cell] - toll, above = forest_.costs[cell] + toll;
-    const double link = forest_.links[cell];
-    const int old = forest_.control[cell];
-    for (int l = 0; l < levels; ++l) own[l] += l < old ? below : above;
-    double* parent = slopes(forest_.parents[cell]);
-    for (int l = 0; l < levels; ++l) parent[l] += clip(own[l], link);
+    const double cost = forest_.costs[cell], link = forest_.links[cell];
+    const double* sign = &signs_[levels_ - forest_.control[cell]];
+    for (int l = 0; l < stride_; ++l) {
+      own[l] += cost + sign[l] * toll;
+      parent[l] += clip(own[l], link);
+    }
   }
 }
 
@@ -116,30 +113,34 @@ const Step& Relaxation::minimise(double multiplier) {
   multipliers_.push_back(multiplier);
   outcome.bound = std::max(outcome.bound, last_bound_);
   if (last_.used <= radius_) outcome.offer(last_);
+  outcome.close_gap(forest_.tolerance);
   return last_;
 }
 
 // Adds to the slopes of each subtree those of the rest of the forest.
+SLIP_VECTORISED
 double Relaxation::find_marginals() {
-  const int levels = levels_;
   for (int cell = 1; cell < forest_.size(); ++cell) {
     double* own = slopes(cell);
     const double* parent = slopes(forest_.parents[cell]);
     const double link = forest_.links[cell];
-    for (int l = 0; l < levels; ++l) own[l] += clip(parent[l] - clip(own[l], link), link);
+    for (int l = 0; l < stride_; ++l) own[l] += clip(parent[l] - clip(own[l], link), link);
   }
   return last_bound_;
 }
 
-Window Relaxation::window(int cell, double slack) const {
-  const double* slope = slopes(cell);
-  const auto rise = [&](int l) {
-    return slope[l] * static_cast<double>(forest_.values[l + 1] - forest_.values[l]);
-  };
-  int first = last_.choice[cell], last = first;
-  for (double sum = 0; last < levels_ && (sum += rise(last)) <= slack;) ++last;
-  for (double sum = 0; first > 0 && (sum -= rise(first - 1)) <= slack;) --first;
-  return {first, last};
+std::vector<Window> Relaxation::windows(double slack) const {
+  std::vector<Window> windows(forest_.size());
+  for (int cell = 0; cell < forest_.size(); ++cell) {
+    const auto rise = [&](int l) {
+      return slopes(cell)[l] * static_cast<double>(forest_.values[l + 1] - forest_.values[l]);
+    };
+    int first = last_.choice[cell], last = first;
+    for (double sum = 0; last < levels_ && (sum += rise(last)) <= slack;) ++last;
+    for (double sum = 0; first > 0 && (sum -= rise(first - 1)) <= slack;) --first;
+    windows[cell] = {first, last};
+  }
+  return windows;
 }
 
 }  // namespace slip

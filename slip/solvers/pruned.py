@@ -1,0 +1,48 @@
+"""The fastest exact method on a chain, which `auto` uses there."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from slip.kernels import _chain
+from slip.solvers.forest import RootedForest, countdown
+from slip.solvers.interface import Feature, Prepared, all_features_but
+from slip.solvers.top import ChainTable
+from slip.subproblem import Solution, Subproblem
+
+#: One state of the sweep takes about as long as this many entries of the full table.
+_ENTRIES_PER_STATE = 6
+#: A table of at most so many entries is filled faster than bounds are found.
+_SMALL_TABLE = 50_000
+
+
+@dataclass(frozen=True)
+class Pruned:
+    """The dynamic program of `top`, on only those states that Lagrangian bounds leave open.
+
+    Where the bounds prune too little, and for dwell times, it fills the whole table.
+    """
+
+    name: ClassVar[str] = "auto"
+    supports: ClassVar[frozenset[Feature]] = all_features_but(Feature.BRANCHES, Feature.CYCLES)
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
+        return self.prepare(sub)(sub.radius, time_limit)
+
+    def prepare(self, sub: Subproblem) -> Prepared:
+        chain = RootedForest(sub)
+        table = ChainTable(chain)
+
+        def solve_for(radius: int, time_limit: float | None) -> Solution:
+            units, seconds_left = chain.units(radius), countdown(time_limit)
+            entries = sub.cost.size * len(sub.values) * (units + 1)
+            if sub.min_dwell > 1 or entries <= _SMALL_TABLE:
+                return table.solve(radius, time_limit)
+            max_work = entries / _ENTRIES_PER_STATE
+            outcome = _chain.pruned_sweep(chain.kernel, units, max_work, seconds_left())
+            swept = chain.solution(outcome)
+            if outcome.bound >= outcome.objective or seconds_left() <= 0:
+                return swept
+            full = table.solve(radius, time_limit and seconds_left())
+            return full if full.status == "optimal" else swept
+
+        return solve_for
