@@ -1,8 +1,9 @@
 """The SCIP back end."""
 
+import ctypes
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
             _set_parameter(scip, name, value)
         scip.hideOutput("display/verblevel" not in parameters)
         scip.setParam("limits/time", min(scip.getParam("limits/time"), search.seconds_left()))
-        with search.worker.interruptible(scip.interruptSolve):
+        with search.worker.interruptible(_interrupter(scip)):
             scip.optimizeNogil()
         status = scip.getStatus()
         if status in ("infeasible", "unbounded", "inforunbd", "unknown"):
@@ -64,6 +65,18 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
         return Outcome(scip.getDualbound(), scip.getNTotalNodes(), status == "timelimit")
     finally:
         scip.free()
+
+
+def _interrupter(scip: pyscipopt.Model) -> Callable[[], object]:
+    """`interruptSolve` waits for the LP, maybe for minutes. PySCIPOpt wraps no SCIPinterruptLP."""
+    try:
+        interrupt_lp = ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP
+    except (OSError, AttributeError):
+        return scip.interruptSolve
+    signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    unwrap = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
+    pointer = ctypes.c_void_p(unwrap(scip.to_ptr(give_ownership=False), b"scip"))
+    return lambda: (scip.interruptSolve(), interrupt_lp(pointer, True))
 
 
 def _plug_in(scip: pyscipopt.Model, search: Search) -> None:

@@ -32,7 +32,7 @@ class Worker:
             done.set()
 
         try:
-            threading.Thread(target=work, name="slip-mip").start()
+            threading.Thread(target=work, name="slip-mip", daemon=True).start()
             while not done.wait(_POLL_SECONDS):
                 pass
         except BaseException as error:

@@ -1,0 +1,46 @@
+import signal
+import threading
+
+import pytest
+
+import slip
+from slip.solvers.mip import heuristic
+from slip.solvers.mip.worker import Worker
+from tests.solvers.mip.examples import gentle_slope
+
+back_ends = pytest.mark.parametrize("name", ["highs", "scip", "gurobi"])
+
+
+@back_ends
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+@pytest.mark.parametrize("where", ["separator", "heuristic"])
+def test_an_exception_in_a_callback_gets_through(name, error, where, monkeypatch, capfd):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(heuristic, "improve", fail)
+    options = {"separators": [fail]} if where == "separator" else {"switches": "p"}
+    with pytest.raises(error):
+        slip.solve(gentle_slope(7), name, **options)
+    assert capfd.readouterr() == ("", "")
+
+
+@back_ends
+def test_ctrl_c_ends_a_long_solve_and_its_thread(name, monkeypatch, capfd):
+    interruptible, solving = Worker.interruptible, []
+
+    def press_ctrl_c_soon(self, *arguments):
+        solving.append(threading.current_thread())
+        threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+        return interruptible(self, *arguments)
+
+    monkeypatch.setattr(Worker, "interruptible", press_ctrl_c_soon)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            slip.solve(gentle_slope(22), name)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    solving[0].join(60)
+    assert not solving[0].is_alive()
+    assert capfd.readouterr() == ("", "")
