@@ -24,11 +24,12 @@ def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool 
         raise InputError(f"Cannot tell a model format from '{path}': it must end in .mps or .lp.")
     model = Model(sub)
     highs = load(model, {})
-    if not scaled:
-        columns = np.arange(len(model.cost), dtype=np.int32)
-        highs.changeColsCost(len(columns), columns, sub.scale * model.cost)
-        highs.changeObjectiveOffset(sub.scale * model.offset)
-    for column, name in enumerate(_column_names(model)):
+    # Readers disagree on a constant in the objective, so it becomes the cost of a fixed column.
+    highs.addVar(1, 1)
+    highs.changeObjectiveOffset(0)
+    costs = np.append(model.cost, model.offset) * (1 if scaled else sub.scale)
+    highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+    for column, name in enumerate([*_column_names(model), "one"]):
         highs.passColName(column, name)
     for row in range(len(model.row_upper)):
         highs.passRowName(row, f"row_{row}" if row else "radius")

@@ -70,7 +70,8 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
             search.found(highs.getSolution().col_value)
         searched = info.valid and info.mip_node_count >= 0
         bound = max(root_bound, info.mip_dual_bound) if searched else root_bound
-        bound = min(bound, highs.getOptions().objective_bound)  # nothing above it was searched
+        # Nothing above a user's cutoff was searched.
+        bound = min(bound, float(parameters.get("objective_bound", math.inf)))
         return Outcome(bound, max(0, info.mip_node_count), status == Status.kTimeLimit)
 
 

@@ -19,6 +19,12 @@ def gentle_slope(n, seed=0):
     return Subproblem(cost, np.zeros((n, n)), radius=n * n // 4)
 
 
+def rough_slope():
+    """Uneven enough that the back ends' first solutions can be improved line by line."""
+    cost = np.random.default_rng(3).normal(-1, 1, (8, 8))
+    return Subproblem(cost, np.zeros((8, 8)), radius=16)
+
+
 def with_fractional_lp(seed, kind):
     """One of the oracle's subproblems, with an even pull on the cells and a radius that binds."""
     sub, rng = random_subproblem(seed, kind), np.random.default_rng(seed)

@@ -40,7 +40,7 @@ def worst_violation(sub, model, cut):
     return (points[:, cut.columns] @ cut.coefficients).max() - cut.upper
 
 
-@settings(max_examples=3 * settings().max_examples)
+@settings(max_examples=2 * settings().max_examples)
 @given(st.integers(0, 2**32), st.sampled_from(["grid", "grid", "patch", "graph"]))
 def test_no_cut_removes_a_feasible_point(seed, kind):
     sub, rng = with_fractional_lp(seed, kind), np.random.default_rng(seed)

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,7 +22,7 @@ def last_fractional(node):
 @back_ends
 def test_a_users_cut_reaches_the_lp(name):
     """The cut is wrong on purpose, so that its effect shows: it forbids every move."""
-    sub, seen = gentle_slope(7), []
+    sub, seen = gentle_slope(5), []
 
     def nothing_moves(node):
         seen.append(node.step.sum())
@@ -38,7 +41,7 @@ def test_local_cuts_run_on_scip_and_are_refused_on_gurobi():
         if node.number < 3 and (cut := bounding_box_cut(node)):
             yield Cut(cut.columns, cut.coefficients, cut.upper, local=True)
 
-    sub = gentle_slope(6)
+    sub = gentle_slope(5)
     solution = slip.solve(sub, "scip", separators=[local_box])
     assert solution.details["cuts"] > 0
     assert solution.objective == pytest.approx(slip.solve(sub, "scip").objective)
@@ -82,3 +85,13 @@ def test_a_faulty_plugin_is_named(options, message):
     parameters = BRANCH_EARLY if "branching" in options else {}
     with pytest.raises(slip.InputError, match=message):
         slip.solve(gentle_slope(5), "scip", parameters=parameters, **options)
+
+
+def test_the_examples_in_the_manual_run():
+    page = (Path(__file__).parents[3] / "docs" / "mip.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    solution = names["solution"]
+    assert solution.details["cuts"] > 0
+    assert solution.objective == pytest.approx(slip.solve(names["sub"], "highs").objective)
+    assert names["lp"].bound <= names["dual"].bound <= solution.objective

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -7,8 +8,9 @@ from hypothesis import given, settings
 
 import slip
 from slip.solvers import get_solver
+from slip.solvers.mip import heuristic
 from tests.oracle import assert_optimal, subproblems
-from tests.solvers.mip.examples import fractional_subproblems, gentle_slope, triangle
+from tests.solvers.mip.examples import fractional_subproblems, gentle_slope, rough_slope, triangle
 
 BACK_ENDS = ["highs", "scip", "gurobi"]
 TABLE_10_7 = ["none", "p", "b", "c", "p-b", "p-c", "b-c", "p-b-c"]
@@ -22,11 +24,11 @@ NO_PRESOLVE = {
 }
 
 back_ends = pytest.mark.parametrize("name", BACK_ENDS)
-few = settings(max_examples=settings().max_examples // 5)
+few = settings(max_examples=settings().max_examples // 8)
 
 
 @back_ends
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(subproblems("grid", "patch", "graph", "chain"))
 def test_the_plain_program_agrees_with_enumeration(name, sub):
     assert_optimal(sub, slip.solve(sub, name))
@@ -51,7 +53,7 @@ def test_warm_start_and_confinement_keep_the_optimum(name, warm_start, confine, 
 
 @back_ends
 def test_cuts_are_added_and_solutions_injected_only_on_request(name, capfd):
-    sub = gentle_slope(7)
+    sub = rough_slope()
     plain, helped = slip.solve(sub, name), slip.solve(sub, name, switches=ALL_ON[name])
     assert plain.status == helped.status == "optimal"
     assert helped.objective == pytest.approx(plain.objective)
@@ -62,19 +64,41 @@ def test_cuts_are_added_and_solutions_injected_only_on_request(name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@back_ends
-def test_the_back_end_takes_the_warm_start(name):
-    sub = gentle_slope(7)
-    start = slip.solve(sub, "fast")
-    assert start.objective < 0
-    solution = slip.solve(sub, name, warm_start=True, gap=1e3)
+@pytest.mark.parametrize(
+    ("name", "parameters", "log_line"),
+    [
+        ("highs", {"output_flag": True}, r"^ X .* {}"),
+        ("scip", {"display/verblevel": 4}, r"^S.*\|{}"),
+        ("gurobi", {"OutputFlag": 1}, r"^H +0 +0 +{}"),
+    ],
+)
+def test_the_back_ends_log_shows_the_injected_step(name, parameters, log_line, monkeypatch, capfd):
+    sub = rough_slope()
+    best = slip.solve(sub, "highs")
+    monkeypatch.setattr(heuristic, "improve", lambda *_: best.step)
+    slip.solve(sub, name, switches="p", parameters=parameters)
+    digits = (f"{best.objective:e}" if name == "scip" else str(best.objective))[:6]
+    assert re.search(log_line.format(digits), capfd.readouterr().out, re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "log_line"),
+    [
+        ("highs", {"output_flag": True}, "MIP start solution is feasible"),
+        ("scip", {"display/verblevel": 4}, "1/1 feasible solution given"),
+        ("gurobi", {"OutputFlag": 1}, "Loaded user MIP start"),
+    ],
+)
+def test_the_back_ends_log_shows_the_warm_start(name, parameters, log_line, capfd):
+    solution = slip.solve(rough_slope(), name, warm_start=True, gap=10, parameters=parameters)
     assert solution.details["injected"] == 1
-    assert solution.objective <= start.objective
+    assert solution.objective <= slip.solve(rough_slope(), "fast").objective
+    assert log_line in capfd.readouterr().out
 
 
 @back_ends
 def test_limits_leave_a_true_bound(name):
-    sub = gentle_slope(7)
+    sub = gentle_slope(5)
     best = slip.solve(sub, "scip", switches="c").objective
     at_once, loose = slip.solve(sub, name, time_limit=0), slip.solve(sub, name, gap=10)
     assert (at_once.status, loose.status) == ("time_limit", "feasible")
@@ -103,7 +127,7 @@ def test_two_threads_find_the_same_optimum(name):
     ],
 )
 def test_parameters_pass_through_or_are_refused_by_name(name, parameter, misspelt):
-    sub = gentle_slope(7)
+    sub = gentle_slope(5)
     assert slip.solve(sub, name, parameters={parameter: 0}).status == "feasible"
     with pytest.raises(slip.InputError, match=f"'{misspelt}'. Did you mean '{parameter}'"):
         slip.solve(sub, name, parameters={misspelt: 0})

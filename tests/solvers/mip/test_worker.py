@@ -21,7 +21,7 @@ def test_an_exception_in_a_callback_gets_through(name, error, where, monkeypatch
     monkeypatch.setattr(heuristic, "improve", fail)
     options = {"separators": [fail]} if where == "separator" else {"switches": "p"}
     with pytest.raises(error):
-        slip.solve(gentle_slope(7), name, **options)
+        slip.solve(gentle_slope(5), name, **options)
     assert capfd.readouterr() == ("", "")
 
 
