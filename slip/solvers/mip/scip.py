@@ -95,6 +95,7 @@ def _plug_in(scip: pyscipopt.Model, search: Search) -> None:
         scip.setParam("separating/slip/expbackoff", 1)  # at every depth, not only 1, 4, 16, …
     if search.branching:
         scip.includeBranchrule(_Branching(search), "slip", "rule of the user", first, -1, 1.0)
+        scip.setParam("presolving/donotmultaggr", True)  # SCIP cannot branch on such variables
 
 
 class _Plugin:

@@ -95,3 +95,17 @@ def test_the_examples_in_the_manual_run():
     assert solution.details["cuts"] > 0
     assert solution.objective == pytest.approx(slip.solve(names["sub"], "highs").objective)
     assert names["lp"].bound <= names["dual"].bound <= solution.objective
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rule_can_branch_on_values_with_gaps_after_presolve(seed):
+    cost, asked = np.random.default_rng(seed).uniform(-1.4, -0.2, (4, 4)), []
+    sub = slip.Subproblem(cost, np.zeros((4, 4)), (0, 1, 3), radius=7)
+
+    def rule(node):
+        asked.append(node.number)
+        return last_fractional(node)
+
+    solution = slip.solve(sub, "scip", branching=rule, parameters={"separating/maxroundsroot": 0})
+    assert asked
+    assert solution.objective == pytest.approx(slip.solve(sub, "highs").objective)

@@ -84,7 +84,7 @@ def test_the_back_ends_log_shows_the_injected_step(name, parameters, log_line, m
 @pytest.mark.parametrize(
     ("name", "parameters", "log_line"),
     [
-        ("highs", {"output_flag": True}, "MIP start solution is feasible"),
+        ("highs", {"output_flag": True}, "integrality tolerances of 1e-07: feasible"),
         ("scip", {"display/verblevel": 4}, "1/1 feasible solution given"),
         ("gurobi", {"OutputFlag": 1}, "Loaded user MIP start"),
     ],
