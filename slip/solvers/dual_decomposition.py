@@ -93,7 +93,7 @@ def _ascend(sub: Subproblem, prices: Floats, iterations: int, deadline: float) -
     rows, columns = Half(sub, axis=1), Half(sub, axis=0)
     step, objective = np.zeros_like(sub.control), 0.0
     history: list[float] = []
-    damping, stalled = 1.0, 0
+    damping, stalled, record = 1.0, 0, -math.inf
     for _ in range(iterations):
         row_step, row_bound = rows.solve(prices.ravel(), deadline)
         column_step, column_bound = columns.solve(prices.ravel(), deadline)
@@ -101,9 +101,13 @@ def _ascend(sub: Subproblem, prices: Floats, iterations: int, deadline: float) -
         step = min(step, row_step, column_step, key=sub.objective)
         objective = sub.objective(step)
         if not history or bound > max(history):
-            best, stalled = (prices, row_step, column_step), 0
-        elif (stalled := stalled + 1) % _PATIENCE == 0:
-            damping /= 2
+            best = prices, row_step, column_step
+        # The LP's multipliers sit on a ridge that the first steps fall from. Judging progress
+        # against that start would shrink the steps to nothing, so each size has its own record.
+        if history and bound > record:
+            stalled, record = 0, bound
+        elif (stalled := stalled + 1) == _PATIENCE:
+            damping, stalled, record = damping / 2, 0, bound
         history.append(bound)
 
         slope = row_step - column_step

@@ -45,6 +45,11 @@ def test_the_ascent_gains_and_its_multipliers_give_the_bound_again():
     assert again.bound == result.bound
 
 
+def test_the_ascent_beats_the_lp_where_the_radius_is_shorter_than_a_row():
+    sub = gentle_slope(8).with_radius(4)
+    assert slip.dual_decomposition(sub).bound > slip.lp_relaxation(sub).bound + 0.1
+
+
 def test_a_time_limit_leaves_a_true_bound():
     result = slip.dual_decomposition(gentle_slope(3), time_limit=0)
     assert len(result.history) == 1

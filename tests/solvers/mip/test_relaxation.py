@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from slip.solvers.lagrangian import relax
 
 import slip
+from slip.solvers.lagrangian import relax
 from tests.oracle import all_steps, assert_optimal, subproblems
 from tests.solvers.mip.examples import (
     EXAMPLE_4_13,
