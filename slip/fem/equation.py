@@ -46,8 +46,8 @@ class StateEquation:
             else (arrays.whole_number(components, "components", at_least=1),)
         )
         self.space = mesh._space("Lagrange", degree, shape)
-        self._state, self._control = Function(self.space), Function(mesh._space("DG", 0))
-        y, u = self._state, self._control
+        y = self._state = forms.Variable(self.space)
+        u = self._control = forms.Variable(mesh._space("DG", 0))
         self._form = forms.build(
             weak_form, "weak form", mesh.domain, y=y, u=u, v=ufl.TestFunction(self.space)
         )
@@ -66,8 +66,9 @@ class StateEquation:
         self._linear = LinearSolver(self._jacobian.matrix, self._options, len(mesh.grid.shape))
         self._newton = None
         if forms.degree(self._form, [y]) > 1:
-            self._newton = Newton(y, self._jacobian, self._linear.ksp, self._options)
             self._residual = Vector(self._form, self.space, [y, u])
+            residual = functools.partial(_free_part, self._residual, self._fixed)
+            self._newton = Newton(y, residual, self._jacobian, self._linear, self._options)
         else:  # one Newton step is exact, and only needs the residual at the start
             self._residual = Vector(ufl.replace(self._form, {y: self._start}), self.space, [u])
         self._solved_for: Floats | None = None
@@ -85,8 +86,7 @@ class StateEquation:
             assign(self._state, owned(self._start) - self._solve_linearised(self._residual()))
         else:
             assign(self._state, owned(self._start))
-            self._linear.forget_factors()
-            self._newton.solve(functools.partial(_free_part, self._residual, self._fixed))
+            self._newton.solve()
         if self.mesh.comm.allreduce(not np.isfinite(owned(self._state)).all()):
             raise EvaluationError("The state is NaN or infinite at this control.")
 

@@ -3,20 +3,30 @@
 import inspect
 import math
 from collections.abc import Callable, Collection
+from typing import NoReturn
 
 import dolfinx
 import ufl
 from ufl import classes
-from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
+from ufl.algorithms import compute_form_data, estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.traversal import unique_post_traversal
 
 from slip.errors import InputError
 
 _LINEAR_OPERATORS = (
     *(classes.Sum, classes.IndexSum, classes.Indexed, classes.ComponentTensor, classes.ListTensor),
-    *(classes.Grad, classes.Restricted, classes.Conj, classes.Real, classes.Variable),
+    *(classes.Grad, classes.Restricted, classes.Variable),
 )
+
+
+class Variable(dolfinx.fem.Function):
+    """The state or the control, as the user's forms see it."""
+
+    def evaluate(self, *_: object) -> NoReturn:
+        # math.exp(y) ends up here, and UFL's own method would never return.
+        raise TypeError("A function is not a number.")
 
 
 def build(
@@ -34,10 +44,14 @@ def build(
         raise InputError(f"The {name} must be a function of ({', '.join(symbols)}), not UFL.")
     try:
         form = write(*symbols.values())
+    except InputError:
+        raise
     except (TypeError, ValueError, IndexError) as error:
         frame = [f for f in inspect.trace() if f.frame.f_globals.get("__package__") != "ufl"][-1]
+        hint = " Use ufl.exp, ufl.conditional and the like, not math, NumPy or `if`."
         raise InputError(
-            f"The {name} is not valid UFL ({frame.filename}, line {frame.lineno}): {error}"
+            f"The {name} is not valid UFL ({frame.filename}, line {frame.lineno}): "
+            f"{str(error).rstrip('.')}.{hint if isinstance(error, TypeError) else ''}"
         ) from error
     if isinstance(form, classes.Equation):
         raise InputError(f"The {name} must return the residual a - L, not a == L.")
@@ -46,7 +60,7 @@ def build(
             f"The {name} must return an integral such as (...) * ufl.dx, not {type(form).__name__}."
         )
     try:
-        form = expand_derivatives(form)
+        form = remove_complex_nodes(expand_derivatives(form))
         _check(form, name, domain, [s for s in symbols.values() if isinstance(s, ufl.Argument)])
     except InputError:
         raise
@@ -110,8 +124,12 @@ def _check(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh, tests: list[ufl
         raise InputError(f"The {name} uses a function or measure of another mesh.")
     if any(argument not in tests for argument in form.arguments()):
         raise InputError(f"The {name} must not bring test or trial functions of its own.")
+    for integral in form.integrals():
+        if integral.subdomain_id() != "everywhere" and integral.subdomain_data() is None:
+            raise InputError(f'The {name} numbers a part of the mesh; use mesh.ds("top") for a side.')
     try:
         check_form_arity(form, tests)
+        compute_form_data(form)
     except ArityMismatch:
         raise InputError(
             f"Every term of the {name} must be linear in the test function, its third argument."

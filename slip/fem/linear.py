@@ -1,5 +1,8 @@
 """Solving with a matrix and its transpose, with as few factorisations as possible."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from petsc4py import PETSc
 
 from slip.arrays import Floats
@@ -40,15 +43,23 @@ class LinearSolver:
         self._right_side.array[:] = right_side
         with self._options.blamed():
             if not self._solve_with_old_factors(transpose):
-                self._solve_directly(transpose)
+                with self.factoring():
+                    self._solve_directly(transpose)
         return self._solution.array_r
 
-    def forget_factors(self) -> None:
-        """Call this before using `ksp` directly, which may leave broken factors behind."""
+    @contextmanager
+    def factoring(self) -> Iterator[None]:
+        """Uses of `ksp` go inside, so that a failed factorisation is never used again."""
         self._factored_state, self._extra_iterations = None, 0
+        try:
+            yield
+        except EvaluationError:
+            self.ksp.pc.reset()  # MUMPS refuses all further work otherwise
+            self.ksp.setOperators(self._matrix)
+            raise
+        self._factored_state = self._matrix.stateGet()
 
     def _solve_directly(self, transpose: bool) -> None:
-        self.forget_factors()
         self._run(self.ksp, transpose)
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise failure("The linear solver", PETSc.KSP.ConvergedReason, reason)
@@ -56,13 +67,11 @@ class LinearSolver:
         multiply = self._matrix.multTranspose if transpose else self._matrix.mult
         multiply(self._solution, self._residual)
         self._residual.axpy(-1, self._right_side)
-        largest = PETSc.NormType.INFINITY
-        if not self._residual.norm(largest) <= 1e-2 * self._right_side.norm(largest):
+        if not self._residual.norm() <= 1e-2 * self._right_side.norm():
             raise EvaluationError(
                 "The linear solve is inaccurate or NaN. Is a boundary condition missing, or a "
                 "coefficient zero or undefined at this control?"
             )
-        self._factored_state = self._matrix.stateGet()
 
     def _solve_with_old_factors(self, transpose: bool) -> bool:
         if (

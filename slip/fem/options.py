@@ -17,12 +17,12 @@ class Options:
     def __init__(self, options: Mapping[str, str]) -> None:
         self.given = dict(options)
         self.prefix = f"slip{next(_numbers)}_"
-        self._database = PETSc.Options(self.prefix)
+        self._database = PETSc.Options()
         self._reported = False
         for name, value in options.items():
-            self._database[name] = value or None
+            self._database[self.prefix + name] = value or None
             # PETSc reads some options as late as the factorisation, so they have to stay.
-            weakref.finalize(self, self._database.delValue, name)
+            weakref.finalize(self, self._database.delValue, self.prefix + name)
 
     def apply(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         solver.setOptionsPrefix(self.prefix)
@@ -47,7 +47,7 @@ class Options:
         """Call this after a solve, when PETSc has read all that it will."""
         if not self._reported:
             self._reported = True
-            if unused := [name for name in self.given if not self._database.used(name)]:
+            if unused := [name for name in self.given if not self._database.used(self.prefix + name)]:
                 logging.getLogger(__name__).warning(
                     "PETSc did not use these options; are they misspelt? %s", ", ".join(unused)
                 )

@@ -24,7 +24,8 @@ def read_image(path: Path | str, n: int | Sequence[int] | None = None) -> Floats
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about large pictures and odd metadata
-            with Image.open(path, formats=_FORMATS) as image:
+            # Given a path, Pillow maps a TIFF into memory, and then scrambles it if it is rotated.
+            with path.open("rb") as file, Image.open(file, formats=_FORMATS) as image:
                 grey = _grey(ImageOps.exif_transpose(image))
     except UnidentifiedImageError:
         raise InputError(

@@ -1,0 +1,49 @@
+"""Run under `mpiexec -n 2`: a distributed mesh must give what a whole one gives."""
+
+import traceback
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import slip
+from slip import fem
+from slip.problems.heat1d import SteadyHeat
+from tests.fem import examples
+
+WORLD = MPI.COMM_WORLD
+
+
+def compare(make, folder, failing=None):
+    whole = make()
+    with fem.environment({}, WORLD):
+        split = make()
+    elements = split._mesh.domain.topology.index_map(len(split.grid.shape))
+    assert elements.size_local < elements.size_global
+    for control in examples.controls(whole, 2):
+        if failing is not None:
+            bad = control.copy()
+            bad[-2:, -2:] = failing  # on one rank only
+            with pytest.raises(slip.EvaluationError):
+                split.objective(bad)
+        value, gradient = split.objective(control), split.gradient(control)
+        assert len(set(WORLD.allgather((value, gradient.tobytes())))) == 1
+        assert value == pytest.approx(whole.objective(control), rel=1e-10)
+        assert gradient == pytest.approx(whole.gradient(control), abs=1e-11)
+    states = [np.array(problem.pictures(control)["state"]) for problem in (split, whole)]
+    assert states[0] == pytest.approx(states[1], abs=1e-10)
+    split.write_fields(control, folder)
+
+
+def main(folder):
+    try:
+        compare(examples.source, folder)
+        compare(examples.coefficient, folder, failing=-1)
+        compare(lambda: examples.coefficient(72), folder, failing=-1)
+        compare(examples.nonlinear, folder, failing=-2)
+        compare(lambda: SteadyHeat(16, [1, 3]), folder)
+    except BaseException:
+        traceback.print_exc()
+        WORLD.Abort(1)
+    if WORLD.rank == 0:
+        print("agreed")

@@ -1,0 +1,86 @@
+"""What only a fresh process shows: imports, signals, the form cache and MPI."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import ROOT
+
+TINY = """
+import ufl
+from slip import fem
+equation = fem.StateEquation(fem.interval(2), lambda y, u, v: (y - 3) * v * ufl.dx)
+print(round(equation.solve().x.array[0], 6))
+"""
+
+
+def start(code, *launcher, **variables):
+    return subprocess.Popen(
+        [*launcher, sys.executable, "-c", code],
+        cwd=ROOT,
+        env=os.environ | {name: str(value) for name, value in variables.items()},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def output(process):
+    try:
+        return process.communicate(timeout=240)[0].strip()
+    finally:
+        process.terminate()
+
+
+def test_entering_the_environment_does_not_load_dolfinx():
+    code = """
+import sys, slip
+with slip.fem.environment({}):
+    print({"dolfinx", "petsc4py", "mpi4py", "ufl"} & set(sys.modules))
+"""
+    assert output(start(code)) == "set()"
+
+
+def test_dolfinx_may_come_first_and_petsc_keeps_no_signal():
+    code = """
+import signal, slip
+from dolfinx import mesh
+slip.fem.rectangle(1)
+signal.raise_signal(signal.SIGPIPE)
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    print("alive")
+"""
+    assert output(start(code)) == "alive"
+
+
+def test_missing_dolfinx_is_one_line():
+    code = "import sys; sys.modules['petsc4py'] = None\n" + TINY
+    assert "UnsupportedError: PDE problems need DOLFINx" in output(start(code)).splitlines()[-1]
+
+
+def test_missing_compiler_is_one_line(tmp_path):
+    text = output(start(TINY, XDG_CACHE_HOME=tmp_path, CC="no-such-compiler"))
+    assert "needs a C compiler, but 'no-such-compiler'" in text.splitlines()[-1]
+
+
+def test_cache_survives_a_killed_compilation_and_two_users(tmp_path):
+    dying = "import cffi, os; cffi.FFI.compile = lambda *a, **k: os._exit(9)\n" + TINY
+    output(start(dying, XDG_CACHE_HOME=tmp_path))
+    assert list(tmp_path.rglob("*.c")) and not list(tmp_path.rglob("*.cached"))
+    processes = [start(TINY, XDG_CACHE_HOME=tmp_path) for _ in range(2)]
+    assert [output(process) for process in processes] == ["3.0", "3.0"]
+
+
+def test_two_ranks_give_the_serial_results(tmp_path):
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if mpiexec is None:
+        pytest.skip("needs mpiexec")
+    code = f"from tests.fem import on_two_ranks; on_two_ranks.main({str(tmp_path)!r})"
+    assert output(start(code, mpiexec, "-n", "2")) == "agreed"
+    assert (tmp_path / "fields.h5").exists()
