@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import signal
 import sys
 from importlib import import_module
@@ -41,11 +42,19 @@ def unavailable(error: ImportError) -> UnsupportedError:
 
 @functools.cache
 def load_dolfinx() -> None:
+    # PETSc's BLAS reads this as it loads. On vectors of our size its threads mostly spin, get in
+    # the way of other ranks, and make round-off depend on the number of cores.
+    threads_chosen = {"OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"} & set(os.environ)
+    if not threads_chosen:
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
         import_module("petsc4py").init(["slip", "-no_signal_handler"])
         import_module("dolfinx.fem.petsc")
     except ImportError as error:
         raise unavailable(error) from error
+    finally:
+        if not threads_chosen:
+            del os.environ["OPENBLAS_NUM_THREADS"]
     if import_module("dolfinx").default_scalar_type.__name__ != "float64":
         raise UnsupportedError("slip needs a build of PETSc for real numbers in double precision.")
     # If the user's imports started PETSc, it has taken these over behind Python's back.
