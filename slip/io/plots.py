@@ -27,7 +27,7 @@ def save(figure: Figure, path: Path) -> None:
     if kind not in ("png", "pdf", "svg"):
         raise InputError(f"The name of a picture must end in .png, .pdf or .svg, unlike {path}.")
     with writing(path) as file:
-        figure.savefig(file, format=kind, dpi=130)
+        figure.savefig(file, format=kind, dpi=130, bbox_inches="tight")
 
 
 def control(result: Result) -> Figure:

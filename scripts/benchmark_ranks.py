@@ -1,0 +1,60 @@
+"""Time one run on one core, on threads and on MPI ranks.
+
+    python scripts/benchmark_ranks.py cd2d --set n=128 --set patches=SQR16 --ranks 2
+
+"run" is the summary's total: set-up and optimisation. "command" adds imports and pictures.
+The speed-up compares the runs; each figure is that of the quickest of the repeats.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+SLIP = [sys.executable, "-m", "slip"]
+
+
+def timed_run(arguments: list[str], ranks: int, threads: int) -> dict[str, Any]:
+    launcher = [*SLIP, "mpiexec", "-n", str(ranks)]
+    with tempfile.TemporaryDirectory() as out:
+        command = [*launcher, *SLIP, "run", *arguments, "--set", f"threads={threads}", "--out", out]
+        started = time.perf_counter()
+        if subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
+            sys.exit(1)
+        seconds = time.perf_counter() - started
+        return json.loads(Path(out, "summary.json").read_bytes()) | {"command": seconds}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("config")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--ranks", nargs="*", type=int, default=[2], metavar="K")
+    parser.add_argument("--threads", nargs="*", type=int, default=[], metavar="K")
+    parser.add_argument("--repeats", type=int, default=1)
+    options = parser.parse_args()
+    arguments = [options.config, *(f"--set={assignment}" for assignment in options.set)]
+    teams = [(1, 1), *((1, k) for k in options.threads), *((k, 1) for k in options.ranks)]
+
+    timed_run([*arguments, "--set=max_iterations=0"], 1, 1)  # compiles the forms
+    print("| ranks | threads | J | set-up s | PDE s | subproblems s | run s | command s | speed-up |")
+    print("| --- " * 9 + "|")
+    one_core = None
+    for ranks, threads in teams:
+        repeats = (timed_run(arguments, ranks, threads) for _ in range(max(1, options.repeats)))
+        summary = min(repeats, key=lambda summary: summary["seconds"]["total"])
+        seconds = [summary["seconds"][part] for part in ("setup", "pde", "subproblems", "total")]
+        one_core = one_core or seconds[-1]
+        figures = [f"{x:.2f}" for x in (*seconds, summary["command"], one_core / seconds[-1])]
+        row = [str(ranks), str(threads), f"{summary['objective']:.7e}", *figures]
+        print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
