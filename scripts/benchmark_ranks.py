@@ -43,7 +43,7 @@ def main() -> None:
     teams = [(1, 1), *((1, k) for k in options.threads), *((k, 1) for k in options.ranks)]
 
     timed_run([*arguments, "--set=max_iterations=0"], 1, 1)  # compiles the forms
-    print("| ranks | threads | J | set-up s | PDE s | subproblems s | run s | command s | speed-up |")
+    print("| ranks | threads | J | set-up s | PDE s | solver s | run s | command s | speed-up |")
     print("| --- " * 9 + "|")
     one_core = None
     for ranks, threads in teams:

@@ -44,17 +44,24 @@ class Objective:
     values: tuple[int, ...]
     min_dwell: int
     team: Team
-    _known: dict[bytes, Value] = field(default_factory=dict)
+    known: dict[bytes, Value] = field(default_factory=dict)
 
     def evaluate(self, controls: Sequence[Integers]) -> list[Point]:
         """J at each control. Ranks with their own copy of the problem take turns."""
         keys = [self._fingerprint(arrays.read_only(control)) for control in controls]
-        new = {key: u for key, u in zip(keys, controls, strict=True) if key not in self._known}
+        new = {key: u for key, u in zip(keys, controls, strict=True) if key not in self.known}
         if new:
             owners = [turn % self.team.size for turn in range(len(new))]
             values = self._share(self._value, list(new.values()), owners)
-            self._known.update(zip(new, values, strict=True))
-        return [Point(u, self._known[key]) for key, u in zip(keys, controls, strict=True)]
+            self.known.update(zip(new, values, strict=True))
+        return [Point(u, self.known[key]) for key, u in zip(keys, controls, strict=True)]
+
+    def evaluate_alone(self, control: Integers, news: dict[bytes, Value]) -> Value:
+        """J on this rank only. All ranks must add `news` to `known` before they `evaluate`."""
+        key = self._fingerprint(arrays.read_only(control))
+        if key not in self.known:
+            self.known[key] = news[key] = self._value(control)
+        return self.known[key]
 
     def subproblem(self, point: Point, radius: int) -> Subproblem:
         # The rank that evaluated the control may still have its state.

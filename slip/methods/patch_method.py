@@ -1,6 +1,7 @@
 """SLIP with greedy patch updates, Algorithm 4 of Severitt (2025). Line numbers refer to it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, batched
 
@@ -26,20 +27,19 @@ def patch_method(run: Run, layout: Patches) -> RunStatus:
         run.patches = layout.cut(grid.shape)
     # In line 11 the radius is a length or an area.
     lipschitz_per_cell = layout.lipschitz * grid.cell_measures.sum() / grid.weights.sum()
-    effort = [1.0] * len(run.patches)
+    # Unless that test compares them, the patches are independent until the merge.
+    independent = layout.lipschitz == math.inf
+    effort: Counter[int | None] = Counter()
     while True:
         whole = run.linearise()
-        regions = [
-            Region(whole, run.solver, patch, mask, owner)
-            for patch, (mask, owner) in enumerate(
-                zip(run.patches, run.team.balance(effort), strict=True)
-            )
-        ]
+        regions = [Region(whole, run.solver, *patch) for patch in enumerate(run.patches)]
+        if independent and run.team.problem_copies > 1 and run.team.threads == 1:
+            run.work_ahead(sorted(regions, key=lambda region: -effort[region.patch]))
         candidates, trials = _find_candidates(run, regions, lipschitz_per_cell)
         if not candidates:  # line 20
             return run.conclude(list({trial.patch: trial for trial in trials}.values()))
         run.move_to(_merge(run, candidates))
-        effort = [sum(t.seconds for t in trials if t.patch == region.patch) for region in regions]
+        effort = Counter(trial.patch for trial in trials if trial.outcome != "no_step")
 
 
 def _find_candidates(

@@ -5,15 +5,15 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from slip.arrays import Integers, Mask
 from slip.errors import EvaluationError
-from slip.methods.objective import Objective, Point
+from slip.methods.objective import Objective, Point, Value
 from slip.methods.result import Iterate, Outcome, Result, RunStatus, Trial
 from slip.methods.team import Team
 from slip.solvers import Solver, prepare
@@ -49,6 +49,11 @@ class Stage(NamedTuple):
     theta: float
 
 
+class Solved(NamedTuple):
+    solution: Solution
+    seconds: float
+
+
 @dataclass(eq=False)
 class Region:
     """One iteration's subproblem on the whole grid or on a patch, for all its radii."""
@@ -57,7 +62,7 @@ class Region:
     solver: Solver
     patch: int | None = None
     mask: Mask | None = None
-    owner: int = 0
+    solved: dict[int, Solved] = field(default_factory=dict)
 
     @cached_property
     def subproblem(self) -> Subproblem:
@@ -67,12 +72,15 @@ class Region:
     def solve(self) -> Prepared:
         return prepare(self.subproblem, self.solver)
 
-    def moved(self, step: Integers) -> Integers:
-        """The control on the whole grid after a step on this region."""
+    def moved(self, radius: int) -> Integers | None:
+        """The control on the whole grid after that radius's step, if it predicts a reduction."""
+        solution = self.solved[radius].solution
+        if -solution.objective <= _NO_REDUCTION * self.whole.scale:
+            return None
         if self.mask is None:
-            return self.whole.control + step
+            return self.whole.control + solution.step
         control = self.whole.control.copy()
-        control[self.mask] += step.ravel()
+        control[self.mask] += solution.step.ravel()
         return control
 
 
@@ -133,16 +141,18 @@ class Run:
 
     def attempt(self, regions: Sequence[Region], radius: int) -> list[Attempt]:
         """Solve each region's subproblem, and compare its step's two reductions."""
-        solved = self._solve(regions, radius)
-        steps = {
-            region: region.moved(solution.step)
-            for region, (solution, _) in zip(regions, solved, strict=True)
-            if -solution.objective > _NO_REDUCTION * region.whole.scale
-        }
-        points = dict(zip(steps, self.evaluate(list(steps.values())), strict=True))
+        if unsolved := [region for region in regions if radius not in region.solved]:
+            owners = [(region.patch or 0) % self.team.size for region in unsolved]
+            with self.timing("subproblems"):
+                solve = partial(self._solve, radius=radius)
+                answers = self.team.share(solve, unsolved, owners, threaded=True)
+            for region, answer in zip(unsolved, answers, strict=True):
+                region.solved[radius] = answer
+        controls = [region.moved(radius) for region in regions]
+        points = iter(self.evaluate([control for control in controls if control is not None]))
         attempts = [
-            self._judge(region, radius, solution, seconds, points.get(region, self.point))
-            for region, (solution, seconds) in zip(regions, solved, strict=True)
+            self._judge(region, radius, self.point if control is None else next(points))
+            for region, control in zip(regions, controls, strict=True)
         ]
         self.trials += [attempt.trial for attempt in attempts]
         if self._on_subproblem:
@@ -150,6 +160,29 @@ class Run:
         if not any(attempt.trial.outcome == "accepted" for attempt in attempts):
             self._watch_clock()
         return attempts
+
+    def work_ahead(self, regions: Sequence[Region]) -> None:
+        """Let each rank take whole regions, and halve their radii without waiting for the others.
+
+        This decides nothing. It only leaves `attempt` with nothing to compute.
+        """
+
+        def follow(region: Region) -> tuple[dict[int, Solved], dict[bytes, Value]]:
+            news: dict[bytes, Value] = {}
+            for radius in self.radii():
+                with self.timing("subproblems"):
+                    solution, _ = region.solved[radius] = self._solve(region, radius)
+                if (control := region.moved(radius)) is None:
+                    break
+                with self.timing("pde"):
+                    value = self.objective.evaluate_alone(control, news)
+                if self._accepts(solution, value) or self._elapsed() >= self.limits.seconds:
+                    break
+            return region.solved, news
+
+        for region, (solved, news) in zip(regions, self.team.race(follow, regions), strict=True):
+            region.solved = solved
+            self.objective.known.update(news)
 
     def conclude(self, last_trials: Sequence[Trial]) -> RunStatus:
         """Why no step is left, judged by each region's last trial. Notes what is proved."""
@@ -189,22 +222,21 @@ class Run:
     def _elapsed(self) -> float:
         return time.perf_counter() - self._started
 
-    def _solve(self, regions: Sequence[Region], radius: int) -> list[tuple[Solution, float]]:
-        def solve(region: Region) -> tuple[Solution, float]:
-            started = self._elapsed()
-            limit = min(self.limits.subproblem_seconds, max(0, self.limits.seconds - started))
-            found = region.solve(radius, None if limit == math.inf else limit)
-            # A solver's details need not survive the trip to another rank.
-            bare = Solution(found.step, found.objective, found.bound, found.status)
-            return bare, self._elapsed() - started
+    def _solve(self, region: Region, radius: int) -> Solved:
+        started = self._elapsed()
+        limit = min(self.limits.subproblem_seconds, max(0, self.limits.seconds - started))
+        found = region.solve(radius, None if limit == math.inf else limit)
+        # A solver's details need not survive the trip to another rank.
+        bare = Solution(found.step, found.objective, found.bound, found.status)
+        return Solved(bare, self._elapsed() - started)
 
-        with self.timing("subproblems"):
-            owners = [region.owner for region in regions]
-            return self.team.share(solve, regions, owners, threaded=True)
+    def _accepts(self, solution: Solution, value: Value) -> bool:
+        """Whether ared ≥ θ·pred."""
+        actual = self.point.value.objective - value.objective
+        return actual > 0 and actual >= self.theta * -solution.objective
 
-    def _judge(
-        self, region: Region, radius: int, solution: Solution, seconds: float, point: Point
-    ) -> Attempt:
+    def _judge(self, region: Region, radius: int, point: Point) -> Attempt:
+        solution, seconds = region.solved[radius]
         predicted = 0.0 - solution.objective
         actual = self.point.value.objective - point.value.objective
         outcome: Outcome
@@ -215,7 +247,7 @@ class Run:
             if self.team.rank == 0:
                 log.warning("Rejected a step at radius %d: %s", radius, point.value.failure)
         else:
-            outcome = "accepted" if actual > 0 and actual >= self.theta * predicted else "rejected"
+            outcome = "accepted" if self._accepts(solution, point.value) else "rejected"
         verdict = (predicted, actual, outcome, solution.bound, solution.status, seconds)
         return Attempt(region, Trial(self.iterations + 1, region.patch, radius, *verdict), point)
 

@@ -3,9 +3,12 @@
 import os
 import sys
 import time
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+import numpy as np
 
 from slip.errors import SlipError
 from slip.tracebacks import describe
@@ -33,8 +36,10 @@ class Team:
         self.size: int = 1 if comm is None else comm.size
         # A copy, so that our messages never meet those of the PDE solver.
         self.comm: Any = comm.Dup() if self.size > 1 else None
-        threads = threads or (_cores() if self.size == 1 else 1)
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self.threads = threads or (_cores() if self.size == 1 else 1)
+        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+        self._tickets: Any = None
+        self._drawn = 0
 
     @property
     def problem_copies(self) -> int:
@@ -44,6 +49,9 @@ class Team:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
+        # Freeing it is collective, which an unshared error such as Ctrl-C rules out.
+        if self._tickets is not None and sys.exception() is None:
+            self._tickets.Free()
         if self.size > 1:
             self.comm.Free()
 
@@ -92,13 +100,29 @@ class Team:
         queues = [iter(answer) for answer in answers]
         return [next(queues[owner]) for owner in owners]
 
-    def balance(self, costs: Sequence[float]) -> list[int]:
-        """An owner for each task: the dearest first, each to the rank with the least to do."""
-        loads, owners = [0.0] * self.size, [0] * len(costs)
-        for task in sorted(range(len(costs)), key=lambda task: -costs[task]):
-            owners[task] = loads.index(min(loads))
-            loads[owners[task]] += costs[task]
-        return owners
+    def race[S, T](self, work: Callable[[S], T], items: Sequence[S]) -> list[T]:
+        """`work` of every item, each taken in turn by whichever rank is free first."""
+        from mpi4py import MPI
+
+        if self._tickets is None:
+            self._tickets = MPI.Win.Allocate(8, 8, comm=self.comm)
+            self._tickets.Lock(self.rank)
+            self._tickets.Put(np.zeros(1, dtype=np.int64), self.rank)
+            self._tickets.Unlock(self.rank)
+            self.comm.Barrier()
+        one, ticket, first = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64), self._drawn
+        # The counter on rank 0 only ever rises. Every rank draws one ticket too many.
+        self._drawn += len(items) + self.size
+
+        def draw() -> int:
+            self._tickets.Lock(0, MPI.LOCK_SHARED)
+            self._tickets.Fetch_and_op(one, ticket, 0)
+            self._tickets.Unlock(0)
+            return min(int(ticket[0]) - first, len(items))
+
+        parts = self.gather(lambda: {i: work(items[i]) for i in iter(draw, len(items))})
+        answers = ChainMap(*parts)
+        return [answers[i] for i in range(len(items))]
 
 
 def abort_unless_all_arrive(comm: Any, message: str) -> None:
