@@ -35,7 +35,7 @@ class Pruned:
         def solve_for(radius: int, time_limit: float | None) -> Solution:
             units, seconds_left = chain.units(radius), countdown(time_limit)
             entries = sub.cost.size * len(sub.values) * (units + 1)
-            if sub.min_dwell > 1 or entries <= _SMALL_TABLE:
+            if sub.min_dwell > 1 or entries <= _SMALL_TABLE or table.covers(radius):
                 return table.solve(radius, time_limit)
             max_work = entries / _ENTRIES_PER_STATE
             outcome = _chain.pruned_sweep(chain.kernel, units, max_work, seconds_left())

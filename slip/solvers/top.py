@@ -38,10 +38,13 @@ class ChainTable:
         self._table: _chain.Table | None = None
         self._covered = -1
 
+    def covers(self, radius: int) -> bool:
+        return self._table is not None and self._chain.units(radius) <= self._covered
+
     def solve(self, radius: int, time_limit: float | None) -> Solution:
         chain, seconds_left = self._chain, countdown(time_limit)
         units = chain.units(radius)
-        if self._table and units <= self._covered:
+        if self._table and self.covers(radius):
             return chain.solution(self._table.optimum(units))
         # The table yields nothing until it is full, so a time limit needs something in hand.
         relaxed = None if time_limit is None else _chain.relax(chain.kernel, units, time_limit)
