@@ -1,7 +1,8 @@
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
-#include <cmath>
+#include <mutex>
+#include <optional>
 #include <tuple>
 
 #include "arrays.hpp"
@@ -37,6 +38,15 @@ struct Prepared {
 
   const Levels levels;
   const Lagrangian lagrangian;
+
+  const RectangleSearch& rectangles() const {
+    std::call_once(built_, [&] { rectangles_.emplace(levels, levels.problem.nothing()); });
+    return *rectangles_;
+  }
+
+ private:
+  mutable std::once_flag built_;
+  mutable std::optional<RectangleSearch> rectangles_;
 };
 
 void prepare(Prepared* self, Floats cost, Integers control, Integers weights, Integers values,
@@ -66,11 +76,13 @@ auto relax(const Prepared& self, Capacity capacity, double seconds) {
 auto search(const Prepared& self, Capacity capacity, double effort, double seconds) {
   require(capacity >= 0 && effort > 0, "the capacity or the effort is out of range");
   require(self.levels.has_positions(), "the cells have no positions");
-  const Outcome outcome = without_gil([&] {
+  auto [step, bound] = without_gil([&] {
     const Deadline deadline(seconds);
-    return solve_fast(self.levels, self.lagrangian.solve(capacity, deadline), capacity, effort, deadline);
+    const Relaxation relaxation = self.lagrangian.solve(capacity, deadline);
+    const Choice best = solve_fast(self.levels, self.rectangles(), relaxation, capacity, effort, deadline);
+    return std::pair(self.levels.step(best.flips), relaxation.bound);
   });
-  return std::tuple(to_numpy(self.levels.step(outcome.best.flips)), outcome.bound);
+  return std::tuple(to_numpy(std::move(step)), bound);
 }
 
 auto reach(const Prepared& self) {

@@ -3,150 +3,127 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "flip/beam.hpp"
-#include "flip/order.hpp"
-#include "flip/rectangles.hpp"
-#include "flip/smoothing.hpp"
+#include "flip/greedy.hpp"
+#include "flip/polish.hpp"
 #include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
-struct Band {
-  int depth;       // on either side of the step's outline
-  int jump_depth;  // at the jumps of the control
-};
+constexpr int kMostRounds = 50;
 
 class Search {
  public:
   Search(const Levels& levels, const Relaxation& relaxation, Capacity capacity, double effort,
          const Deadline& deadline)
       : levels_(levels),
-        problem_(levels.problem),
         relaxation_(relaxation),
         capacity_(capacity),
         effort_(effort),
         deadline_(deadline),
-        best_(relaxation.under),
-        bound_(relaxation.bound) {
-    levels.put_in_order(best_);
-    if (best_.cost > 0) best_ = problem_.nothing();
+        lagrangian_(relaxation.under),
+        best_(levels.problem.nothing()) {
+    levels.put_in_order(lagrangian_);
+    offer(lagrangian_);
   }
 
-  Outcome run() {
-    if (finished()) return {best_, bound_};
-    const Choice lagrangian = best_;
-    std::vector<Choice> starts = rectangle_starts(levels_, lagrangian, capacity_, deadline_);
-    if (lagrangian.used > 0) {
-      for (Choice& start : rectangle_starts(levels_, problem_.nothing(), capacity_, deadline_)) {
-        starts.push_back(std::move(start));
-      }
-    }
-    std::ranges::stable_sort(starts, {}, &Choice::cost);
-    if (!starts.empty() && starts[0].cost < best_.cost) best_ = starts[0];
-    if (TUNE("NOPOLISH", 0)) return {best_, bound_};
-
-    // Starts much like a better one would end in the same place.
-    std::vector<Choice> chosen;
-    for (Choice& start : starts) {
-      if (chosen.size() >= TUNE("STARTS", 3) * effort_) break;
-      const auto alike = [&](const Choice& other) {
-        return distance(start, other) < TUNE("ALIKE", 0.2) * std::max(start.used, other.used) + 1;
-      };
-      if (std::ranges::none_of(chosen, alike)) chosen.push_back(std::move(start));
-    }
-    chosen.push_back(lagrangian);
-    for (Choice& start : chosen) polish(start, 1);
-    polish(Choice(best_), TUNE("FINAL", 2));
-    return {best_, bound_};
+  Choice run(const RectangleSearch& from_scratch) {
+    if (finished()) return best_;
+    std::vector<Choice> starts = unlike_each_other(all_starts(from_scratch));
+    starts.push_back(lagrangian_);
+    for (Choice& start : starts) descend(std::move(start));
+    finish();
+    return best_;
   }
 
  private:
-  bool finished() const { return best_.cost - bound_ < 1e-7 || deadline_.passed(); }
+  bool finished() const { return best_.cost - relaxation_.bound < 1e-7 || deadline_.passed(); }
+  int scaled(double amount) const { return static_cast<int>(amount * effort_ + 0.5); }
 
-  Capacity distance(const Choice& a, const Choice& b) const {
-    Capacity sum = 0;
-    for (int i = 0; i < problem_.size(); ++i) sum += a.flips[i] != b.flips[i] ? problem_.nodes[i].weight : 0;
-    return sum;
+  void offer(const Choice& choice) {
+    if (choice.cost < best_.cost - kTolerance) best_ = choice;
   }
 
-  void polish(Choice choice, int thorough) {
-    const Band bands[] = {{(int)TUNE("D0", 1), (int)TUNE("J0", 1)}, {(int)TUNE("D1", 2), (int)TUNE("J1", 2)}, {(int)TUNE("D2", 3), (int)TUNE("J2", 0)}};
-    const int width = effort_ * (thorough == 1 ? TUNE("W1", 64) : TUNE("W2", 128));
-    for (int round = 0, idle = 0; idle < thorough && round < 50 && !finished(); ++round) {
-      if (thorough == 1) {
-        if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
-        visited_.push_back(choice.flips);
-      }
-      const Band band = choice.used == 0 ? bands[1] : thorough == 1 ? bands[0] : bands[1 + round % 2];
-      idle = improve(choice, band, round, width) ? 0 : idle + 1;
-      if (choice.cost < best_.cost) best_ = choice;
-      if (TUNE("LOG", 0)) printf("  %d round %d cost %.4f used %ld\n", thorough, round, choice.cost, choice.used);
-    }
-  }
-
-  std::vector<int> nodes_of(Band band, const Flips& flips) const {
-    // How many more layers each node passes on.
-    std::vector<std::int8_t> reach(problem_.size());
-    for (int i = 0; i < problem_.size(); ++i) {
-      if (problem_.nodes[i].at_jump) reach[i] = band.jump_depth;
-      if (flips[i] && problem_.nodes[i].at_rim) reach[i] = std::max<int>(reach[i], band.depth);
-    }
-    for (const Edge& edge : problem_.edges) {
-      if (edge.across || flips[edge.tail] == flips[edge.head]) continue;
-      for (int end : {edge.tail, edge.head}) reach[end] = std::max<int>(reach[end], band.depth);
-    }
-    std::vector<int> nodes;
-    for (int i = 0; i < problem_.size(); ++i) if (reach[i]) nodes.push_back(i);
-    for (int layer = std::max(band.depth, band.jump_depth); layer > 1; --layer) {
-      for (std::size_t k = 0, count = nodes.size(); k < count; ++k) {
-        if (reach[nodes[k]] != layer) continue;
-        for (const auto [other, e] : problem_.links(nodes[k])) {
-          if (reach[other] >= layer || problem_.edges[e].across) continue;
-          if (reach[other] == 0) nodes.push_back(other);
-          reach[other] = layer - 1;
-        }
+  std::vector<Choice> all_starts(const RectangleSearch& from_scratch) {
+    std::vector<Choice> starts = from_scratch.starts(capacity_, effort_, deadline_);
+    if (lagrangian_.used > 0 && !deadline_.passed()) {
+      for (Choice& start : RectangleSearch(levels_, lagrangian_).starts(capacity_, effort_, deadline_)) {
+        starts.push_back(std::move(start));
       }
     }
-    std::erase_if(nodes, [&](int node) { return !levels_.may_toggle(flips, node); });
-    std::ranges::sort(nodes);
-    return nodes;
+    // A fractional component that nearly fits can be trimmed instead.
+    if (Choice trimmed = relaxation_.over; trimmed.used / TUNE("TRIM", 3) <= capacity_) {
+      fit_greedily(levels_, marked_nodes(trimmed.flips), capacity_, trimmed);
+      levels_.put_in_order(trimmed);
+      starts.push_back(std::move(trimmed));
+    }
+    for (const Choice& start : starts) offer(start);
+    return starts;
   }
 
-  bool improve(Choice& choice, Band band, unsigned variant, int width) {
-    const Part part(problem_, nodes_of(band, choice.flips), choice.flips);
-    const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
-    const Capacity capacity = capacity_ - choice.used + incumbent.used;
-    Flow flow = flow_on(part, relaxation_.flow);
-    smooth(part.problem, flow, TUNE("SW", 3), deadline_);
-    const BeamResult result = beam_search(part.problem, flow, narrow_order(part.problem, variant),
-                                          capacity, incumbent, width, deadline_);
-    if (TUNE("LOG", 0)) printf("    band %d of %d complete %d\n", part.problem.size(), problem_.size(), result.complete);
-    Choice changed = choice;
-    if (result.better) part.write(problem_, *result.better, changed);
-    if (result.complete && part.problem.size() == problem_.size()) bound_ = std::max(bound_, changed.cost - kTolerance);
-    levels_.put_in_order(changed);
-    if (changed.cost >= choice.cost - kTolerance / 2) return false;
-    choice = std::move(changed);
-    return true;
+  // The best starts, leaving out those so like a better one that they would end in the same place.
+  std::vector<Choice> unlike_each_other(std::vector<Choice> starts) const {
+    std::ranges::stable_sort(starts, {}, &Choice::cost);
+    std::vector<Choice> chosen;
+    for (Choice& start : starts) {
+      if (std::ssize(chosen) >= scaled(TUNE("STARTS", 5))) break;
+      if (TUNE("LOG", 0)) printf("start %.4f %ld\n", start.cost, start.used);
+      const auto alike = [&](const Choice& other) {
+        const std::size_t shorter = std::min(distance(start, lagrangian_), distance(other, lagrangian_));
+        return distance(start, other) <= TUNE("ALIKE", 0.3) * shorter;
+      };
+      if (std::ranges::none_of(chosen, alike)) chosen.push_back(std::move(start));
+    }
+    return chosen;
+  }
+
+  static std::size_t distance(const Choice& a, const Choice& b) {
+    unsigned count = 0;
+    for (std::size_t i = 0; i < a.flips.size(); ++i) count += a.flips[i] ^ b.flips[i];
+    return count;
+  }
+
+  // Thin bands, until the start stops gaining or gains too slowly to catch up with the best.
+  void descend(Choice choice) {
+    for (int round = 0; round < kMostRounds && !finished(); ++round) {
+      if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
+      visited_.push_back(choice.flips);
+      const double before = choice.cost;
+      const Band band{1, choice.used == 0 ? 2 : 1, scaled(TUNE("W1", 48))};
+      polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
+      offer(choice);
+      if (TUNE("LOG", 0)) printf("  round %d %.4f -> %.4f %ld\n", round, before, choice.cost, choice.used);
+      if (choice.cost - best_.cost > TUNE("PACE", 5) * (before - choice.cost)) return;
+    }
+  }
+
+  // Wider bands for the best one, until none of them gains.
+  void finish() {
+    const int width = scaled(TUNE("W2", 128));
+    const Band bands[] = {{1, 1, scaled(TUNE("W0", 768))}, {2, 2, width}, {(int)TUNE("D2", 2), (int)TUNE("J2", 0), scaled(TUNE("W3", 512))}};
+    for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished(); ++round) {
+      const double before = best_.cost;
+      polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)], round, best_, deadline_);
+      if (TUNE("LOG", 0)) printf("  final %d %.4f -> %.4f\n", round, before, best_.cost);
+      idle = best_.cost < before ? 0 : idle + 1;
+    }
   }
 
   const Levels& levels_;
-  const Problem& problem_;
   const Relaxation& relaxation_;
   const Capacity capacity_;
   const double effort_;
   const Deadline& deadline_;
-  Choice best_;
-  double bound_;
+  Choice lagrangian_, best_;
   std::vector<Flips> visited_;
 };
 
 }  // namespace
 
-Outcome solve_fast(const Levels& levels, const Relaxation& relaxation, Capacity capacity,
-                   double effort, const Deadline& deadline) {
-  return Search(levels, relaxation, capacity, effort, deadline).run();
+Choice solve_fast(const Levels& levels, const RectangleSearch& from_scratch,
+                  const Relaxation& relaxation, Capacity capacity, double effort,
+                  const Deadline& deadline) {
+  return Search(levels, relaxation, capacity, effort, deadline).run(from_scratch);
 }
 
 }  // namespace slip::flip

@@ -3,17 +3,14 @@
 
 #include "deadline.hpp"
 #include "flip/lagrangian.hpp"
-#include "flip/levels.hpp"
+#include "flip/rectangles.hpp"
 
 namespace slip::flip {
 
-struct Outcome {
-  Choice best;
-  double bound;
-};
-
-// `effort` scales the number of starts and the width of the beam; 1 is the default.
-Outcome solve_fast(const Levels& levels, const Relaxation& relaxation, Capacity capacity,
-                   double effort, const Deadline& deadline);
+// `from_scratch` searches rectangles on top of no flips. `effort` scales the number of starts and
+// the width of the beam; 1 is the default.
+Choice solve_fast(const Levels& levels, const RectangleSearch& from_scratch,
+                  const Relaxation& relaxation, Capacity capacity, double effort,
+                  const Deadline& deadline);
 
 }  // namespace slip::flip

@@ -5,6 +5,7 @@
 
 #include "flip/min_cut.hpp"
 #include "flip/smoothing.hpp"
+#include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
@@ -42,7 +43,7 @@ Problem level_problem(const Subproblem& sub, int level) {
 
 // The best flips without a radius, with the upward and the downward ones ignoring each other.
 Flips worthwhile_flips(const Problem& problem, Flow& flow, const Deadline& deadline) {
-  smooth(problem, flow, kSweepsBeforeCut, deadline);
+  smooth(problem, flow, TUNE("S1", 2), deadline);
   Flips flips = MinCut(problem, flow, Signs::apart).solve(0, deadline);
   if (deadline.passed()) std::ranges::fill(flips, 1);
   return flips;
@@ -75,8 +76,11 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     for (int origin : part.edge_origin) smooth_flow.push_back(flow[origin]);
   }
   problem = Problem(std::move(nodes), std::move(edges));
-  for (int i = 0; i < problem.size(); ++i) problem.nodes[i].at_rim = problem.links(i).size() < 4;
-  smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
+  for (int i = 0; i < problem.size(); ++i) {
+    if (problem.nodes[i].at_jump) at_jumps.push_back(i);
+  }
+  smooth(problem, smooth_flow, TUNE("S2", 2), deadline);
+  pieces = problem.pieces(Flips(problem.size(), 1), false);
   if (!even_) link_levels();
 }
 

@@ -49,6 +49,8 @@ class Levels {
 
   Problem problem;
   Flow smooth_flow;
+  std::vector<int> at_jumps;
+  std::vector<std::vector<int>> pieces;  // connected, and of one level and sign
 
  private:
   void link_levels();

@@ -70,17 +70,17 @@ Part::Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held)
     local[origin] = static_cast<int>(nodes.size());
     nodes.push_back(whole.nodes[origin]);
   }
-  // The edges keep their order, which the search for straight paths relies on.
   std::vector<Edge> edges;
-  for (std::size_t e = 0; e < whole.edges.size(); ++e) {
-    const Edge& edge = whole.edges[e];
-    const int tail = local[edge.tail], head = local[edge.head];
-    if (tail >= 0 && head >= 0) {
-      edges.push_back({tail, head, edge.weight, edge.across});
-      edge_origin.push_back(static_cast<int>(e));
-    } else if (tail >= 0 || head >= 0) {
-      const bool other = held[tail >= 0 ? edge.head : edge.tail];
-      nodes[tail >= 0 ? tail : head].cost += edge.cost(true, other) - edge.cost(false, other);
+  edges.reserve(2 * nodes.size()), edge_origin.reserve(2 * nodes.size());
+  for (int origin : node_origin) {
+    for (const auto [other, e] : whole.links(origin)) {
+      const Edge& edge = whole.edges[e];
+      if (local[other] < 0) {
+        nodes[local[origin]].cost += edge.cost(true, held[other]) - edge.cost(false, held[other]);
+      } else if (edge.tail == origin) {
+        edges.push_back({local[origin], local[other], edge.weight, edge.across});
+        edge_origin.push_back(e);
+      }
     }
   }
   problem = Problem(std::move(nodes), std::move(edges));

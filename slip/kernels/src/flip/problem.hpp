@@ -21,7 +21,6 @@ struct Node {
   int level;
   bool lowers;  // the flip takes the cell out of the level set
   bool at_jump = false;  // of the control
-  bool at_rim = false;   // next to a cell that cannot flip, or to none
 };
 
 // An edge costs `weight` if exactly one end flips. An edge across a jump of the control costs

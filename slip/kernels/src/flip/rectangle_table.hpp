@@ -1,7 +1,9 @@
 // The cost of flipping a rectangle's worth of one piece, in constant time.
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "flip/levels.hpp"
@@ -15,38 +17,62 @@ struct Rectangle {
   Capacity used;
 };
 
+inline std::optional<Rectangle> meeting(const Rectangle& a, const Rectangle& b) {
+  const Rectangle both{std::max(a.x0, b.x0), std::min(a.x1, b.x1), std::max(a.y0, b.y0), std::min(a.y1, b.y1), 0, 0};
+  return both.x0 <= both.x1 && both.y0 <= both.y1 ? std::optional(both) : std::nullopt;
+}
+
+// A union of rectangles, as the signed terms of inclusion and exclusion. That is exact for costs
+// too, if rectangles that only touch count as meeting in one of zero width.
+struct Cover {
+  struct Term {
+    Rectangle box;
+    int sign;
+  };
+
+  void add(const Rectangle& rectangle);
+
+  std::vector<Term> terms;
+};
+
 class RectangleTable {
  public:
-  // For the nodes of `piece` that `flips` leaves unflipped, and rectangles up to `capacity`.
-  RectangleTable(const Levels& levels, const std::vector<int>& piece, const Flips& flips,
-                 Capacity capacity);
+  // `piece` lists connected nodes of one level and sign. Those that `flips` leaves alone count.
+  RectangleTable(const Levels& levels, const std::vector<int>& piece, const Flips& flips);
 
-  // A good rectangle that uses at most `limit`, and at least half of that unless it is a gain.
-  std::optional<Rectangle> best_within(Capacity limit) const;
-  // The capacity of the rectangle that gains the most per capacity.
-  Capacity most_efficient() const;
+  // The best rectangle of each size and region, among those with sides on a coarse lattice.
+  std::vector<Rectangle> survey(Capacity capacity) const;
+  // The best coarse rectangle that sticks out from `placed`. From here on, a rectangle's cost and capacity are
+  // what it adds to `taken`.
+  std::optional<Rectangle> extend(const Rectangle& placed, Capacity limit, const Cover& taken) const;
+  // The best rectangle near this one that uses at most `limit`.
+  std::optional<Rectangle> refine(const Rectangle& start, Capacity limit, const Cover& taken) const;
+
   std::vector<int> nodes_in(const Rectangle& rectangle) const;
 
  private:
-  // Sums over all cells below and to the left of a lattice point. A rectangle's cost adds up those
-  // at its corners: each holds the costs and inner edges, and mends the two sides that it ends.
+  using Lines = std::span<const int>;
+
+  // At a lattice point: the cost and capacity of all cells below and to the left of it, and what a
+  // left or bottom side through it adds, up to there, by cutting inner edges.
   struct Sums {
     double cost, left_side, bottom_side;
     Capacity used;
   };
 
-  const Sums& at(int x, int y) const { return sums_[x * (height_ + 1) + y]; }
+  std::size_t index(int x, int y) const { return std::size_t(x) * (height_ + 1) + y; }
+  void accumulate();
+  int stride_for(Capacity capacity) const;
   Rectangle measure(int x0, int x1, int y0, int y1) const;
+  Rectangle added_to(const Cover& taken, Rectangle rectangle) const;
   template <class Visit>
-  void scan(const std::vector<int>& lefts, const std::vector<int>& rights,
-            const std::vector<int>& bottoms, const std::vector<int>& tops, Capacity limit,
-            Visit visit) const;
-  Rectangle refine(Rectangle rectangle, Capacity limit) const;
+  void scan(Lines lefts, Lines rights, Lines bottoms, Lines tops, Capacity limit, const Cover& taken, Visit visit) const;
 
-  int width_ = 0, height_ = 0, stride_ = 1;
+  int width_ = 0, height_ = 0;
+  double mean_weight_ = 1;
   std::vector<int> node_at_;
   std::vector<Sums> sums_;
-  std::vector<Rectangle> coarse_;  // the best on the coarse lattice, by rising capacity
+  std::vector<int> x_borders_, y_borders_;  // how much of the piece's outline runs on each line
 };
 
 }  // namespace slip::flip

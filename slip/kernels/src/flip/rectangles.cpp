@@ -1,90 +1,115 @@
 #include "flip/rectangles.hpp"
 
 #include <algorithm>
-#include <memory>
+#include <cmath>
+#include <map>
 
-#include "flip/rectangle_table.hpp"
+#include "flip/greedy.hpp"
 #include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
-constexpr double kShares[] = {1.0, 0.75, 0.5, 0.3};
-
-struct Placement {
-  std::size_t piece;
-  Rectangle rectangle;
-};
-
-// A choice, with a table for each piece. Copies share the tables of the pieces they leave alone.
-struct Layout {
-  Choice choice;
-  std::vector<std::shared_ptr<const RectangleTable>> tables;
-
-  std::vector<Placement> best_first(Capacity limit) const {
-    std::vector<Placement> placements;
-    for (std::size_t piece = 0; piece < tables.size(); ++piece) {
-      if (auto found = tables[piece]->best_within(limit)) placements.push_back({piece, *found});
-    }
-    std::ranges::stable_sort(placements, {}, [](const Placement& p) { return p.rectangle.cost; });
-    return placements;
-  }
-};
+constexpr double kShares[] = {1.25, 1.1, 1.0, 0.75, 0.5, 0.3};
 
 }  // namespace
 
-std::vector<Choice> rectangle_starts(const Levels& levels, const Choice& base, Capacity capacity,
-                                     const Deadline& deadline) {
-  const Problem& problem = levels.problem;
-  const Capacity left = capacity - base.used;
-  const std::vector<std::vector<int>> pieces = problem.pieces(Flips(problem.size(), 1), false);
-  const auto table_for = [&](std::size_t piece, const Choice& choice) {
-    return std::make_shared<const RectangleTable>(levels, pieces[piece], choice.flips, capacity - choice.used);
-  };
-  Layout root{base, {}};
-  for (std::size_t piece = 0; piece < pieces.size(); ++piece) {
-    if (deadline.passed()) return {};
-    root.tables.push_back(table_for(piece, base));
-  }
+RectangleSearch::RectangleSearch(const Levels& levels, Choice base)
+    : levels_(levels), base_(std::move(base)) {
+  for (const std::vector<int>& piece : levels.pieces) tables_.emplace_back(levels, piece, base_.flips);
+}
 
-  std::vector<Placement> seeds;
-  const auto add_seeds = [&](std::vector<Placement> placements) {
-    placements.resize(std::min<std::size_t>(placements.size(), TUNE("SEEDS", 2)));
-    for (const Placement& placement : placements) {
-      const auto same = [&](const Placement& seed) {
-        return seed.piece == placement.piece && seed.rectangle.used == placement.rectangle.used &&
-               std::abs(seed.rectangle.cost - placement.rectangle.cost) < kTolerance;
-      };
-      if (std::ranges::none_of(seeds, same)) seeds.push_back(placement);
-    }
-  };
-  for (double share : kShares) add_seeds(root.best_first(static_cast<Capacity>(share * left)));
-  std::vector<Placement> efficient;
-  for (std::size_t piece = 0; piece < pieces.size(); ++piece) {
-    const RectangleTable& table = *root.tables[piece];
-    if (auto found = table.best_within(table.most_efficient())) efficient.push_back({piece, *found});
+std::vector<Choice> RectangleSearch::starts(Capacity capacity, double effort, const Deadline& deadline) const {
+  const Capacity left = capacity - base_.used;
+  std::vector<Placement> surveyed;
+  for (std::size_t piece = 0; piece < tables_.size(); ++piece) {
+    for (const Rectangle& rectangle : tables_[piece].survey(left + left / 4)) surveyed.push_back({rectangle, piece});
   }
-  std::ranges::stable_sort(efficient, {}, [](const Placement& p) { return p.rectangle.cost / p.rectangle.used; });
-  add_seeds(efficient);
+  std::ranges::stable_sort(surveyed, {}, &Placement::cost);
+
+  std::vector<Layout> layouts;
+  for (const Placement& seed : seeds(surveyed, left, effort)) {
+    layouts.push_back(complete(seed, surveyed, left));
+  }
+  std::ranges::stable_sort(layouts, {}, &Layout::cost);
+  const auto same = [](const Layout& a, const Layout& b) { return b.cost - a.cost < kTolerance; };
+  layouts.erase(std::ranges::unique(layouts, same).begin(), layouts.end());
+  layouts.resize(std::min<std::size_t>(layouts.size(), TUNE("COUNT", 40) * effort));
 
   std::vector<Choice> starts;
-  for (Placement placement : seeds) {
+  for (const Layout& layout : layouts) {
     if (deadline.passed()) break;
-    Layout layout = root;
-    for (int placed = 1;; ++placed) {
-      for (int node : layout.tables[placement.piece]->nodes_in(placement.rectangle)) {
-        problem.toggle(layout.choice, node);
-      }
-      if (placed == TUNE("RECTS", 4) || layout.choice.used == capacity) break;
-      layout.tables[placement.piece] = table_for(placement.piece, layout.choice);
-      const std::vector<Placement> next = layout.best_first(capacity - layout.choice.used);
-      if (next.empty() || next[0].rectangle.cost > -kTolerance) break;
-      placement = next[0];
-    }
-    levels.put_in_order(layout.choice);
-    starts.push_back(std::move(layout.choice));
+    starts.push_back(apply(layout, capacity));
   }
   return starts;
+}
+
+std::vector<RectangleSearch::Placement> RectangleSearch::seeds(std::vector<Placement> surveyed,
+                                                               Capacity left, double effort) const {
+  std::ranges::stable_sort(surveyed, {}, [](const Placement& p) { return p.cost / p.used; });
+  std::vector<Placement> seeds;
+  const auto add = [&](const Placement& coarse, Capacity limit) {
+    const std::optional<Rectangle> fine = tables_[coarse.piece].refine(coarse, limit, {});
+    const auto same = [&](const Placement& seed) {
+      return seed.used == fine->used && std::abs(seed.cost - fine->cost) < kTolerance;
+    };
+    if (fine && std::ranges::none_of(seeds, same)) seeds.push_back({*fine, coarse.piece});
+  };
+  for (double share : kShares) {
+    const auto limit = static_cast<Capacity>(share * left);
+    int wanted = std::max(2.0, effort * (share == 1 ? TUNE("SEEDS1", 14) : share > 1 ? TUNE("SEEDSO", 5) : TUNE("SEEDS", 6)));
+    std::map<std::size_t, int> per_piece;
+    const int most = wanted * TUNE("PERPIECE", 0.6);
+    for (const Placement& coarse : surveyed) {
+      if (coarse.used < limit / 2 || coarse.used > limit + limit / 4) continue;
+      if (per_piece[coarse.piece]++ >= most) continue;
+      add(coarse, limit);
+      if (--wanted == 0) break;
+    }
+  }
+  return seeds;
+}
+
+RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
+                                                  const std::vector<Placement>& surveyed,
+                                                  Capacity left) const {
+  Layout layout{{seed}, seed.cost};
+  std::map<std::size_t, Cover> taken;
+  while (layout.placements.size() < TUNE("RECTS", 3)) {
+    const Placement last = layout.placements.back();
+    if ((left -= last.used) <= 0) break;
+    taken[last.piece].add(last);
+
+    Placement best{};
+    const auto consider = [&](const Rectangle& coarse, std::size_t piece) {
+      const std::optional<Rectangle> fine = tables_[piece].refine(coarse, left, taken[piece]);
+      if (fine && fine->cost < best.cost - kTolerance) best = {*fine, piece};
+    };
+    if (auto arm = tables_[last.piece].extend(last, left, taken[last.piece])) consider(*arm, last.piece);
+    const auto elsewhere = std::ranges::find_if(surveyed, [&](const Placement& coarse) {
+      return coarse.used <= left + left / 2 && std::ranges::none_of(layout.placements, [&](const Placement& placed) {
+        return placed.piece == coarse.piece && meeting(placed, coarse);
+      });
+    });
+    if (elsewhere != surveyed.end() && elsewhere->cost < 0) consider(*elsewhere, elsewhere->piece);
+    if (best.used == 0) break;
+    layout.placements.push_back(best);
+    layout.cost += best.cost;
+  }
+  return layout;
+}
+
+Choice RectangleSearch::apply(const Layout& layout, Capacity capacity) const {
+  Choice choice = base_;
+  std::vector<int> added;
+  for (const Placement& placed : layout.placements) {
+    for (int node : tables_[placed.piece].nodes_in(placed)) {
+      if (!choice.flips[node]) levels_.problem.toggle(choice, node), added.push_back(node);
+    }
+  }
+  fit_greedily(levels_, added, capacity, choice);
+  levels_.put_in_order(choice);
+  return choice;
 }
 
 }  // namespace slip::flip
