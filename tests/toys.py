@@ -38,3 +38,35 @@ class Enumerate:
         steps, objectives = oracle.all_steps(sub)
         best = objectives.argmin()
         return sub.solution(steps[best], objectives[best] if self.proves else -np.inf)
+
+
+PROBLEM_FILE = """\
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+
+class Fit:
+    def __init__(self, n, level: float = 0.9, mode: Literal["up", "down"] = "up",
+                 notes: Path | None = None, slope: float = 1.0, fail_at: int = -2):
+        self.target = level * np.sin(np.arange(np.prod(n)).reshape(n) / 5) ** 2
+        self.slope, self.fail_at = slope, fail_at
+
+    def objective(self, control):
+        self.fail_at -= 1
+        return 0.5 * np.sum((control - self.target) ** 2) + 0 / (self.fail_at + 1)
+
+    def gradient(self, control):
+        return self.slope * (control - self.target)
+
+    def pictures(self, control):
+        return {"state": control / 2, "target": self.target, "../$a^$": self.target}
+"""
+
+
+def write_config(folder, *lines, base="problem: fit.py:Fit\nn: 24\nalpha: 1e-2\n"):
+    """A config and its problem file, which divides by zero at evaluation `fail_at`."""
+    (folder / "fit.py").write_text(PROBLEM_FILE)
+    (folder / "fit.yaml").write_text(base + "\n".join(lines))
+    return folder / "fit.yaml"

@@ -51,6 +51,7 @@ class Team:
             self._pool.shutdown(wait=False, cancel_futures=True)
         # Freeing it is collective, which an unshared error such as Ctrl-C rules out.
         if self._tickets is not None and sys.exception() is None:
+            self._tickets.Unlock_all()
             self._tickets.Free()
         if self.size > 1:
             self.comm.Free()
@@ -106,18 +107,18 @@ class Team:
 
         if self._tickets is None:
             self._tickets = MPI.Win.Allocate(8, 8, comm=self.comm)
-            self._tickets.Lock(self.rank)
+            # Opened once and unchecked: taking a lock would wait for rank 0 to finish its task.
+            self._tickets.Lock_all(MPI.MODE_NOCHECK)
             self._tickets.Put(np.zeros(1, dtype=np.int64), self.rank)
-            self._tickets.Unlock(self.rank)
+            self._tickets.Flush(self.rank)
             self.comm.Barrier()
         one, ticket, first = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64), self._drawn
         # The counter on rank 0 only ever rises. Every rank draws one ticket too many.
         self._drawn += len(items) + self.size
 
         def draw() -> int:
-            self._tickets.Lock(0, MPI.LOCK_SHARED)
             self._tickets.Fetch_and_op(one, ticket, 0)
-            self._tickets.Unlock(0)
+            self._tickets.Flush(0)
             return min(int(ticket[0]) - first, len(items))
 
         parts = self.gather(lambda: {i: work(items[i]) for i in iter(draw, len(items))})

@@ -1,0 +1,66 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.toys import write_config
+
+SLIP = [sys.executable, "-m", "slip"]
+
+
+def test_a_new_problem_checks_and_runs_and_is_never_overwritten(cli, tmp_path):
+    assert cli("new", "my plate").exit_code == 0
+    checked = cli("check", "my plate.yaml", "--set", "n=6")
+    assert (checked.exit_code, "The gradient is right" in checked.output) == (0, True)
+    ran = cli("run", "my plate", "--set", "n=6")
+    (folder,) = (tmp_path / "results" / "runs").iterdir()
+    objective = json.loads((folder / "summary.json").read_text())["objective"]
+    assert f"J       {objective:.7e}" in ran.output
+    assert "\x1b" not in ran.output
+    assert (folder / "fields" / "fields.xdmf").exists()
+    (tmp_path / "my plate.py").unlink()
+    assert "exists already" in cli("new", "my plate").output
+    assert not (tmp_path / "my plate.py").exists()
+
+
+def test_check_says_that_a_gradient_is_wrong(cli, tmp_path):
+    checked = cli("check", write_config(tmp_path, "slope: 1.01"))
+    assert (checked.exit_code, "The gradient is wrong" in checked.output) == (1, True)
+
+
+def test_an_exception_in_the_problem_is_located_and_leaves_no_empty_folder(cli, tmp_path):
+    ran = cli("run", write_config(tmp_path, "fail_at: 0"), "--out", "out")
+    assert ran.exit_code == 1
+    assert ran.output.startswith(f"Error: {tmp_path}/fit.py, line 15: ZeroDivisionError")
+    assert ran.output.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("how", ["interrupt", "closed pipe"])
+def test_a_run_ends_quietly_and_leaves_its_folder(tmp_path, how):
+    path = write_config(tmp_path, base="problem: fit.py:Fit\nn: 20000\nalpha: 1e-2\nradius: 1")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*SLIP, "run", path, "--out", tmp_path / "out"], **pipes) as process:
+        for _ in range(3):
+            process.stdout.readline()
+        if how == "interrupt":
+            process.send_signal(signal.SIGTERM)
+            assert process.communicate(timeout=60)[1].endswith("Interrupted.\n")
+        else:
+            process.stdout.close()
+            assert process.stderr.read() == ""
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"] == "interrupted"
+
+
+def test_help_loads_no_numpy_and_solve_no_dolfinx(tmp_path):
+    code = """if True:
+        import sys, slip.cli
+        slip.cli.commands(["--help"], standalone_mode=False)
+        assert "numpy" not in sys.modules
+        slip.save_subproblem(slip.Subproblem([[-9, 1], [1, 1]], [[0, 0], [0, 0]]), "a.npz")
+        slip.cli.commands(["solve", "a.npz"], standalone_mode=False)
+        assert not {"dolfinx", "mpi4py", "matplotlib"} & set(sys.modules)
+    """
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

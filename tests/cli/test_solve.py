@@ -1,0 +1,50 @@
+import json
+
+import numpy as np
+import pytest
+
+import slip
+
+
+@pytest.fixture
+def example(tmp_path):
+    """The LP gains 0.5 by spreading the radius over all four cells, but no step gains."""
+    sub = slip.Subproblem(np.full((2, 2), -0.5), np.zeros((2, 2)), radius=1)
+    slip.save_subproblem(sub, tmp_path / "a.npz")
+    return "a.npz"
+
+
+def test_a_bad_file_does_not_stop_the_rest(cli, example, tmp_path):
+    (tmp_path / "bad.npz").write_text("text")
+    done = cli("solve", "bad.npz", example, "--json", "--solver", "highs", "--option", "gap=1e-9")
+    line = json.loads(done.stdout)
+    assert (done.exit_code, "bad.npz" in done.stderr) == (1, True)
+    assert (line["file"], line["objective"], line["status"]) == (example, 0, "optimal")
+
+
+def test_bounds_picture_step_and_export(cli, example, tmp_path):
+    outputs = ["--picture", "o/{}.png", "--step", "o/{}.npy", "--export", "o/{}.lp"]
+    line = json.loads(cli("solve", ".", "--json", "--lp", "--dual-decomposition", *outputs).stdout)
+    assert (line["lp_bound"], line["fractional_cells"]) == (pytest.approx(-0.5), 4)
+    assert -0.5 - 1e-9 <= line["dual_decomposition_bound"] <= 0
+    assert sorted(path.name for path in (tmp_path / "o").iterdir()) == ["a.lp", "a.npy", "a.png"]
+
+
+def test_a_chain_file_takes_what_it_lacks_from_flags(cli, tmp_path):
+    np.savez(tmp_path / "c.npz", c=[-1.0, 2.0], x=[0, 0])
+    done = cli("solve", "c.npz", "--alpha", 0.25, "--radius", 3, "--values", "0,3")
+    assert done.output.startswith("c.npz: objective -2.25, bound -2.25, status optimal")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--solver", "highs", "--option", "gapp=1"], "Did you mean 'gap'"),
+        (["--solver", "top"], "a.npz: The solver 'top' does not support"),
+        (["b.npz", "--step", "s.npy"], "several files to one path"),
+        (["--export", "m.txt"], "must end in .mps or .lp"),
+    ],
+)
+def test_bad_flags_are_named(cli, example, words, message):
+    done = cli("solve", example, *words)
+    assert (done.exit_code, message in done.stderr) == (1, True)

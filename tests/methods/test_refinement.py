@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+import slip
+from slip.methods.refinement import grid_sizes, resample
+from tests.toys import Blur
+
+
+def test_grid_sizes():
+    assert grid_sizes(100, 3) == [13, 25, 50, 100]
+    assert grid_sizes((64, 32), [8, 24]) == [(8, 4), (24, 12), (64, 32)]
+    for refine in (7, [32, 16], [64]):
+        with pytest.raises(slip.InputError, match="refine"):
+            grid_sizes(64, refine)
+
+
+def test_a_cell_takes_the_value_at_its_centre():
+    coarse = np.arange(6).reshape(2, 3)
+    fine = resample(coarse, slip.Grid((2, 3)), slip.Grid((4, 6)))
+    assert np.array_equal(fine, np.kron(coarse, np.ones((2, 2))))
+    graded = slip.Grid(2, (-1, 1), weights=[3, 1])
+    assert resample(np.array([5, 7]), graded, slip.Grid(4)).tolist() == [5, 5, 5, 7]
+
+
+@pytest.mark.parametrize("patches", [None, "HOR2"])
+def test_each_grid_starts_from_the_result_of_the_one_before(patches):
+    seen = []
+    result = slip.optimize(
+        Blur, 1e-3, n=(24, 16), refine=2, radius=32, patches=patches, callback=seen.append
+    )
+    firsts = [i for i in range(1, len(seen)) if seen[i].grid is not seen[i - 1].grid]
+    assert [(seen[i].control.shape, seen[i].radius) for i in [0, *firsts]] == [
+        ((6, 4), 2),
+        ((12, 8), 8),
+        ((24, 16), 32),
+    ]
+    for i in firsts:
+        assert seen[i].control.any()
+        assert np.array_equal(seen[i].control, np.kron(seen[i - 1].control, np.ones((2, 2))))
+    assert result.converged
