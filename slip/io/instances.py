@@ -17,7 +17,7 @@ from slip.subproblem import Subproblem
 FORMAT = 1
 _FIXED = ("fixed_cells", "fixed_values", "fixed_weights")
 
-type Stored = dict[str, NDArray]
+type Stored = dict[str, Any]
 
 
 def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
@@ -85,7 +85,7 @@ def _parts(stored: Stored) -> dict[str, Any]:
 
 
 def _own_format(stored: Stored) -> dict[str, Any]:
-    version = arrays.whole_number(stored.get("format", FORMAT), "format")  # type: ignore[arg-type]
+    version = arrays.whole_number(stored.get("format", FORMAT), "format")
     if version != FORMAT:
         raise InputError(f"The file has format {version}, but this slip reads format {FORMAT}.")
     cost = stored["cost"]

@@ -95,13 +95,13 @@ def patches(result: Result) -> Figure:
     colours = [f"C{index % 10}" for index in range(len(result.patches))]
     lines = result.grid.lines
     for index, (mask, colour) in enumerate(zip(result.patches, colours, strict=True)):
-        centre = [x[cells].mean() for x, cells in zip(lines, np.nonzero(mask), strict=True)]
+        place: dict[str, Any] = {}
+        centre = [float(x[cells].mean()) for x, cells in zip(lines, np.nonzero(mask), strict=True)]
         if mask.ndim == 1:
             place = {"transform": layout.get_xaxis_transform()}
             layout.stairs(mask, lines[0], fill=True, color=colour, alpha=0.2, **place)
             centre.append(0.95)
         else:
-            place = {}
             _outline(layout, mask, lines, colour)
         layout.text(
             centre[0],

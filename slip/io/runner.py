@@ -91,12 +91,12 @@ def _finish(result: Result, out: Path, folder: RunFolder | None, team: Team) -> 
             return getattr(result.problem, method)(result.control, *arguments)
         return {}
 
-    team.on_all(lambda: folder and folder.save(result))
+    team.on_all(lambda: folder.save(result) if folder else None)
     if hasattr(result.problem, "write_fields"):
         team.on_root(lambda: (out / "fields").mkdir(exist_ok=True))
     team.on_all(lambda: ask_problem("write_fields", out / "fields"))
     offered = team.on_all(lambda: (ask_problem("pictures"), ask_problem("comparison")))
-    team.on_all(lambda: folder and folder.draw(result, *offered))
+    team.on_all(lambda: folder.draw(result, *offered) if folder else None)
 
 
 def _salvage(folder: RunFolder, status: RunStatus) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 import slip
 from slip.io import plots
+from tests.io.test_manual import examples
 
 
 @pytest.fixture
@@ -18,13 +19,10 @@ def summary(folder):
 
 
 def stored_iterates(folder):
-    with np.load(folder / "iterates.npz") as stored:
-        control, offsets = np.zeros(0), stored["offsets"]
-        for k, shape in enumerate(map(tuple, stored["shapes"])):
-            control = control.copy() if control.shape == shape else np.zeros(shape, int)
-            change = slice(offsets[k], offsets[k + 1])
-            control.flat[stored["cells"][change]] = stored["values"][change]
-            yield control
+    """Read with the manual's recipe."""
+    names = {"np": np}
+    exec(examples("formats.md", "python")[0], names)
+    return names["iterates"](folder / "iterates.npz")
 
 
 @pytest.mark.parametrize("n", [24, [8, 6]])
