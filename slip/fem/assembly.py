@@ -11,6 +11,7 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from dolfinx.fem import Function, FunctionSpace
+from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from slip.arrays import Floats, Integers
@@ -95,7 +96,7 @@ class Functional:
 class Jacobian:
     """A bilinear form as a `matrix`, with the identity in the rows and columns of fixed nodes."""
 
-    def __init__(self, form: ufl.Form, state: Function, control: Function, fixed: Integers) -> None:
+    def __init__(self, form: ufl.Form, state: Function, control: Function, fixed: NDArray) -> None:
         self._control = control
         self.is_constant = forms.degree(form, [state, control]) == 0
         self._is_affine = (
@@ -122,9 +123,7 @@ class Jacobian:
             dolfinx.fem.petsc.assemble_matrix(self.matrix, self._form, bcs=self._conditions)
             self.matrix.assemble()
 
-    def _store_element_matrices(
-        self, form: ufl.Form, space: FunctionSpace, fixed: Integers
-    ) -> None:
+    def _store_element_matrices(self, form: ufl.Form, space: FunctionSpace, fixed: NDArray) -> None:
         """The control is one number u on each element, whose matrix is offset + u·slope."""
         domain, nodes = space.mesh, space.dofmap.index_map
         count = domain.topology.index_map(domain.topology.dim).size_local

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import dolfinx
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
@@ -26,7 +26,7 @@ class Dirichlet:
 
 def impose(
     conditions: Dirichlet | Sequence[Dirichlet], function: dolfinx.fem.Function, mesh: Mesh
-) -> Integers:
+) -> NDArray[np.int32]:
     """Give the function its boundary values, and return those nodes. Later conditions win."""
     space, nodes = function.function_space, np.empty(0, dtype=np.int32)
     values = function.x.array.reshape(-1, space.dofmap.bs)

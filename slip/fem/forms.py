@@ -126,7 +126,9 @@ def _check(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh, tests: list[ufl
         raise InputError(f"The {name} must not bring test or trial functions of its own.")
     for integral in form.integrals():
         if integral.subdomain_id() != "everywhere" and integral.subdomain_data() is None:
-            raise InputError(f'The {name} numbers a part of the mesh; use mesh.ds("top") for a side.')
+            raise InputError(
+                f'The {name} numbers a part of the mesh; use mesh.ds("top") for a side.'
+            )
     try:
         check_form_arity(form, tests)
         compute_form_data(form)

@@ -47,7 +47,9 @@ class Options:
         """Call this after a solve, when PETSc has read all that it will."""
         if not self._reported:
             self._reported = True
-            if unused := [name for name in self.given if not self._database.used(self.prefix + name)]:
+            if unused := [
+                name for name in self.given if not self._database.used(self.prefix + name)
+            ]:
                 logging.getLogger(__name__).warning(
                     "PETSc did not use these options; are they misspelt? %s", ", ".join(unused)
                 )

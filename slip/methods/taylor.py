@@ -11,7 +11,7 @@ from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
 from slip.problem import Problem
 
-_STEPS = 0.25 * 0.5 ** np.arange(12)
+_STEPS: Floats = np.ldexp(0.25, -np.arange(12))
 _TOLERANCE = 1e-6
 
 
@@ -104,7 +104,8 @@ def _along(
 
 def _extrapolate(steps: Floats, quotients: Floats, round_off: float) -> tuple[float, float]:
     """The limit of the quotients at step 0 by Neville's scheme, and an estimate of its error."""
-    candidates, column = [], quotients
+    candidates: list[tuple[float, float]] = []
+    column = quotients
     for order in range(1, 4):
         long, short = steps[:-order], steps[order:]
         column = (long * column[1:] - short * column[:-1]) / (long - short)

@@ -1,0 +1,25 @@
+# For platforms without the DOLFINx wheel:
+#   conda env create -f environment.yml && conda activate slip && pip install --no-deps .
+name: slip
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - mpich
+  - c-compiler
+  - cxx-compiler
+  - click>=8.1,<9
+  - matplotlib-base>=3.9,<4
+  - numpy>=2,<3
+  - pillow>=11,<14
+  - pydantic>=2.9,<3
+  - rich>=13,<16
+  - ruamel.yaml>=0.18,<0.20
+  - scipy>=1.14,<2
+  - pip
+  - pip:
+      - highspy>=1.16,<2
+      - pyscipopt>=6.3,<7
