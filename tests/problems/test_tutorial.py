@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from slip.cli import main
+from slip.cli import commands
 from slip.problems.semilinear import Semilinear
 from tests.conftest import ROOT
 
@@ -31,6 +31,6 @@ def test_the_config_passes_its_check(tmp_path):
     (source,) = (code for code in blocks("python") if "class Heating" in code)
     (tmp_path / "heating.py").write_text(source, encoding="utf-8")
     (tmp_path / "heating.yaml").write_text("".join(blocks("yaml")), encoding="utf-8")
-    outcome = CliRunner().invoke(main, ["check", str(tmp_path / "heating.yaml")])
+    outcome = CliRunner().invoke(commands, ["check", str(tmp_path / "heating.yaml")])
     assert outcome.exit_code == 0, outcome.output
     assert "gradient is right" in outcome.output
