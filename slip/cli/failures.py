@@ -10,6 +10,8 @@ import click
 from slip.cli.mpi import world
 from slip.errors import SlipError
 
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
 
 @contextmanager
 def reporting_failures() -> Iterator[None]:
@@ -20,9 +22,9 @@ def reporting_failures() -> Iterator[None]:
     except BrokenPipeError:
         # Python flushes once more at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        _leave(141, None)
+        _leave(_PIPE_CLOSED, None)
     except KeyboardInterrupt:
-        _leave(130, "Interrupted.")
+        _leave(_INTERRUPTED, "Interrupted.")
     except Exception as error:
         _leave(1, f"Error: {_explain(error)}")
 
@@ -43,7 +45,13 @@ def _leave(status: int, message: str | None) -> None:
         from slip.methods.team import abort_unless_all_arrive
 
         cause = (message or "The output was closed.").removeprefix("Error: ")
-        abort_unless_all_arrive(comm, f"On rank {comm.rank}: {cause}")
+        abort_unless_all_arrive(
+            comm, cause if cause.startswith("On rank") else f"On rank {comm.rank}: {cause}"
+        )
     if message and not (comm and comm.rank):
         click.echo(message, err=True)
+    if status == _INTERRUPTED and not comm:
+        # Threads that are still solving patches would hold up an ordinary exit.
+        sys.stdout.flush()
+        os._exit(status)
     sys.exit(status)

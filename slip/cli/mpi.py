@@ -7,8 +7,8 @@ import click
 
 from slip.errors import UnsupportedError
 
-# What the launchers of MPICH, Open MPI and Slurm tell their processes.
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# What launchers tell their processes: MPICH's and srun --mpi=pmi2, then Open MPI's.
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 _joined: list[Any] = []
 
@@ -16,13 +16,15 @@ _joined: list[Any] = []
 def join_world() -> Any:
     """A communicator of all ranks, or None if this process was started alone."""
     launched = next((os.environ[name] for name in _SIZE_VARIABLES if name in os.environ), "1")
-    if launched == "1":
+    if launched == "1" and "PMIX_RANK" not in os.environ:
         return None
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise UnsupportedError(f"Several ranks need mpi4py, which did not load: {error}") from error
     if MPI.COMM_WORLD.size == 1:
+        if launched == "1":
+            return None
         raise UnsupportedError(
             f"{launched} processes were started, but by a launcher that slip's MPI library cannot "
             "talk to. Use 'slip mpiexec', or under Slurm 'srun --mpi=pmi2'."
@@ -36,7 +38,15 @@ def world() -> Any:
     return _joined[-1] if _joined else None
 
 
-@click.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+# No -h, which would swallow -hosts.
+_PASS_ON = {
+    "ignore_unknown_options": True,
+    "allow_interspersed_args": False,
+    "help_option_names": ["--help"],
+}
+
+
+@click.command(context_settings=_PASS_ON)
 @click.argument("arguments", nargs=-1, required=True, type=click.UNPROCESSED)
 def mpiexec(arguments: tuple[str, ...]) -> None:
     """Start the mpiexec that belongs to this installation.

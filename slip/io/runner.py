@@ -100,14 +100,12 @@ def _finish(result: Result, out: Path, folder: RunFolder | None, team: Team) -> 
 
 
 def _salvage(folder: RunFolder, status: RunStatus) -> None:
-    """Save what needs no further call of the problem, which may be in any state."""
+    """Save the numbers. Pictures take seconds, and the problem may be in any state."""
     if folder.latest is None:
         folder.remove_if_empty()
         return
-    result = dataclasses.replace(folder.latest, status=status)
     with suppress(SlipError):  # the first error is the one to report
-        folder.save(result)
-        folder.draw(result, {}, {})
+        folder.save(dataclasses.replace(folder.latest, status=status))
 
 
 @contextmanager
