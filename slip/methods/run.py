@@ -186,7 +186,7 @@ class Run:
 
     def conclude(self, last_trials: Sequence[Trial]) -> RunStatus:
         """Why no step is left, judged by each region's last trial. Notes what is proved."""
-        if not last_trials or any(trial.outcome != "no_step" for trial in last_trials):
+        if not last_trials or any(t.outcome != "no_step" or not t.radius for t in last_trials):
             return "radius_exhausted"
         if any(trial.solver_status != "optimal" for trial in last_trials):
             return "no_step_found"

@@ -11,20 +11,17 @@ def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) ->
     """Improve the run's control until no step is left, or `until` holds for a subproblem.
 
     A step is accepted if ared ≥ θ·pred, as in the algorithm; the prose of section 3.1 swaps the
-    two. The radius counts cells and is rounded down, so the inner loop ends too.
+    two. The radius counts cells and is rounded down. At the latest, the subproblem of radius 0
+    has no step and ends the run.
     """
     while True:
         region = Region(run.linearise(), run.solver)
-        last_trial = []
-        for radius in run.radii():  # lines 2 and 8
+        for radius in [*run.radii(), 0]:  # lines 2 and 8
             if until and until(region.whole.with_radius(radius)):
                 return "running"
             ((_, trial, point),) = run.attempt([region], radius)  # line 4
-            last_trial = [trial]
             if trial.outcome == "no_step":  # line 5
-                return run.conclude(last_trial)
+                return run.conclude([trial])
             if trial.outcome == "accepted":  # line 9
                 run.move_to(point)
                 break
-        else:
-            return run.conclude(last_trial)

@@ -9,7 +9,11 @@ from tests.toys import Blur, Enumerate
 
 
 def steps(result):
-    return [(t.iteration, t.radius, t.outcome, pytest.approx(t.actual)) for t in result.trials]
+    return [
+        (t.iteration, t.radius, t.outcome, pytest.approx(t.actual))
+        for t in result.trials
+        if t.radius
+    ]
 
 
 @pytest.mark.parametrize("n", [30, (10, 7)])

@@ -46,6 +46,12 @@ def test_the_radius_halves_after_a_rejection_and_resets_after_a_step():
         assert after.radius == (11 if before.outcome == "accepted" else before.radius // 2)
 
 
+def test_the_subproblem_of_radius_0_counts_but_proves_nothing():
+    result = run()
+    assert [trial.radius for trial in result.trials[-2:]] == [1, 0]
+    assert (result.status, result.proved_radius) == ("radius_exhausted", None)
+
+
 def test_theta_is_the_share_of_the_prediction_that_a_step_must_reach():
     for trial in run(theta=0.8).trials:
         if trial.outcome != "no_step":

@@ -54,7 +54,7 @@ def test_rescaled_gradient_gives_the_published_heat_runs():
     problem = RescaledHeat(512)
     result = slip.optimize(problem, 1e-6)
     assert result.objective == pytest.approx(0.113962665592, abs=1e-10)
-    assert len(result.trials) == 984
+    assert len(result.trials) == 985
     for alpha in (1e-3, 1e-4, 1e-5):
         assert slip.optimize(problem, alpha).objective == pytest.approx(0.525500, abs=1e-6)
 
