@@ -20,6 +20,9 @@ _BUILT_IN = {
     "highs": "slip.solvers.mip:Highs",
     "scip": "slip.solvers.mip:Scip",
     "gurobi": "slip.solvers.mip:Gurobi",
+    "fully_connected": "slip.solvers.extras.fully_connected:FullyConnected",
+    "k_shortest": "slip.solvers.extras.k_shortest:KShortest",
+    "branch_and_price": "slip.solvers.extras.branch_and_price:BranchAndPrice",
 }
 
 

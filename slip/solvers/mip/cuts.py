@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from slip.arrays import Floats, Integers, Mask
+from slip.graph import Graph
 from slip.solvers.mip.model import INTEGRALITY
 from slip.solvers.mip.plugins import Cut, Node, Separator
 
@@ -76,15 +77,25 @@ def bounding_box_cut(node: Node) -> Cut | None:
     return cut
 
 
-def largest_component(node: Node) -> Mask:
-    """G: the largest connected set of fractional cells that share one value of the control."""
+def largest_component(node: Node, *, one_value: bool = True) -> Mask:
+    """The largest connected set of fractional cells. G is that with `one_value` of the control."""
     graph, control = node.model.sub.graph, node.model.sub.control.ravel()
     tail, head = graph.edges.T
-    joined = node.fractional[tail] & node.fractional[head] & (control[tail] == control[head])
-    joined &= graph.jump_weights > 0
+    joined = node.fractional[tail] & node.fractional[head] & (graph.jump_weights > 0)
+    if one_value:
+        joined &= control[tail] == control[head]
     adjacency = coo_array((np.ones(joined.sum()), (tail[joined], head[joined])), (graph.size,) * 2)
     labels = csgraph.connected_components(adjacency, directed=False)[1]
     return labels == np.bincount(labels[node.fractional]).argmax()
+
+
+def edges_within(graph: Graph, cells: Mask) -> Integers:
+    return np.flatnonzero(cells[graph.edges].all(axis=1))
+
+
+def pair_count(graph: Graph, edges: Integers) -> int:
+    """The number of these edges, with parallel ones counted once."""
+    return len(np.unique(np.sort(graph.edges[edges]), axis=0))
 
 
 def _box_cut(node: Node, around: Mask) -> Cut | None:
@@ -93,9 +104,8 @@ def _box_cut(node: Node, around: Mask) -> Cut | None:
     low, high = graph.positions[around].min(axis=0), graph.positions[around].max(axis=0)
     box = ((low <= graph.positions) & (graph.positions <= high)).all(axis=1)
     width, height = (high - low + 1).tolist()
-    edges = np.flatnonzero(box[graph.edges].all(axis=1))
-    pairs = np.unique(np.sort(graph.edges[edges]) @ (graph.size, 1))
-    if len(pairs) < 2 * width * height - width - height:
+    edges = edges_within(graph, box)
+    if pair_count(graph, edges) < 2 * width * height - width - height:
         return None  # Lemma 6.2 fails on a box with holes
     values, counts = np.unique(control[around], return_counts=True)
     cells = box & (control == values[counts.argmax()])
@@ -106,7 +116,7 @@ def _box_cut(node: Node, around: Mask) -> Cut | None:
 
 
 @dataclass
-class _Sparingly:
+class Sparingly:
     """The cuts are dense, so each one added makes the next wait longer and cut deeper."""
 
     find: Callable[[Node], Cut | None]
@@ -130,4 +140,7 @@ class _Sparingly:
 
 def separators() -> list[Separator]:
     """Both families, with fresh counters for one solve."""
-    return [_Sparingly(bounding_box_cut, spacing=5), _Sparingly(fully_connected_cut, 10, most=3)]
+    return [
+        Sparingly(bounding_box_cut, spacing=5),
+        Sparingly(fully_connected_cut, spacing=10, most=3),
+    ]

@@ -66,3 +66,8 @@ type Separator = Callable[[Node], Iterable[Cut]]
 
 #: Names the fractional cell to branch on, or returns None to leave the choice to the back end.
 type BranchingRule = Callable[[Node], int | None]
+
+
+def needs_tableau(separator: object) -> bool:
+    """A separator with this attribute runs only on SCIP, and turns its presolve off."""
+    return getattr(separator, "needs_tableau", False)

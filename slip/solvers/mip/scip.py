@@ -14,7 +14,7 @@ from slip.arrays import Floats
 from slip.errors import SlipError
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.parameters import bad_value, unknown_parameter
-from slip.solvers.mip.plugins import Cut, Node
+from slip.solvers.mip.plugins import Cut, Node, needs_tableau
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
 
 _BEFORE_SCIPS_OWN = 1_000_000
@@ -43,28 +43,31 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
     scip = load(search.model)
     try:
         _plug_in(scip, search)
-        scip.setParams(
-            {
-                "limits/gap": gap,
-                "limits/absgap": ABSOLUTE_GAP,
-                "numerics/feastol": FEASIBILITY,
-                "misc/catchctrlc": False,
-            }
-        )
-        for name, value in parameters.items():
-            _set_parameter(scip, name, value)
-        scip.hideOutput("display/verblevel" not in parameters)
-        scip.setParam("limits/time", min(scip.getParam("limits/time"), search.seconds_left()))
-        with search.worker.interruptible(_interrupter(scip)):
-            scip.optimizeNogil()
-        status = scip.getStatus()
-        if status in ("infeasible", "unbounded", "inforunbd", "unknown"):
-            raise SlipError(f"SCIP ended with the status '{status}'.")
+        outcome = optimise(scip, search, {"limits/gap": gap, **parameters})
         if scip.getNSols():
             search.found(_incumbent(scip))
-        return Outcome(scip.getDualbound(), scip.getNTotalNodes(), status == "timelimit")
+        return outcome
     finally:
         scip.free()
+
+
+def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any]) -> Outcome:
+    """Solve any model in units of jumps, within the search's time and open to its interrupts."""
+    ours = {
+        "limits/absgap": ABSOLUTE_GAP,
+        "numerics/feastol": FEASIBILITY,
+        "misc/catchctrlc": False,
+    }
+    for name, value in {**ours, **parameters}.items():
+        _set_parameter(scip, name, value)
+    scip.hideOutput("display/verblevel" not in parameters)
+    scip.setParam("limits/time", min(scip.getParam("limits/time"), search.seconds_left()))
+    with search.worker.interruptible(_interrupter(scip)):
+        scip.optimizeNogil()
+    status = scip.getStatus()
+    if status in ("infeasible", "unbounded", "inforunbd", "unknown"):
+        raise SlipError(f"SCIP ended with the status '{status}'.")
+    return Outcome(scip.getDualbound(), scip.getNTotalNodes(), status == "timelimit")
 
 
 def _interrupter(scip: pyscipopt.Model) -> Callable[[], object]:
@@ -93,6 +96,10 @@ def _plug_in(scip: pyscipopt.Model, search: Search) -> None:
     if search.separators:
         scip.includeSepa(_Separator(search), "slip", "cuts of slip", first, freq=1)
         scip.setParam("separating/slip/expbackoff", 1)  # at every depth, not only 1, 4, 16, …
+    if any(map(needs_tableau, search.separators)):
+        # The LP's columns must be the model's. Forbidding only the aggregation of columns is not
+        # safe: SCIP 10 then drops rows all the same, and returns infeasible points.
+        scip.setParams({"presolving/maxrounds": 0, "presolving/maxrestarts": 0})
     if search.branching:
         scip.includeBranchrule(_Branching(search), "slip", "rule of the user", first, -1, 1.0)
         scip.setParam("presolving/donotmultaggr", True)  # SCIP cannot branch on such variables

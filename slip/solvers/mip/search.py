@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
 
 
 class Search:
+    """Keeps the best step itself, so that a back end which stops early or errs cannot lose it."""
+
     def __init__(
         self,
         model: Model,
@@ -105,15 +107,14 @@ class Search:
         values = node.values[columns]
         return int(columns[np.abs(values - np.rint(values)).argmax()])
 
-    def solution(self, outcome: Outcome) -> Solution:
+    def solution(self, outcome: Outcome, **details: int) -> Solution:
         sub = self.model.sub
         return sub.solution(
             self._best,
             sub.scale * max(self.model.bound_without_rows(), outcome.bound),
             timed_out=outcome.timed_out,
             nodes=outcome.nodes,
-            cuts=self.cuts,
-            injected=self.injected,
+            **details,
         )
 
     def _keep_if_better(self, step: Integers) -> bool:

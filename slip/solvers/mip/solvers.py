@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from slip import arrays
 from slip.errors import InputError, UnsupportedError
 from slip.solvers import solve
 from slip.solvers.interface import Feature, all_features_but
-from slip.solvers.mip import cuts, heuristic
+from slip.solvers.mip import cuts, heuristic, named
 from slip.solvers.mip.model import Model
-from slip.solvers.mip.plugins import BranchingRule, Separator
+from slip.solvers.mip.parameters import checked_parameters
+from slip.solvers.mip.plugins import BranchingRule, Separator, needs_tableau
 from slip.solvers.mip.search import Search
 from slip.subproblem import Solution, Subproblem
 
@@ -31,6 +32,7 @@ class MipSolver:
     `switches` names a column of Table 10.7, from "none" to "p-b-c". `warm_start` begins with the
     step of `fast`, and `confine` bounds the cells by two minimum cuts. The search stops once the
     bound is within `gap`·|objective|. `parameters` go to the back end, and override ours.
+    `separators` and `branching` take functions, or the names of those in docs/extras.md.
     """
 
     switches: str = "none"
@@ -39,8 +41,8 @@ class MipSolver:
     gap: float = 0.0
     threads: int = 1
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    separators: Sequence[Separator] = ()
-    branching: BranchingRule | None = None
+    separators: Annotated[str | Sequence[str | Separator], "a name or a list of names"] = ()
+    branching: Annotated[str | BranchingRule | None, "the name of a branching rule"] = None
 
     name: ClassVar[str]
     supports: ClassVar[frozenset[Feature]] = all_features_but(Feature.DWELL_TIMES)
@@ -50,16 +52,13 @@ class MipSolver:
         for option in ("warm_start", "confine"):
             if not isinstance(value := getattr(self, option), bool | np.bool_):
                 raise InputError(f"{option} must be true or false, not {value!r}.")
-        if not isinstance(self.separators, list | tuple) or not all(map(callable, self.separators)):
-            raise InputError(f"separators must be a list of functions, not {self.separators!r}.")
-        if self.branching is not None and not callable(self.branching):
-            raise InputError(f"branching must be a function, not {self.branching!r}.")
         vars(self).update(
             switches=_checked_switches(self.switches),
             gap=arrays.number(self.gap, "gap", at_least=0),
             threads=arrays.whole_number(self.threads, "threads", at_least=1),
-            parameters=_checked_parameters(self.parameters),
-            separators=tuple(self.separators),
+            parameters=checked_parameters(self.parameters),
+            separators=named.SEPARATORS.checked_list(self.separators),
+            branching=named.BRANCHING_RULES.checked(self.branching),
         )
         if refusal := self._refusal():
             raise UnsupportedError(f"The solver '{self.name}' {refusal}")
@@ -74,18 +73,20 @@ class MipSolver:
                     f"The switch '{switch}' ({SWITCHES[switch]}) works on rows and columns, "
                     f"so it does not support {Feature.NO_LATTICE}."
                 )
+        separators = [named.SEPARATORS.build(choice, sub) for choice in self.separators]
         search = Search(
             self._model(sub),
             deadline,
             heuristic=partial(heuristic.improve, sub) if "p" in on else None,
             priorities=heuristic.priorities(sub.graph) if "b" in on else None,
-            separators=[*(cuts.separators() if "c" in on else ()), *self.separators],
-            branching=self.branching,
+            separators=[*(cuts.separators() if "c" in on else ()), *separators],
+            branching=named.BRANCHING_RULES.build(self.branching, sub),
         )
         if self.warm_start:
             search.propose(solve(sub, "fast", search.seconds_left()).step)
         run = partial(self._back_end().run, search, self.gap, self.threads, self.parameters)
-        return search.solution(search.worker.run(run))
+        outcome = search.worker.run(run)
+        return search.solution(outcome, cuts=search.cuts, injected=search.injected)
 
     def _model(self, sub: Subproblem) -> Model:
         if not self.confine:
@@ -96,6 +97,9 @@ class MipSolver:
 
     def _refusal(self) -> str | None:
         """Why the back end cannot run with these options, if it cannot."""
+        for choice in self.separators:
+            if needs_tableau(named.SEPARATORS.load(choice)):
+                return f"has no tableau for the separator '{named.name_of(choice)}'. Use 'scip'."
         return "takes no branching rule. Use 'scip'." if self.branching else None
 
     def _back_end(self) -> ModuleType:
@@ -153,13 +157,3 @@ def _checked_switches(switches: object) -> str:
             f"switches is {switches!r}, but must be one of none, p, b, c, p-b, p-c, b-c, p-b-c."
         )
     return "-".join(letter for letter in SWITCHES if letter in letters)
-
-
-def _checked_parameters(parameters: object) -> dict[str, Any]:
-    if not isinstance(parameters, Mapping) or not all(isinstance(key, str) for key in parameters):
-        raise InputError(f"parameters must map names to values, but is {parameters!r}.")
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()}
-    for name, value in plain.items():
-        if not isinstance(value, int | float | str) or value != value:
-            raise InputError(f"The parameter '{name}' must be a number or text, not {value!r}.")
-    return plain

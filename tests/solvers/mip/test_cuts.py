@@ -7,37 +7,16 @@ from hypothesis import strategies as st
 
 import slip
 from slip.kernels import _cuts
-from slip.solvers.mip import Model, Node
 from slip.solvers.mip.cuts import bounding_box_cut, fully_connected_cut
-from slip.solvers.mip.highs import solve_lp
-from tests.oracle import all_steps
-from tests.solvers.mip.examples import EXAMPLE_4_13, with_fractional_lp
+from tests.solvers.mip.examples import (
+    EXAMPLE_4_13,
+    arbitrary_node,
+    root,
+    with_fractional_lp,
+    worst_violation,
+)
 
 families = pytest.mark.parametrize("find", [fully_connected_cut, bounding_box_cut])
-
-
-def root(sub):
-    model = Model(sub, relaxed=True)
-    return Node(model, solve_lp(model).values)
-
-
-def arbitrary_node(sub, rng):
-    """Deep in the tree an LP point can look like anything: any cells fractional or at a bound."""
-    model = Model(sub)
-    lower, upper = model.lower[model.steps], model.upper[model.steps]
-    options = [lower + (upper - lower) * rng.random(), lower, upper, 0 * upper]
-    values = np.zeros(len(model.cost))
-    values[model.steps] = np.choose(rng.choice(4, len(lower), p=[0.7, 0.1, 0.1, 0.1]), options)
-    return Node(model, values)
-
-
-def worst_violation(sub, model, cut):
-    """Over all feasible points, with arithmetic of its own."""
-    steps = all_steps(sub)[0]
-    moved, (tail, head) = steps + sub.control.ravel(), sub.graph.edges.T
-    points = np.hstack([steps, np.abs(moved[:, tail] - moved[:, head])])
-    assert (cut.coefficients[cut.columns >= len(model.steps)] < 0).all()  # slack only helps
-    return (points[:, cut.columns] @ cut.coefficients).max() - cut.upper
 
 
 @settings(max_examples=2 * settings().max_examples)

@@ -9,10 +9,9 @@ import slip
 from slip.solvers.mip import Cut
 from slip.solvers.mip.cuts import bounding_box_cut
 from tests.oracle import assert_optimal
-from tests.solvers.mip.examples import fractional_subproblems, gentle_slope
+from tests.solvers.mip.examples import BRANCH_EARLY, fractional_subproblems, gentle_slope
 
 back_ends = pytest.mark.parametrize("name", ["highs", "scip", "gurobi"])
-BRANCH_EARLY = {"separating/maxroundsroot": 0, "presolving/maxrounds": 0}
 
 
 def last_fractional(node):

@@ -1,0 +1,23 @@
+"""The branching rule by eigenvector centrality: Severitt (2025), chapter 11."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import eigsh
+
+from slip.solvers.mip import Node
+from slip.solvers.mip.cuts import largest_component
+
+
+class CentralityRule:
+    """Branch on the largest entry of the Perron vector of the fractional component."""
+
+    def __call__(self, node: Node) -> int:
+        graph = node.model.sub.graph
+        cells = np.flatnonzero(largest_component(node, one_value=False))
+        if len(cells) <= 2:
+            return int(cells[0])
+        weights = coo_array((graph.jump_weights, tuple(graph.edges.T)), (graph.size,) * 2)
+        adjacency = ((weights + weights.T).tocsr()[cells][:, cells] > 0).astype(float)
+        perron = eigsh(adjacency, k=1, which="LA", v0=np.ones(len(cells)))[1][:, 0]
+        # Rounding lets the first of equal cells win on every machine.
+        return int(cells[np.abs(perron).round(9).argmax()])
