@@ -34,7 +34,7 @@ ON_COMPLETE_GRAPHS: list[Method] = [("scip", {}), ("fully_connected", {})]
 
 
 def grid(n: int, seed: int) -> slip.Subproblem:
-    """Costs well below one jump, as in the PDE problems, so that the LP moves all cells a little."""
+    """Costs below one jump, as in the PDE problems, so that the LP moves all cells a little."""
     cost = np.random.default_rng(seed).normal(-5 / n, 2 / n, (n, n))
     return slip.Subproblem(cost, np.zeros((n, n)), radius=n * n // 4)
 

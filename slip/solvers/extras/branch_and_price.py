@@ -87,7 +87,7 @@ class _Master(pyscipopt.Pricer):
         self.rows = [scip.addCons(row, modifiable=True) for row in rows]
 
     def entries(self, flips: Mask) -> Floats:
-        return np.concatenate([[1, self.uses @ flips], flips], dtype=float)
+        return np.array([1, self.uses @ flips, *flips], dtype=float)
 
     def objective(self, flips: Mask) -> float:
         return self.sub.objective(self.flip * flips) / self.sub.scale
