@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <limits>
 
 #include "flip/knapsack_bound.hpp"
 
@@ -11,7 +10,6 @@ namespace slip::flip {
 namespace {
 
 using Pattern = std::uint64_t;  // one bit for each node of the frontier
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr int kBuckets = 8;
 
 struct Entry {

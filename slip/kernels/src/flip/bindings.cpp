@@ -34,19 +34,12 @@ void check(const Subproblem& sub) {
 // All that is shared between the radii of one subproblem.
 struct Prepared {
   Prepared(const Subproblem& sub, const Deadline& deadline)
-      : levels(sub, deadline), lagrangian(levels.problem, levels.smooth_flow) {}
+      : levels(sub, deadline), lagrangian(levels) {}
 
   const Levels levels;
   const Lagrangian lagrangian;
-
-  const RectangleSearch& rectangles() const {
-    std::call_once(built_, [&] { rectangles_.emplace(levels, levels.problem.nothing()); });
-    return *rectangles_;
-  }
-
- private:
-  mutable std::once_flag built_;
-  mutable std::optional<RectangleSearch> rectangles_;
+  std::optional<RectangleSearch> rectangles;
+  std::mutex rectangles_in_use;
 };
 
 void prepare(Prepared* self, Floats cost, Integers control, Integers weights, Integers values,
@@ -62,7 +55,7 @@ void prepare(Prepared* self, Floats cost, Integers control, Integers weights, In
 
 auto relax(const Prepared& self, Capacity capacity, double seconds) {
   require(capacity >= 0, "the capacity is negative");
-  Relaxation relaxation = without_gil([&] { return self.lagrangian.solve(capacity, Deadline(seconds)); });
+  Relaxation relaxation = without_gil([&] { return self.lagrangian.solve(capacity, Pace::thorough, Deadline(seconds)); });
   std::vector<std::int64_t> fractional;
   for (int i = 0; i < self.levels.problem.size(); ++i) {
     if (relaxation.under.flips[i] == relaxation.over.flips[i]) continue;
@@ -73,13 +66,15 @@ auto relax(const Prepared& self, Capacity capacity, double seconds) {
                     relaxation.multiplier, to_numpy(std::move(fractional)));
 }
 
-auto search(const Prepared& self, Capacity capacity, double effort, double seconds) {
+auto search(Prepared& self, Capacity capacity, double effort, double seconds) {
   require(capacity >= 0 && effort > 0, "the capacity or the effort is out of range");
   require(self.levels.has_positions(), "the cells have no positions");
   auto [step, bound] = without_gil([&] {
     const Deadline deadline(seconds);
-    const Relaxation relaxation = self.lagrangian.solve(capacity, deadline);
-    const Choice best = solve_fast(self.levels, self.rectangles(), relaxation, capacity, effort, deadline);
+    const Relaxation relaxation = self.lagrangian.solve(capacity, Pace::hurried, deadline);
+    const std::lock_guard lock(self.rectangles_in_use);
+    if (!self.rectangles) self.rectangles.emplace(self.levels);
+    const Choice best = solve_fast(self.levels, *self.rectangles, relaxation, capacity, effort, deadline);
     return std::pair(self.levels.step(best.flips), relaxation.bound);
   });
   return std::tuple(to_numpy(std::move(step)), bound);

@@ -27,9 +27,9 @@ class Search {
     offer(lagrangian_);
   }
 
-  Choice run(const RectangleSearch& from_scratch) {
+  Choice run(RectangleSearch& rectangles) {
     if (finished()) return best_;
-    std::vector<Choice> starts = unlike_each_other(all_starts(from_scratch));
+    std::vector<Choice> starts = unlike_each_other(all_starts(rectangles));
     starts.push_back(lagrangian_);
     for (Choice& start : starts) descend(std::move(start));
     finish();
@@ -40,14 +40,19 @@ class Search {
   bool finished() const { return best_.cost - relaxation_.bound < 1e-7 || deadline_.passed(); }
   int scaled(double amount) const { return static_cast<int>(amount * effort_ + 0.5); }
 
+  // Where the prices promise much less than the step gains at its margin, it will not move.
+  double rate_worth_trying() const {
+    return TUNE("WORTH", 0.6) * std::max(-relaxation_.multiplier, best_.cost / capacity_);
+  }
+
   void offer(const Choice& choice) {
     if (choice.cost < best_.cost - kTolerance) best_ = choice;
   }
 
-  std::vector<Choice> all_starts(const RectangleSearch& from_scratch) {
-    std::vector<Choice> starts = from_scratch.starts(capacity_, effort_, deadline_);
+  std::vector<Choice> all_starts(RectangleSearch& rectangles) {
+    std::vector<Choice> starts = rectangles.starts(levels_.problem.nothing(), capacity_, effort_, deadline_);
     if (lagrangian_.used > 0 && !deadline_.passed()) {
-      for (Choice& start : RectangleSearch(levels_, lagrangian_).starts(capacity_, effort_, deadline_)) {
+      for (Choice& start : rectangles.starts(lagrangian_, capacity_, effort_, deadline_)) {
         starts.push_back(std::move(start));
       }
     }
@@ -89,7 +94,7 @@ class Search {
       if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
       visited_.push_back(choice.flips);
       const double before = choice.cost;
-      const Band band{1, choice.used == 0 ? 2 : 1, scaled(TUNE("W1", 48))};
+      const Band band{1, choice.used == 0 ? 2 : 1, scaled(TUNE("W1", 48)), rate_worth_trying()};
       polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
       offer(choice);
       if (TUNE("LOG", 0)) printf("  round %d %.4f -> %.4f %ld\n", round, before, choice.cost, choice.used);
@@ -100,7 +105,7 @@ class Search {
   // Wider bands for the best one, until none of them gains.
   void finish() {
     const int width = scaled(TUNE("W2", 128));
-    const Band bands[] = {{1, 1, scaled(TUNE("W0", 768))}, {2, 2, width}, {(int)TUNE("D2", 2), (int)TUNE("J2", 0), scaled(TUNE("W3", 512))}};
+    const Band bands[] = {{1, 1, scaled(TUNE("W0", 768))}, {2, 2, width, rate_worth_trying()}, {(int)TUNE("D2", 2), (int)TUNE("J2", 0), scaled(TUNE("W3", 512))}};
     for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished(); ++round) {
       const double before = best_.cost;
       polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)], round, best_, deadline_);
@@ -120,10 +125,10 @@ class Search {
 
 }  // namespace
 
-Choice solve_fast(const Levels& levels, const RectangleSearch& from_scratch,
+Choice solve_fast(const Levels& levels, RectangleSearch& rectangles,
                   const Relaxation& relaxation, Capacity capacity, double effort,
                   const Deadline& deadline) {
-  return Search(levels, relaxation, capacity, effort, deadline).run(from_scratch);
+  return Search(levels, relaxation, capacity, effort, deadline).run(rectangles);
 }
 
 }  // namespace slip::flip

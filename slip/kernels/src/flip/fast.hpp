@@ -7,9 +7,9 @@
 
 namespace slip::flip {
 
-// `from_scratch` searches rectangles on top of no flips. `effort` scales the number of starts and
+// `effort` scales the number of starts and
 // the width of the beam; 1 is the default.
-Choice solve_fast(const Levels& levels, const RectangleSearch& from_scratch,
+Choice solve_fast(const Levels& levels, RectangleSearch& rectangles,
                   const Relaxation& relaxation, Capacity capacity, double effort,
                   const Deadline& deadline);
 

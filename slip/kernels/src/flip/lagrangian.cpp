@@ -3,22 +3,20 @@
 #include <algorithm>
 #include <utility>
 
-#include "flip/min_cut.hpp"
-
 namespace slip::flip {
 
-Lagrangian::Lagrangian(const Problem& problem, const Flow& smooth_flow)
-    : problem_(problem), smooth_flow_(smooth_flow), hull_{{0, 0, 0.0}} {
-  const Prices prices = prices_of(problem, smooth_flow);
-  std::vector<std::pair<double, int>> rates(problem.size());
-  for (int i = 0; i < problem.size(); ++i) rates[i] = {prices.of_node[i] / problem.nodes[i].weight, i};
+// The nodes with the best smooth prices are nearly minimisers, so their lines are a good start.
+Lagrangian::Lagrangian(const Levels& levels)
+    : levels_(levels), problem_(levels.problem), hull_{{0, 0, 0.0}} {
+  std::vector<std::pair<double, int>> rates(problem_.size());
+  for (int i = 0; i < problem_.size(); ++i) rates[i] = {levels.rates[i], i};
   std::ranges::sort(rates);
 
   const auto slope = [](const Prefix& a, const Prefix& b) { return (b.cost - a.cost) / (b.used - a.used); };
-  Choice growing = problem.nothing();
+  Choice growing = problem_.nothing();
   for (const auto& [rate, node] : rates) {
     by_price_.push_back(node);
-    problem.toggle(growing, node);
+    problem_.toggle(growing, node);
     const Prefix prefix{static_cast<int>(by_price_.size()), growing.used, growing.cost};
     if (prefix.cost >= hull_.back().cost) continue;
     while (hull_.size() > 1 && slope(hull_.end()[-2], hull_.back()) >= slope(hull_.back(), prefix)) {
@@ -36,10 +34,10 @@ Choice Lagrangian::choice_of(const Prefix& prefix) const {
 
 // Each choice is a line cost + μ·(used − capacity) above the dual function. Cut at the μ where the
 // best falling and the best rising line cross, and replace one of them, until none lies lower.
-Relaxation Lagrangian::solve(Capacity capacity, const Deadline& deadline) const {
+Relaxation Lagrangian::solve(Capacity capacity, Pace pace, const Deadline& deadline) const {
   const auto beyond = std::ranges::upper_bound(hull_, capacity, {}, &Prefix::used);
   Choice under = choice_of(beyond[-1]), over = beyond == hull_.end() ? under : choice_of(*beyond);
-  MinCut cut(problem_, smooth_flow_);
+  MinCut cut(problem_, levels_.smooth_flow, Signs::together, pace);
   double multiplier = 0;
   do {
     const bool binds = over.used > capacity && over.cost < under.cost;
@@ -48,10 +46,17 @@ Relaxation Lagrangian::solve(Capacity capacity, const Deadline& deadline) const 
     const double gain = under.cost - found.cost + multiplier * (under.used - found.used);
     if (gain <= kTolerance + 1e-13 * std::max(-found.cost, -over.cost)) break;
     (found.used <= capacity ? under : over) = std::move(found);
-  } while (!deadline.passed());
+  } while (!cut.out_of_work() && !deadline.passed());
 
   Relaxation relaxation{0, multiplier, std::move(under), std::move(over), cut.flow()};
   relaxation.bound = prices_of(problem_, relaxation.flow).bound(problem_, capacity, multiplier);
+  if (cut.out_of_work()) {
+    const Prices smooth = prices_of(problem_, levels_.smooth_flow);
+    relaxation.bound = std::max(relaxation.bound, smooth.bound(problem_, capacity, multiplier));
+  }
+  for (std::size_t e = 0; e < relaxation.flow.size(); ++e) {
+    if (!problem_.edges[e].across) relaxation.flow[e] = levels_.smooth_flow[e];
+  }
   keep_one_component(relaxation, capacity);
   return relaxation;
 }

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "deadline.hpp"
-#include "flip/flow.hpp"
+#include "flip/levels.hpp"
+#include "flip/min_cut.hpp"
 
 namespace slip::flip {
 
@@ -12,16 +13,17 @@ struct Relaxation {
   // Two minimisers for that multiplier: one fits the capacity, the other does not. They differ in
   // the fractional component, and are equal if the relaxation has an integer solution.
   Choice under, over;
-  Flow flow;  // proves the bound
+  // The smooth flow, but across the control's jumps that of the last cut: there it tells how
+  // upward and downward flips hinder each other.
+  Flow flow;
 };
 
 class Lagrangian {
  public:
-  // The closer `smooth_flow` is to the result of `smooth`, the less is left for the minimum cuts.
-  Lagrangian(const Problem& problem, const Flow& smooth_flow);
+  explicit Lagrangian(const Levels& levels);
 
-  // After the deadline the bound is still valid and `under` still fits, but neither is the best.
-  Relaxation solve(Capacity capacity, const Deadline& deadline) const;
+  // If time or work runs out, the bound is still valid and `under` still fits.
+  Relaxation solve(Capacity capacity, Pace pace, const Deadline& deadline) const;
 
  private:
   // The first `count` nodes of `by_price_`.
@@ -34,8 +36,8 @@ class Lagrangian {
   Choice choice_of(const Prefix& prefix) const;
   void keep_one_component(Relaxation& relaxation, Capacity capacity) const;
 
+  const Levels& levels_;
   const Problem& problem_;
-  const Flow& smooth_flow_;
   std::vector<int> by_price_;
   std::vector<Prefix> hull_;  // the falling part of the lower convex hull of (used, cost)
 };

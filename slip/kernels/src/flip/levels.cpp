@@ -5,13 +5,12 @@
 
 #include "flip/min_cut.hpp"
 #include "flip/smoothing.hpp"
-#include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
 constexpr int kSweepsBeforeCut = 2;
-constexpr int kSweepsAfterCut = 3;
+constexpr int kSweepsAfterCut = 2;
 
 // The level set {u ≥ values[level]}, with a node for every cell.
 Problem level_problem(const Subproblem& sub, int level) {
@@ -41,14 +40,6 @@ Problem level_problem(const Subproblem& sub, int level) {
   return Problem(std::move(nodes), std::move(edges));
 }
 
-// The best flips without a radius, with the upward and the downward ones ignoring each other.
-Flips worthwhile_flips(const Problem& problem, Flow& flow, const Deadline& deadline) {
-  smooth(problem, flow, TUNE("S1", 2), deadline);
-  Flips flips = MinCut(problem, flow, Signs::apart).solve(0, deadline);
-  if (deadline.passed()) std::ranges::fill(flips, 1);
-  return flips;
-}
-
 }  // namespace
 
 Levels::Levels(const Subproblem& sub, const Deadline& deadline)
@@ -66,7 +57,9 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
     const Problem whole = level_problem(sub, level);
     Flow flow = idle_flow(whole);
-    const Part part(whole, marked_nodes(worthwhile_flips(whole, flow, deadline)), Flips(whole.size()));
+    smooth(whole, flow, kSweepsBeforeCut, deadline);
+    const Flips worthwhile = MinCut(whole, flow, Signs::apart, Pace::hurried).solve(0, deadline);
+    const Part part(whole, marked_nodes(worthwhile), Flips(whole.size()));
     const int offset = static_cast<int>(nodes.size());
     nodes.insert(nodes.end(), part.problem.nodes.begin(), part.problem.nodes.end());
     for (Edge edge : part.problem.edges) {
@@ -79,8 +72,9 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
   for (int i = 0; i < problem.size(); ++i) {
     if (problem.nodes[i].at_jump) at_jumps.push_back(i);
   }
-  smooth(problem, smooth_flow, TUNE("S2", 2), deadline);
-  pieces = problem.pieces(Flips(problem.size(), 1), false);
+  smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
+  rates = prices_of(problem, smooth_flow).of_node;
+  for (int i = 0; i < problem.size(); ++i) rates[i] /= problem.nodes[i].weight;
   if (!even_) link_levels();
 }
 

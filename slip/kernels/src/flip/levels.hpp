@@ -49,8 +49,8 @@ class Levels {
 
   Problem problem;
   Flow smooth_flow;
+  std::vector<double> rates;  // the smooth prices per capacity: no set of nodes gains faster
   std::vector<int> at_jumps;
-  std::vector<std::vector<int>> pieces;  // connected, and of one level and sign
 
  private:
   void link_levels();

@@ -10,10 +10,11 @@ constexpr double kDust = 1e-13;
 
 }  // namespace
 
-MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs)
+MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs, Pace pace)
     : problem_(problem),
       size_(problem.size()),
       oriented_(signs == Signs::together && std::ranges::any_of(problem.edges, &Edge::across)),
+      work_left_(pace == Pace::hurried ? 3e6 + 6.0 * size_ : kInfinity),
       first_arc_(size_ + 1),
       forward_arc_(problem.edges.size()),
       label_(size_),
@@ -45,12 +46,14 @@ Flips MinCut::solve(double multiplier, const Deadline& deadline) {
   std::vector<int> active, activated;
   do {
     int relabels_left = relabel_all(active) / 2 + 10;
-    while (!active.empty() && relabels_left > 0) {
+    work_left_ -= size_;
+    while (!active.empty() && relabels_left > 0 && !out_of_work()) {
+      work_left_ -= active.size();
       for (int node : active) relabels_left -= discharge(node, activated);
       active.swap(activated);
       activated.clear();
     }
-  } while (!active.empty() && !deadline.passed());
+  } while (!active.empty() && !out_of_work() && !deadline.passed());
 
   Flips flips = reached_from_excess();
   for (int i = 0; i < size_; ++i) flips[i] ^= mirrored(i);

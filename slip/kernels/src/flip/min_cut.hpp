@@ -11,16 +11,21 @@ namespace slip::flip {
 // Whether upward and downward flips feel each other across the jumps of the control.
 enum class Signs { together, apart };
 
+// A hurried cut stops after work linear in its size. Only large problems ever get that far.
+enum class Pace { thorough, hurried };
+
 // First-in-first-out push-relabel with global relabelling. It starts from any flow and keeps its
 // flow from one multiplier to the next. Nodes hold their excess themselves; there is no source or
 // sink. The source side of the cut is the new level set.
 class MinCut {
  public:
-  MinCut(const Problem& problem, const Flow& start, Signs signs = Signs::together);
+  MinCut(const Problem& problem, const Flow& start, Signs signs, Pace pace);
 
-  // The flips that minimise cost + multiplier·capacity, unless the deadline passes.
+  // The flips that minimise cost + multiplier·capacity, unless the deadline passes or the work runs
+  // out. With the signs apart, the result contains the smallest minimiser even then.
   Flips solve(double multiplier, const Deadline& deadline);
   Flow flow() const;
+  bool out_of_work() const { return work_left_ < 0; }
 
  private:
   struct Arc {
@@ -37,6 +42,7 @@ class MinCut {
   const int size_;
   bool oriented_ = false;  // without edges across jumps, all nodes can count as rising
   double multiplier_ = 0;
+  double work_left_;
   std::vector<int> first_arc_, forward_arc_, label_, queue_;
   std::vector<Arc> arcs_;
   std::vector<double> excess_;

@@ -19,7 +19,9 @@ std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& f
     if (layers[node] == 0) nodes.push_back(node);
     layers[node] = static_cast<std::int8_t>(depth);
   };
-  for (int node : levels.at_jumps) include(node, band.jump_depth);
+  for (int node : levels.at_jumps) {
+    if (levels.rates[node] < band.jump_rate) include(node, band.jump_depth);
+  }
   for (int node : marked_nodes(flips)) {
     if (problem.links(node).size() < 4) include(node, band.depth);
     for (const auto [other, e] : problem.links(node)) {

@@ -10,6 +10,7 @@ struct Band {
   int depth;       // in cells, on either side of the step's outline
   int jump_depth;  // in cells, at the jumps of the control
   int beam_width;
+  double jump_rate = kInfinity;  // only jumps with a better price per capacity count
 };
 
 // Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`

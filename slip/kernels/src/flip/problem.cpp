@@ -33,7 +33,8 @@ double Problem::marginal_cost(const Flips& flips, int node) const {
   double of_flip = nodes[node].cost;
   for (const Link& link : links(node)) {
     const Edge& edge = edges[link.edge];
-    of_flip += edge.cost(true, flips[link.node]) - edge.cost(false, flips[link.node]);
+    const int twice = 2 * flips[link.node];
+    of_flip += edge.weight * (edge.across ? twice : 1 - twice);
   }
   return flips[node] ? -of_flip : of_flip;
 }

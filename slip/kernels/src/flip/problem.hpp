@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -12,6 +13,7 @@ using Capacity = std::int64_t;
 
 // Costs are in jumps. Differences below this are round-off.
 constexpr double kTolerance = 1e-9;
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // One cell in one level set {u ≥ value} of the control.
 struct Node {
@@ -31,7 +33,7 @@ struct Edge {
   bool across;
 
   double cost(bool tail_flips, bool head_flips) const {
-    return across ? 2 * weight * (tail_flips && head_flips) : weight * (tail_flips != head_flips);
+    return weight * (across ? 2 * (tail_flips & head_flips) : tail_flips ^ head_flips);
   }
 };
 

@@ -3,14 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
 #include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr int kSizes = 8;    // classes of capacity in a survey
 constexpr int kRegions = 4;  // along each axis
 
@@ -120,7 +118,7 @@ void RectangleTable::accumulate() {
 int RectangleTable::stride_for(Capacity capacity) const {
   const double side = std::sqrt(std::min(capacity, sums_.back().used) / mean_weight_);
   const double extent = std::max(std::sqrt(1.0 * width_ * height_), std::max(width_, height_) / 8.0);
-  return std::max({1, static_cast<int>(side / TUNE("RES", 4)), static_cast<int>(extent / TUNE("LINES", 24))});
+  return std::max({1, static_cast<int>(side / TUNE("RES", 4)), static_cast<int>(std::ceil(extent / TUNE("LINES", 24)))});
 }
 
 inline Rectangle RectangleTable::measure(int x0, int x1, int y0, int y1) const {

@@ -14,19 +14,42 @@ constexpr double kShares[] = {1.25, 1.1, 1.0, 0.75, 0.5, 0.3};
 
 }  // namespace
 
-RectangleSearch::RectangleSearch(const Levels& levels, Choice base)
-    : levels_(levels), base_(std::move(base)) {
-  for (const std::vector<int>& piece : levels.pieces) tables_.emplace_back(levels, piece, base_.flips);
+RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
+  for (std::vector<int>& nodes : levels.problem.pieces(Flips(levels.problem.size(), 1), false)) {
+    double best_rate = 0;
+    for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
+    pieces_.push_back({std::move(nodes), best_rate, {}, {}});
+  }
+  std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
 }
 
-std::vector<Choice> RectangleSearch::starts(Capacity capacity, double effort, const Deadline& deadline) const {
-  const Capacity left = capacity - base_.used;
+const RectangleTable& RectangleSearch::choose_table(Piece& piece, const Flips& base) const {
+  const bool touched = std::ranges::any_of(piece.nodes, [&](int node) { return base[node]; });
+  if (touched) return *(piece.table = &piece.touched.emplace(levels_, piece.nodes, base));
+  if (!piece.untouched) piece.untouched.emplace(levels_, piece.nodes, Flips(base.size()));
+  return *(piece.table = &*piece.untouched);
+}
+
+// Coarse rectangles, cheapest first, from the pieces that can compete with the best one so far.
+std::vector<RectangleSearch::Placement> RectangleSearch::survey(const Flips& base, Capacity left,
+                                                                const Deadline& deadline) {
   std::vector<Placement> surveyed;
-  for (std::size_t piece = 0; piece < tables_.size(); ++piece) {
-    for (const Rectangle& rectangle : tables_[piece].survey(left + left / 4)) surveyed.push_back({rectangle, piece});
+  double rate_reached = 0;
+  for (std::size_t piece = 0; piece < pieces_.size() && !deadline.passed(); ++piece) {
+    if (pieces_[piece].best_rate > TUNE("RIVAL", 0.9) * rate_reached) break;
+    for (const Rectangle& rectangle : choose_table(pieces_[piece], base).survey(left + left / 4)) {
+      surveyed.push_back({rectangle, piece});
+      rate_reached = std::min(rate_reached, rectangle.cost / std::max(left, rectangle.used));
+    }
   }
   std::ranges::stable_sort(surveyed, {}, &Placement::cost);
+  return surveyed;
+}
 
+std::vector<Choice> RectangleSearch::starts(const Choice& base, Capacity capacity, double effort,
+                                            const Deadline& deadline) {
+  const Capacity left = capacity - base.used;
+  const std::vector<Placement> surveyed = survey(base.flips, left, deadline);
   std::vector<Layout> layouts;
   for (const Placement& seed : seeds(surveyed, left, effort)) {
     layouts.push_back(complete(seed, surveyed, left));
@@ -39,7 +62,7 @@ std::vector<Choice> RectangleSearch::starts(Capacity capacity, double effort, co
   std::vector<Choice> starts;
   for (const Layout& layout : layouts) {
     if (deadline.passed()) break;
-    starts.push_back(apply(layout, capacity));
+    starts.push_back(apply(layout, base, capacity));
   }
   return starts;
 }
@@ -49,7 +72,7 @@ std::vector<RectangleSearch::Placement> RectangleSearch::seeds(std::vector<Place
   std::ranges::stable_sort(surveyed, {}, [](const Placement& p) { return p.cost / p.used; });
   std::vector<Placement> seeds;
   const auto add = [&](const Placement& coarse, Capacity limit) {
-    const std::optional<Rectangle> fine = tables_[coarse.piece].refine(coarse, limit, {});
+    const std::optional<Rectangle> fine = pieces_[coarse.piece].table->refine(coarse, limit, {});
     const auto same = [&](const Placement& seed) {
       return seed.used == fine->used && std::abs(seed.cost - fine->cost) < kTolerance;
     };
@@ -82,10 +105,10 @@ RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
 
     Placement best{};
     const auto consider = [&](const Rectangle& coarse, std::size_t piece) {
-      const std::optional<Rectangle> fine = tables_[piece].refine(coarse, left, taken[piece]);
+      const std::optional<Rectangle> fine = pieces_[piece].table->refine(coarse, left, taken[piece]);
       if (fine && fine->cost < best.cost - kTolerance) best = {*fine, piece};
     };
-    if (auto arm = tables_[last.piece].extend(last, left, taken[last.piece])) consider(*arm, last.piece);
+    if (auto arm = pieces_[last.piece].table->extend(last, left, taken[last.piece])) consider(*arm, last.piece);
     const auto elsewhere = std::ranges::find_if(surveyed, [&](const Placement& coarse) {
       return coarse.used <= left + left / 2 && std::ranges::none_of(layout.placements, [&](const Placement& placed) {
         return placed.piece == coarse.piece && meeting(placed, coarse);
@@ -99,11 +122,10 @@ RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
   return layout;
 }
 
-Choice RectangleSearch::apply(const Layout& layout, Capacity capacity) const {
-  Choice choice = base_;
+Choice RectangleSearch::apply(const Layout& layout, Choice choice, Capacity capacity) const {
   std::vector<int> added;
   for (const Placement& placed : layout.placements) {
-    for (int node : tables_[placed.piece].nodes_in(placed)) {
+    for (int node : pieces_[placed.piece].table->nodes_in(placed)) {
       if (!choice.flips[node]) levels_.problem.toggle(choice, node), added.push_back(node);
     }
   }

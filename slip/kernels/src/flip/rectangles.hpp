@@ -1,6 +1,7 @@
 // Starting points for the local search: steps made of a few rectangles.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "flip/rectangle_table.hpp"
@@ -12,9 +13,9 @@ namespace slip::flip {
 // left, even if that is no gain yet, and then the best rectangles that still fit.
 class RectangleSearch {
  public:
-  RectangleSearch(const Levels& levels, Choice base);
+  explicit RectangleSearch(const Levels& levels);
 
-  std::vector<Choice> starts(Capacity capacity, double effort, const Deadline& deadline) const;
+  std::vector<Choice> starts(const Choice& base, Capacity capacity, double effort, const Deadline& deadline);
 
  private:
   struct Placement : Rectangle {
@@ -25,13 +26,22 @@ class RectangleSearch {
     double cost;
   };
 
+  // Connected nodes of one level and sign.
+  struct Piece {
+    std::vector<int> nodes;
+    double best_rate;
+    std::optional<RectangleTable> untouched, touched;  // made when first needed
+    const RectangleTable* table = nullptr;             // the one that goes with the current base
+  };
+
+  const RectangleTable& choose_table(Piece& piece, const Flips& base) const;
+  std::vector<Placement> survey(const Flips& base, Capacity left, const Deadline& deadline);
   std::vector<Placement> seeds(std::vector<Placement> surveyed, Capacity left, double effort) const;
   Layout complete(const Placement& seed, const std::vector<Placement>& surveyed, Capacity left) const;
-  Choice apply(const Layout& layout, Capacity capacity) const;
+  Choice apply(const Layout& layout, Choice choice, Capacity capacity) const;
 
   const Levels& levels_;
-  const Choice base_;
-  std::vector<RectangleTable> tables_;
+  std::vector<Piece> pieces_;  // best rate first
 };
 
 }  // namespace slip::flip
