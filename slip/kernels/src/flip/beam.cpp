@@ -15,7 +15,7 @@ constexpr int kBuckets = 8;
 struct Entry {
   double cost;
   Capacity used;
-  int trail;  // its latest deviation from the incumbent
+  int trail;      // its latest deviation from the incumbent
   bool deviates;  // at the current node, which `trail` does not show yet
 };
 
@@ -57,7 +57,8 @@ class BeamSearch {
     }
     if (states_.empty() || entries_.back().cost >= cutoff_) return {std::nullopt, complete_};
     Flips flips = incumbent_.flips;
-    for (int k = entries_.back().trail; k >= 0; k = trails_[k].previous) flips[trails_[k].node] ^= 1;
+    for (int k = entries_.back().trail; k >= 0; k = trails_[k].previous)
+      flips[trails_[k].node] ^= 1;
     return {std::move(flips), complete_};
   }
 
@@ -99,7 +100,8 @@ class BeamSearch {
     complete_ &= !held;
     const Capacity weight = problem_.nodes[node].weight;
     to_go_.remove(node);
-    to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - weight), capacity_ - least_used_);
+    to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - weight),
+                    capacity_ - least_used_);
 
     // Each state has two successors. Those with the same pattern are chained up, then merged.
     branches_.clear(), groups_.clear();
@@ -126,7 +128,8 @@ class BeamSearch {
           count += cost + to_go_(capacity_ - used) < cutoff_;
         }
         if (count > begin) {
-          add_branch((state.pattern & staying) | (flips ? bit_[node] : 0), begin, count, table_bits);
+          add_branch((state.pattern & staying) | (flips ? bit_[node] : 0), begin, count,
+                     table_bits);
         }
       }
     }
@@ -187,10 +190,13 @@ class BeamSearch {
     const auto bucket = [&, base = least.used](const Entry& entry) {
       return static_cast<int>((entry.used - base) * per_capacity);
     };
-    const auto promise = [&](const Entry& entry) { return entry.cost + to_go_(capacity_ - entry.used); };
+    const auto promise = [&](const Entry& entry) {
+      return entry.cost + to_go_(capacity_ - entry.used);
+    };
     for (std::vector<double>& scores : scores_) scores.clear();
     for (const Entry& entry : entries_) scores_[bucket(entry)].push_back(promise(entry));
-    const std::size_t share = width_ / (kBuckets - std::ranges::count_if(scores_, &std::vector<double>::empty));
+    const std::size_t share =
+        width_ / (kBuckets - std::ranges::count_if(scores_, &std::vector<double>::empty));
     std::array<double, kBuckets> limit;
     std::array<std::size_t, kBuckets> room;
     for (int b = 0; b < kBuckets; ++b) {

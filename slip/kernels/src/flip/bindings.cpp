@@ -17,7 +17,9 @@ using Floats = Input<double>;
 void check(const Subproblem& sub) {
   const auto cells = static_cast<std::int64_t>(sub.cost.size());
   const auto is_cell = [&](std::int64_t index) { return 0 <= index && index < cells; };
-  const auto is_value = [&](std::int64_t value) { return std::ranges::binary_search(sub.values, value); };
+  const auto is_value = [&](std::int64_t value) {
+    return std::ranges::binary_search(sub.values, value);
+  };
   require(sub.control.size() == sub.cost.size() && sub.weights.size() == sub.cost.size() &&
               sub.edges.size() == 2 * sub.jump_weights.size() &&
               sub.fixed_values.size() == sub.fixed_cells.size() &&
@@ -45,9 +47,10 @@ struct Prepared {
 void prepare(Prepared* self, Floats cost, Integers control, Integers weights, Integers values,
              Integers edges, Floats jump_weights, Integers fixed_cells, Integers fixed_values,
              Floats fixed_weights, Integers positions, double seconds) {
-  const Subproblem sub{view(cost),          view(control),      view(weights),     view(values),
-                       view(edges),         view(jump_weights), view(fixed_cells), view(fixed_values),
-                       view(fixed_weights), view(positions)};
+  const Subproblem sub{view(cost),        view(control),      view(weights),
+                       view(values),      view(edges),        view(jump_weights),
+                       view(fixed_cells), view(fixed_values), view(fixed_weights),
+                       view(positions)};
   nb::gil_scoped_release released;
   check(sub);
   new (self) Prepared(sub, Deadline(seconds));
@@ -55,7 +58,8 @@ void prepare(Prepared* self, Floats cost, Integers control, Integers weights, In
 
 auto relax(const Prepared& self, Capacity capacity, double seconds) {
   require(capacity >= 0, "the capacity is negative");
-  Relaxation relaxation = without_gil([&] { return self.lagrangian.solve(capacity, Pace::thorough, Deadline(seconds)); });
+  Relaxation relaxation = without_gil(
+      [&] { return self.lagrangian.solve(capacity, Pace::thorough, Deadline(seconds)); });
   std::vector<std::int64_t> fractional;
   for (int i = 0; i < self.levels.problem.size(); ++i) {
     if (relaxation.under.flips[i] == relaxation.over.flips[i]) continue;
@@ -74,7 +78,8 @@ auto search(Prepared& self, Capacity capacity, double effort, double seconds) {
     const Relaxation relaxation = self.lagrangian.solve(capacity, Pace::hurried, deadline);
     const std::lock_guard lock(self.rectangles_in_use);
     if (!self.rectangles) self.rectangles.emplace(self.levels);
-    const Choice best = solve_fast(self.levels, *self.rectangles, relaxation, capacity, effort, deadline);
+    const Choice best =
+        solve_fast(self.levels, *self.rectangles, relaxation, capacity, effort, deadline);
     return std::pair(self.levels.step(best.flips), relaxation.bound);
   });
   return std::tuple(to_numpy(std::move(step)), bound);

@@ -1,16 +1,17 @@
 #include "flip/fast.hpp"
 
 #include <algorithm>
-#include <cstdio>
 
 #include "flip/greedy.hpp"
 #include "flip/polish.hpp"
-#include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
+constexpr int kStarts = 5;
 constexpr int kMostRounds = 50;
+constexpr int kRoundsToCatchUp = 5;
+constexpr double kAlike = 0.3;  // share of the flips in which starts must differ
 
 class Search {
  public:
@@ -42,7 +43,7 @@ class Search {
 
   // Where the prices promise much less than the step gains at its margin, it will not move.
   double rate_worth_trying() const {
-    return TUNE("WORTH", 0.6) * std::max(-relaxation_.multiplier, best_.cost / capacity_);
+    return 0.6 * std::max(-relaxation_.multiplier, best_.cost / capacity_);
   }
 
   void offer(const Choice& choice) {
@@ -50,14 +51,15 @@ class Search {
   }
 
   std::vector<Choice> all_starts(RectangleSearch& rectangles) {
-    std::vector<Choice> starts = rectangles.starts(levels_.problem.nothing(), capacity_, effort_, deadline_);
+    std::vector<Choice> starts =
+        rectangles.starts(levels_.problem.nothing(), capacity_, effort_, deadline_);
     if (lagrangian_.used > 0 && !deadline_.passed()) {
       for (Choice& start : rectangles.starts(lagrangian_, capacity_, effort_, deadline_)) {
         starts.push_back(std::move(start));
       }
     }
     // A fractional component that nearly fits can be trimmed instead.
-    if (Choice trimmed = relaxation_.over; trimmed.used / TUNE("TRIM", 3) <= capacity_) {
+    if (Choice trimmed = relaxation_.over; trimmed.used / 3 <= capacity_) {
       fit_greedily(levels_, marked_nodes(trimmed.flips), capacity_, trimmed);
       levels_.put_in_order(trimmed);
       starts.push_back(std::move(trimmed));
@@ -71,11 +73,11 @@ class Search {
     std::ranges::stable_sort(starts, {}, &Choice::cost);
     std::vector<Choice> chosen;
     for (Choice& start : starts) {
-      if (std::ssize(chosen) >= scaled(TUNE("STARTS", 5))) break;
-      if (TUNE("LOG", 0)) printf("start %.4f %ld\n", start.cost, start.used);
+      if (std::ssize(chosen) >= scaled(kStarts)) break;
       const auto alike = [&](const Choice& other) {
-        const std::size_t shorter = std::min(distance(start, lagrangian_), distance(other, lagrangian_));
-        return distance(start, other) <= TUNE("ALIKE", 0.3) * shorter;
+        const std::size_t shorter =
+            std::min(distance(start, lagrangian_), distance(other, lagrangian_));
+        return distance(start, other) <= kAlike * shorter;
       };
       if (std::ranges::none_of(chosen, alike)) chosen.push_back(std::move(start));
     }
@@ -94,22 +96,22 @@ class Search {
       if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
       visited_.push_back(choice.flips);
       const double before = choice.cost;
-      const Band band{1, choice.used == 0 ? 2 : 1, scaled(TUNE("W1", 48)), rate_worth_trying()};
+      const Band band{1, choice.used == 0 ? 2 : 1, scaled(48), rate_worth_trying()};
       polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
       offer(choice);
-      if (TUNE("LOG", 0)) printf("  round %d %.4f -> %.4f %ld\n", round, before, choice.cost, choice.used);
-      if (choice.cost - best_.cost > TUNE("PACE", 5) * (before - choice.cost)) return;
+      if (choice.cost - best_.cost > kRoundsToCatchUp * (before - choice.cost)) return;
     }
   }
 
-  // Wider bands for the best one, until none of them gains.
+  // Wider bands and beams for the best one, until none of them gains.
   void finish() {
-    const int width = scaled(TUNE("W2", 128));
-    const Band bands[] = {{1, 1, scaled(TUNE("W0", 768))}, {2, 2, width, rate_worth_trying()}, {(int)TUNE("D2", 2), (int)TUNE("J2", 0), scaled(TUNE("W3", 512))}};
-    for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished(); ++round) {
+    const Band bands[] = {
+        {1, 1, scaled(768)}, {2, 2, scaled(128), rate_worth_trying()}, {2, 0, scaled(512)}};
+    for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished();
+         ++round) {
       const double before = best_.cost;
-      polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)], round, best_, deadline_);
-      if (TUNE("LOG", 0)) printf("  final %d %.4f -> %.4f\n", round, before, best_.cost);
+      polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)], round, best_,
+             deadline_);
       idle = best_.cost < before ? 0 : idle + 1;
     }
   }
@@ -125,9 +127,8 @@ class Search {
 
 }  // namespace
 
-Choice solve_fast(const Levels& levels, RectangleSearch& rectangles,
-                  const Relaxation& relaxation, Capacity capacity, double effort,
-                  const Deadline& deadline) {
+Choice solve_fast(const Levels& levels, RectangleSearch& rectangles, const Relaxation& relaxation,
+                  Capacity capacity, double effort, const Deadline& deadline) {
   return Search(levels, relaxation, capacity, effort, deadline).run(rectangles);
 }
 

@@ -9,8 +9,7 @@ namespace slip::flip {
 
 // `effort` scales the number of starts and
 // the width of the beam; 1 is the default.
-Choice solve_fast(const Levels& levels, RectangleSearch& rectangles,
-                  const Relaxation& relaxation, Capacity capacity, double effort,
-                  const Deadline& deadline);
+Choice solve_fast(const Levels& levels, RectangleSearch& rectangles, const Relaxation& relaxation,
+                  Capacity capacity, double effort, const Deadline& deadline);
 
 }  // namespace slip::flip

@@ -12,14 +12,17 @@ Lagrangian::Lagrangian(const Levels& levels)
   for (int i = 0; i < problem_.size(); ++i) rates[i] = {levels.rates[i], i};
   std::ranges::sort(rates);
 
-  const auto slope = [](const Prefix& a, const Prefix& b) { return (b.cost - a.cost) / (b.used - a.used); };
+  const auto slope = [](const Prefix& a, const Prefix& b) {
+    return (b.cost - a.cost) / (b.used - a.used);
+  };
   Choice growing = problem_.nothing();
   for (const auto& [rate, node] : rates) {
     by_price_.push_back(node);
     problem_.toggle(growing, node);
     const Prefix prefix{static_cast<int>(by_price_.size()), growing.used, growing.cost};
     if (prefix.cost >= hull_.back().cost) continue;
-    while (hull_.size() > 1 && slope(hull_.end()[-2], hull_.back()) >= slope(hull_.back(), prefix)) {
+    while (hull_.size() > 1 &&
+           slope(hull_.end()[-2], hull_.back()) >= slope(hull_.back(), prefix)) {
       hull_.pop_back();
     }
     hull_.push_back(prefix);

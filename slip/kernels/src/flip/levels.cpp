@@ -23,14 +23,16 @@ Problem level_problem(const Subproblem& sub, int level) {
   }
   for (std::size_t k = 0; k < sub.fixed_cells.size(); ++k) {
     Node& node = nodes[sub.fixed_cells[k]];
-    const std::int64_t rise = std::abs(above - sub.fixed_values[k]) - std::abs(below - sub.fixed_values[k]);
+    const std::int64_t rise =
+        std::abs(above - sub.fixed_values[k]) - std::abs(below - sub.fixed_values[k]);
     node.cost += (node.lowers ? -rise : rise) * sub.fixed_weights[k];
     node.at_jump |= node.lowers ? rise > 0 : rise < 0;
   }
   std::vector<Edge> edges;
   edges.reserve(sub.jump_weights.size());
   for (std::size_t e = 0; e < sub.jump_weights.size(); ++e) {
-    const auto tail = static_cast<int>(sub.edges[2 * e]), head = static_cast<int>(sub.edges[2 * e + 1]);
+    const auto tail = static_cast<int>(sub.edges[2 * e]),
+               head = static_cast<int>(sub.edges[2 * e + 1]);
     const double weight = gap * sub.jump_weights[e];
     const bool across = nodes[tail].lowers != nodes[head].lowers;
     if (across) nodes[tail].cost -= weight, nodes[head].cost -= weight;
@@ -48,7 +50,8 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     start_.push_back(static_cast<int>(std::ranges::lower_bound(values_, value) - values_.begin()));
   }
   for (std::size_t k = 0; k < sub.positions.size(); k += 2) {
-    positions_.push_back({static_cast<int>(sub.positions[k]), static_cast<int>(sub.positions[k + 1])});
+    positions_.push_back(
+        {static_cast<int>(sub.positions[k]), static_cast<int>(sub.positions[k + 1])});
   }
 
   std::vector<Node> nodes;

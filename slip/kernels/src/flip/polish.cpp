@@ -5,10 +5,11 @@
 #include "flip/beam.hpp"
 #include "flip/order.hpp"
 #include "flip/smoothing.hpp"
-#include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
+
+constexpr int kSweeps = 2;
 
 std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& flips) {
   const Problem& problem = levels.problem;
@@ -50,7 +51,7 @@ void polish(const Levels& levels, const Flow& flow, Capacity capacity, const Ban
   const Part part(levels.problem, nodes_of(band, levels, choice.flips), choice.flips);
   const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
   Flow band_flow = flow_on(part, flow);
-  smooth(part.problem, band_flow, TUNE("SW", 2), deadline);
+  smooth(part.problem, band_flow, kSweeps, deadline);
   const BeamResult found =
       beam_search(part.problem, band_flow, narrow_order(part.problem, variant),
                   capacity - choice.used + incumbent.used, incumbent, band.beam_width, deadline);

@@ -21,7 +21,7 @@ struct Node {
   Capacity weight;  // the capacity that the flip uses
   int cell;
   int level;
-  bool lowers;  // the flip takes the cell out of the level set
+  bool lowers;           // the flip takes the cell out of the level set
   bool at_jump = false;  // of the control
 };
 

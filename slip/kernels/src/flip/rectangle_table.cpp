@@ -4,11 +4,11 @@
 #include <array>
 #include <cmath>
 
-#include "flip/tune.hpp"
-
 namespace slip::flip {
 namespace {
 
+constexpr int kLinesPerSide = 4;
+constexpr int kLinesPerPiece = 24;
 constexpr int kSizes = 8;    // classes of capacity in a survey
 constexpr int kRegions = 4;  // along each axis
 
@@ -43,7 +43,9 @@ struct NearbyLines {
 
 // The lines within `reach` of an interval, with its ends.
 std::vector<int> lines_around(std::vector<int> lines, int low, int high, int reach) {
-  std::erase_if(lines, [&](int line) { return line < low - reach || line > high + reach || line == low || line == high; });
+  std::erase_if(lines, [&](int line) {
+    return line < low - reach || line > high + reach || line == low || line == high;
+  });
   lines.insert(lines.end(), {low, high});
   std::ranges::sort(lines);
   return lines;
@@ -64,7 +66,8 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
   Position low = levels.position(piece[0]), high = low;
   for (int node : piece) {
     const auto [x, y] = levels.position(node);
-    low = {std::min(low.x, x), std::min(low.y, y)}, high = {std::max(high.x, x), std::max(high.y, y)};
+    low = {std::min(low.x, x), std::min(low.y, y)},
+    high = {std::max(high.x, x), std::max(high.y, y)};
   }
   width_ = high.x - low.x + 1, height_ = high.y - low.y + 1;
   node_at_.assign(index(width_ + 1, 0), -1);
@@ -83,7 +86,8 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
     cell.cost = problem.marginal_cost(flips, node), cell.used = problem.nodes[node].weight;
     for (const auto [other, e] : problem.links(node)) {
       const Position there = levels.position(other);
-      if (there.x + there.y > here.x + here.y || problem.edges[e].across || !is_free(other)) continue;
+      if (there.x + there.y > here.x + here.y || problem.edges[e].across || !is_free(other))
+        continue;
       // An inner edge was charged to both ends. Its upper or right end gets both charges back,
       // unless the rectangle's side runs through the edge.
       const double refund = 2 * problem.edges[e].weight;
@@ -117,14 +121,17 @@ void RectangleTable::accumulate() {
 // A few lines across a square of this capacity, but never many across the piece.
 int RectangleTable::stride_for(Capacity capacity) const {
   const double side = std::sqrt(std::min(capacity, sums_.back().used) / mean_weight_);
-  const double extent = std::max(std::sqrt(1.0 * width_ * height_), std::max(width_, height_) / 8.0);
-  return std::max({1, static_cast<int>(side / TUNE("RES", 4)), static_cast<int>(std::ceil(extent / TUNE("LINES", 24)))});
+  const double extent =
+      std::max(std::sqrt(1.0 * width_ * height_), std::max(width_, height_) / 8.0);
+  return std::max({1, static_cast<int>(side / kLinesPerSide),
+                   static_cast<int>(std::ceil(extent / kLinesPerPiece))});
 }
 
 inline Rectangle RectangleTable::measure(int x0, int x1, int y0, int y1) const {
   const Sums &a = sums_[index(x0, y0)], &b = sums_[index(x1, y0)];
   const Sums &c = sums_[index(x0, y1)], &d = sums_[index(x1, y1)];
-  const double cost = (d.cost - c.cost + c.left_side) + (a.cost - b.cost - a.left_side + b.bottom_side - a.bottom_side);
+  const double cost = (d.cost - c.cost + c.left_side) +
+                      (a.cost - b.cost - a.left_side + b.bottom_side - a.bottom_side);
   return {x0, x1, y0, y1, cost, (d.used - c.used) + (a.used - b.used)};
 }
 
@@ -166,7 +173,8 @@ std::vector<Rectangle> RectangleTable::survey(Capacity capacity) const {
   const double per_capacity = kSizes / (std::min(capacity, sums_.back().used) + 1.0) * (1 - 1e-12);
   const double per_x = regions / (2.0 * width_), per_y = regions / (2.0 * height_);
   scan(xs, xs, ys, ys, capacity, {}, [&](const Rectangle& r) {
-    const int region = static_cast<int>((r.x0 + r.x1) * per_x) * regions + static_cast<int>((r.y0 + r.y1) * per_y);
+    const int region =
+        static_cast<int>((r.x0 + r.x1) * per_x) * regions + static_cast<int>((r.y0 + r.y1) * per_y);
     Rectangle& rival = best[region * kSizes + static_cast<int>(r.used * per_capacity)];
     if (r.cost < rival.cost) rival = r;
   });
@@ -180,9 +188,9 @@ std::optional<Rectangle> RectangleTable::extend(const Rectangle& placed, Capacit
   const auto keep_best = [&](const Rectangle& r) {
     if (!best || r.cost < best->cost) best = r;
   };
-  const int stride = std::max<int>(1, std::sqrt(limit / mean_weight_) / TUNE("EXT", 4));
+  const int stride = std::max<int>(1, std::sqrt(limit / mean_weight_) / kLinesPerSide);
   const auto across = [&](const std::vector<int>& borders, int low, int high) {
-    const int step = std::max(stride, (high - low) / (int)TUNE("ACR", 12));
+    const int step = std::max(stride, (high - low) / (kLinesPerPiece / 2));
     return lines_around(lattice(borders, step), low, high, step);
   };
   const std::vector<int> xs = across(x_borders_, placed.x0, placed.x1);

@@ -18,7 +18,8 @@ struct Rectangle {
 };
 
 inline std::optional<Rectangle> meeting(const Rectangle& a, const Rectangle& b) {
-  const Rectangle both{std::max(a.x0, b.x0), std::min(a.x1, b.x1), std::max(a.y0, b.y0), std::min(a.y1, b.y1), 0, 0};
+  const Rectangle both{
+      std::max(a.x0, b.x0), std::min(a.x1, b.x1), std::max(a.y0, b.y0), std::min(a.y1, b.y1), 0, 0};
   return both.x0 <= both.x1 && both.y0 <= both.y1 ? std::optional(both) : std::nullopt;
 }
 
@@ -42,9 +43,10 @@ class RectangleTable {
 
   // The best rectangle of each size and region, among those with sides on a coarse lattice.
   std::vector<Rectangle> survey(Capacity capacity) const;
-  // The best coarse rectangle that sticks out from `placed`. From here on, a rectangle's cost and capacity are
-  // what it adds to `taken`.
-  std::optional<Rectangle> extend(const Rectangle& placed, Capacity limit, const Cover& taken) const;
+  // The best coarse rectangle that sticks out from `placed`. From here on, a rectangle's cost and
+  // capacity are what it adds to `taken`.
+  std::optional<Rectangle> extend(const Rectangle& placed, Capacity limit,
+                                  const Cover& taken) const;
   // The best rectangle near this one that uses at most `limit`.
   std::optional<Rectangle> refine(const Rectangle& start, Capacity limit, const Cover& taken) const;
 
@@ -66,7 +68,8 @@ class RectangleTable {
   Rectangle measure(int x0, int x1, int y0, int y1) const;
   Rectangle added_to(const Cover& taken, Rectangle rectangle) const;
   template <class Visit>
-  void scan(Lines lefts, Lines rights, Lines bottoms, Lines tops, Capacity limit, const Cover& taken, Visit visit) const;
+  void scan(Lines lefts, Lines rights, Lines bottoms, Lines tops, Capacity limit,
+            const Cover& taken, Visit visit) const;
 
   int width_ = 0, height_ = 0;
   double mean_weight_ = 1;

@@ -5,12 +5,14 @@
 #include <map>
 
 #include "flip/greedy.hpp"
-#include "flip/tune.hpp"
 
 namespace slip::flip {
 namespace {
 
-constexpr double kShares[] = {1.25, 1.1, 1.0, 0.75, 0.5, 0.3};
+// Shares of the capacity left, and how many seeds to try for each. Those above 1 get a notch.
+constexpr std::pair<double, int> kSeeds[] = {{1.25, 5}, {1.1, 5}, {1.0, 14},
+                                             {0.75, 6}, {0.5, 6}, {0.3, 6}};
+constexpr std::size_t kRectanglesPerStart = 3;
 
 }  // namespace
 
@@ -36,7 +38,7 @@ std::vector<RectangleSearch::Placement> RectangleSearch::survey(const Flips& bas
   std::vector<Placement> surveyed;
   double rate_reached = 0;
   for (std::size_t piece = 0; piece < pieces_.size() && !deadline.passed(); ++piece) {
-    if (pieces_[piece].best_rate > TUNE("RIVAL", 0.9) * rate_reached) break;
+    if (pieces_[piece].best_rate > 0.9 * rate_reached) break;
     for (const Rectangle& rectangle : choose_table(pieces_[piece], base).survey(left + left / 4)) {
       surveyed.push_back({rectangle, piece});
       rate_reached = std::min(rate_reached, rectangle.cost / std::max(left, rectangle.used));
@@ -57,7 +59,6 @@ std::vector<Choice> RectangleSearch::starts(const Choice& base, Capacity capacit
   std::ranges::stable_sort(layouts, {}, &Layout::cost);
   const auto same = [](const Layout& a, const Layout& b) { return b.cost - a.cost < kTolerance; };
   layouts.erase(std::ranges::unique(layouts, same).begin(), layouts.end());
-  layouts.resize(std::min<std::size_t>(layouts.size(), TUNE("COUNT", 40) * effort));
 
   std::vector<Choice> starts;
   for (const Layout& layout : layouts) {
@@ -78,11 +79,11 @@ std::vector<RectangleSearch::Placement> RectangleSearch::seeds(std::vector<Place
     };
     if (fine && std::ranges::none_of(seeds, same)) seeds.push_back({*fine, coarse.piece});
   };
-  for (double share : kShares) {
+  for (const auto& [share, count] : kSeeds) {
     const auto limit = static_cast<Capacity>(share * left);
-    int wanted = std::max(2.0, effort * (share == 1 ? TUNE("SEEDS1", 14) : share > 1 ? TUNE("SEEDSO", 5) : TUNE("SEEDS", 6)));
+    int wanted = std::max(2.0, effort * count);
     std::map<std::size_t, int> per_piece;
-    const int most = wanted * TUNE("PERPIECE", 0.6);
+    const int most = wanted * 3 / 5;  // so that a second piece gets its chance
     for (const Placement& coarse : surveyed) {
       if (coarse.used < limit / 2 || coarse.used > limit + limit / 4) continue;
       if (per_piece[coarse.piece]++ >= most) continue;
@@ -98,21 +99,24 @@ RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
                                                   Capacity left) const {
   Layout layout{{seed}, seed.cost};
   std::map<std::size_t, Cover> taken;
-  while (layout.placements.size() < TUNE("RECTS", 3)) {
+  while (layout.placements.size() < kRectanglesPerStart) {
     const Placement last = layout.placements.back();
     if ((left -= last.used) <= 0) break;
     taken[last.piece].add(last);
 
     Placement best{};
     const auto consider = [&](const Rectangle& coarse, std::size_t piece) {
-      const std::optional<Rectangle> fine = pieces_[piece].table->refine(coarse, left, taken[piece]);
+      const std::optional<Rectangle> fine =
+          pieces_[piece].table->refine(coarse, left, taken[piece]);
       if (fine && fine->cost < best.cost - kTolerance) best = {*fine, piece};
     };
-    if (auto arm = pieces_[last.piece].table->extend(last, left, taken[last.piece])) consider(*arm, last.piece);
+    if (auto arm = pieces_[last.piece].table->extend(last, left, taken[last.piece]))
+      consider(*arm, last.piece);
     const auto elsewhere = std::ranges::find_if(surveyed, [&](const Placement& coarse) {
-      return coarse.used <= left + left / 2 && std::ranges::none_of(layout.placements, [&](const Placement& placed) {
-        return placed.piece == coarse.piece && meeting(placed, coarse);
-      });
+      return coarse.used <= left + left / 2 &&
+             std::ranges::none_of(layout.placements, [&](const Placement& placed) {
+               return placed.piece == coarse.piece && meeting(placed, coarse);
+             });
     });
     if (elsewhere != surveyed.end() && elsewhere->cost < 0) consider(*elsewhere, elsewhere->piece);
     if (best.used == 0) break;

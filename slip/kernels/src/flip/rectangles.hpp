@@ -15,7 +15,8 @@ class RectangleSearch {
  public:
   explicit RectangleSearch(const Levels& levels);
 
-  std::vector<Choice> starts(const Choice& base, Capacity capacity, double effort, const Deadline& deadline);
+  std::vector<Choice> starts(const Choice& base, Capacity capacity, double effort,
+                             const Deadline& deadline);
 
  private:
   struct Placement : Rectangle {
@@ -37,7 +38,8 @@ class RectangleSearch {
   const RectangleTable& choose_table(Piece& piece, const Flips& base) const;
   std::vector<Placement> survey(const Flips& base, Capacity left, const Deadline& deadline);
   std::vector<Placement> seeds(std::vector<Placement> surveyed, Capacity left, double effort) const;
-  Layout complete(const Placement& seed, const std::vector<Placement>& surveyed, Capacity left) const;
+  Layout complete(const Placement& seed, const std::vector<Placement>& surveyed,
+                  Capacity left) const;
   Choice apply(const Layout& layout, Choice choice, Capacity capacity) const;
 
   const Levels& levels_;

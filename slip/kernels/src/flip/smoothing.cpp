@@ -55,7 +55,8 @@ class TautString {
   void solve(std::span<Stop> path, std::vector<double>& price) {
     const int length = static_cast<int>(path.size());
     if (centre_.size() <= path.size()) {
-      centre_.resize(length + 1), ceiling_.points.resize(length + 2), floor_.points.resize(length + 2);
+      centre_.resize(length + 1), ceiling_.points.resize(length + 2),
+          floor_.points.resize(length + 2);
     }
     path_ = path, price_ = price.data();
     apex_ = centre_[0] = {0, 0, 0};
