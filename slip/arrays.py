@@ -1,5 +1,7 @@
 """Checked, read-only copies of the arrays and numbers that users pass in."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -16,6 +18,13 @@ def refuse_where(bad: ArrayLike, array: NDArray, name: str, requirement: str) ->
         position = np.unravel_index(np.argmax(bad), array.shape)
         index = f"[{', '.join(map(str, position))}]" if position else ""
         raise InputError(f"{name}{index} is {array[position]}, but must be {requirement}.")
+
+
+def refuse_outside(array: NDArray, values: Sequence[int], name: str) -> None:
+    outside = ~np.isin(array, values)
+    if outside.any():
+        shown = values if len(values) <= 12 else [*values[:6], "…", values[-1]]
+        refuse_where(outside, array, name, f"one of [{', '.join(map(str, shown))}]")
 
 
 def _numbers(data: ArrayLike, name: str) -> NDArray:

@@ -1,6 +1,5 @@
 """YAML as people save it, read into plain data that remembers where each key came from."""
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,13 +7,11 @@ from typing import Any
 
 from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLError
 
+from slip import limits
 from slip.errors import InputError
+from slip.io.text import decode, expand_home
 
 type Key = tuple[str, ...]
-
-MAX_BYTES = 2**20
-MAX_ENTRIES = 200_000
-MAX_DEPTH = 16
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _TAG = "tag:yaml.org,2002:"
@@ -38,10 +35,10 @@ class Document:
         document = cls(path.absolute().parent)
         try:
             with path.open("rb") as file:
-                content = file.read(MAX_BYTES + 1)
-            if len(content) > MAX_BYTES:
-                raise InputError(f"it is larger than {MAX_BYTES} bytes")
-            root = _compose(_decode(content))
+                content = file.read(limits.CONFIG_BYTES + 1)
+            if len(content) > limits.CONFIG_BYTES:
+                raise InputError(f"it is larger than {limits.CONFIG_BYTES:,} bytes")
+            root = _compose(decode(content))
             if not isinstance(root, MappingNode):
                 raise InputError("it must consist of lines such as 'alpha: 1e-3'")
             document.data = document._plain(root, ())
@@ -75,7 +72,7 @@ class Document:
     def raise_mistakes(self, source: object) -> None:
         if self.mistakes:
             count = f"{len(self.mistakes)} mistakes" if len(self.mistakes) > 1 else "a mistake"
-            order = sorted(self.mistakes, key=lambda key: self._lines.get(key, MAX_BYTES))
+            order = sorted(self.mistakes, key=lambda key: self._lines.get(key, limits.CONFIG_BYTES))
             lines = [f"{source} has {count}:", *(self.mistakes[key] for key in order)]
             raise InputError("\n  ".join(lines))
 
@@ -93,8 +90,10 @@ class Document:
 
     def _plain(self, node: Node, key: Key, depth: int = 0) -> Any:
         self._entries += 1
-        if depth > MAX_DEPTH or self._entries > MAX_ENTRIES:
-            raise InputError(f"it has over {MAX_DEPTH} levels or over {MAX_ENTRIES} entries")
+        if depth > limits.CONFIG_DEPTH:
+            raise InputError(f"it has over {limits.CONFIG_DEPTH} levels")
+        if self._entries > limits.CONFIG_ENTRIES:
+            raise InputError(f"it has over {limits.CONFIG_ENTRIES:,} entries")
         if node.tag not in _TYPED | _UNTYPED:
             raise InputError(f"line {node.start_mark.line + 1} has the unknown tag {node.tag}")
         if isinstance(node, SequenceNode):
@@ -153,13 +152,6 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     return key.strip(), value
 
 
-def expand_home(path: str | Path) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # a name such as ~notes, which is no user's home
-        return Path(path)
-
-
 def match_name(name: str, known: Any) -> str:
     """The known name that differs at most in letter case and dashes, or else the name itself."""
     alike = (other for other in known if _spelling(other) == _spelling(name))
@@ -188,7 +180,7 @@ def _compose(text: str) -> Node | None:
     try:
         return _yaml().compose(text)
     except RecursionError:
-        raise InputError(f"it has over {MAX_DEPTH} levels") from None
+        raise InputError(f"it has over {limits.CONFIG_DEPTH} levels") from None
     except YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         if mark is None:
@@ -196,22 +188,3 @@ def _compose(text: str) -> Node | None:
         line = ([*text.splitlines(), ""] * 2)[mark.line]
         problem = "use spaces, not tabs" if "\t" in line else problem
         raise InputError(f"line {mark.line + 1} is not valid YAML: {problem}") from None
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        # Text pasted from a page brings no-break spaces and typographic minus signs along.
-        return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("−", "-").rstrip("\x1a")
-    raise InputError("it is no text file")

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from slip import arrays
 from slip.errors import InputError
 from slip.graph import Graph
-from slip.io.files import read_arrays, writing
+from slip.io.array_file import read_arrays
+from slip.io.files import writing
 from slip.subproblem import Subproblem
 
 FORMAT = 1
