@@ -28,7 +28,7 @@ def test_it_nearly_always_finds_the_optimum(values):
     misses = sum(
         slip.solve(sub, "fast").objective > optimum(sub) + 1e-6 * sub.scale for sub in subs
     )
-    assert misses <= 3
+    assert misses <= 1
 
 
 @pytest.mark.parametrize("values", [(0, 1), (0, 1, 2, 3), (0, 1, 3, 7)])

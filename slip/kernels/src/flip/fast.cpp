@@ -9,6 +9,7 @@ namespace slip::flip {
 namespace {
 
 constexpr int kStarts = 5;
+constexpr int kFewNodes = 256;
 constexpr int kMostRounds = 50;
 constexpr int kRoundsToCatchUp = 5;
 constexpr double kAlike = 0.3;  // share of the flips in which starts must differ
@@ -105,8 +106,14 @@ class Search {
 
   // Wider bands and beams for the best one, until none of them gains.
   void finish() {
-    const Band bands[] = {
+    std::vector<Band> bands = {
         {1, 1, scaled(768)}, {2, 2, scaled(128), rate_worth_trying()}, {2, 0, scaled(512)}};
+    const bool uneven = !levels_.evenly_spaced();
+    if (levels_.problem.size() <= kFewNodes) {
+      bands.push_back({.beam_width = scaled(256), .across_levels = uneven, .everything = true});
+    } else if (uneven) {
+      bands.push_back({1, 2, scaled(256), kInfinity, true});
+    }
     for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished();
          ++round) {
       const double before = best_.cost;

@@ -72,8 +72,11 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     for (int origin : part.edge_origin) smooth_flow.push_back(flow[origin]);
   }
   problem = Problem(std::move(nodes), std::move(edges));
+  const Flips none(problem.size());
   for (int i = 0; i < problem.size(); ++i) {
-    if (problem.nodes[i].at_jump) at_jumps.push_back(i);
+    const Node& node = problem.nodes[i];
+    if (node.at_jump || (node.cost < 0 && problem.marginal_cost(none, i) < 0))
+      openings.push_back(i);
   }
   smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
   rates = prices_of(problem, smooth_flow).of_node;
@@ -119,6 +122,28 @@ void Levels::put_in_order(Choice& choice) const {
       problem.toggle(choice, i);
     }
   }
+}
+
+Problem Levels::with_order(const Flips& wanted, Flow& flow) const {
+  std::vector<Node> nodes = problem.nodes;
+  std::vector<Edge> edges = problem.edges;
+  Flips wanted_cells(start_.size());
+  for (int i : marked_nodes(wanted)) wanted_cells[nodes[i].cell] = 1;
+  const double penalty = 1 - prices_of(problem, smooth_flow).bound(problem, 0, 0);
+  for (int i = 0; !even_ && i < problem.size(); ++i) {
+    Node& node = nodes[i];
+    if (!wanted_cells[node.cell]) continue;
+    const int inner = node.lowers ? above_[i] : below_[i];
+    const bool first = node.level - !node.lowers == start_[node.cell];
+    if (first && (node.lowers || inner < 0)) continue;
+    if (!first) node.cost += penalty;
+    if (inner < 0) continue;
+    // Either both directions at once, or this level without the one before it, costs 2·penalty.
+    if (!first) nodes[inner].cost -= penalty;
+    edges.push_back({i, inner, penalty, first});
+    flow.push_back(-penalty);
+  }
+  return Problem(std::move(nodes), std::move(edges));
 }
 
 std::vector<std::int64_t> Levels::step(const Flips& flips) const {

@@ -44,13 +44,19 @@ class Levels {
   // Undoes the flips that are out of order, where that is needed.
   void put_in_order(Choice& choice) const;
 
+  bool evenly_spaced() const { return even_; }
+  // The problem with extra edges, after its own, that make flips out of order too dear to choose.
+  // Only the cells that `wanted` marks a node of get them. `flow` is extended to match.
+  Problem with_order(const Flips& wanted, Flow& flow) const;
+
   bool has_positions() const { return !positions_.empty(); }
   Position position(int node) const { return positions_[problem.nodes[node].cell]; }
 
   Problem problem;
   Flow smooth_flow;
   std::vector<double> rates;  // the smooth prices per capacity: no set of nodes gains faster
-  std::vector<int> at_jumps;
+  // Where a step can start small: at the jumps of the control, and where one flip alone gains.
+  std::vector<int> openings;
 
  private:
   void link_levels();

@@ -20,8 +20,9 @@ std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& f
     if (layers[node] == 0) nodes.push_back(node);
     layers[node] = static_cast<std::int8_t>(depth);
   };
-  for (int node : levels.at_jumps) {
-    if (levels.rates[node] < band.jump_rate) include(node, band.jump_depth);
+  for (int node = 0; band.everything && node < problem.size(); ++node) include(node, 1);
+  for (int node : levels.openings) {
+    if (levels.rates[node] < band.opening_rate) include(node, band.opening_depth);
   }
   for (int node : marked_nodes(flips)) {
     if (problem.links(node).size() < 4) include(node, band.depth);
@@ -31,7 +32,7 @@ std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& f
       if (!problem.edges[e].across) include(other, band.depth);
     }
   }
-  for (int depth = std::max(band.depth, band.jump_depth); depth > 1; --depth) {
+  for (int depth = std::max(band.depth, band.opening_depth); depth > 1; --depth) {
     for (std::size_t k = 0, count = nodes.size(); k < count; ++k) {
       if (layers[nodes[k]] != depth) continue;
       for (const auto [other, e] : problem.links(nodes[k])) {
@@ -39,18 +40,35 @@ std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& f
       }
     }
   }
-  std::erase_if(nodes, [&](int node) { return !levels.may_toggle(flips, node); });
+  if (!band.across_levels) {
+    std::erase_if(nodes, [&](int node) { return !levels.may_toggle(flips, node); });
+  }
   std::ranges::sort(nodes);
   return nodes;
+}
+
+std::pair<Part, Flow> part_of(const Band& band, const Levels& levels, const Flips& flips,
+                              const Flow& flow) {
+  const std::vector<int> nodes = nodes_of(band, levels, flips);
+  const auto restrict = [&](const Problem& whole, const Flow& whole_flow) {
+    Part part(whole, nodes, flips);
+    Flow part_flow = flow_on(part, whole_flow);
+    return std::pair(std::move(part), std::move(part_flow));
+  };
+  if (!band.across_levels) return restrict(levels.problem, flow);
+  Flips in_band(flips.size());
+  for (int node : nodes) in_band[node] = 1;
+  Flow extended = flow;
+  const Problem ordered = levels.with_order(in_band, extended);
+  return restrict(ordered, extended);
 }
 
 }  // namespace
 
 void polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
             unsigned variant, Choice& choice, const Deadline& deadline) {
-  const Part part(levels.problem, nodes_of(band, levels, choice.flips), choice.flips);
+  auto [part, band_flow] = part_of(band, levels, choice.flips, flow);
   const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
-  Flow band_flow = flow_on(part, flow);
   smooth(part.problem, band_flow, kSweeps, deadline);
   const BeamResult found =
       beam_search(part.problem, band_flow, narrow_order(part.problem, variant),

@@ -7,10 +7,12 @@
 namespace slip::flip {
 
 struct Band {
-  int depth;       // in cells, on either side of the step's outline
-  int jump_depth;  // in cells, at the jumps of the control
-  int beam_width;
-  double jump_rate = kInfinity;  // only jumps with a better price per capacity count
+  int depth = 0;          // in cells, on either side of the step's outline
+  int opening_depth = 0;  // in cells, around the openings
+  int beam_width = 0;
+  double opening_rate = kInfinity;  // only openings with a better price per capacity count
+  bool across_levels = false;       // with uneven values, lets a cell cross several levels at once
+  bool everything = false;          // not a band, but all nodes
 };
 
 // Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`
