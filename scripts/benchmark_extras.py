@@ -78,9 +78,9 @@ def mean_count(solutions: list[slip.Solution], key: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--n", type=int, default=8, help="cells on a side of the grids")
-    parser.add_argument("--count", type=int, default=4, help="subproblems of each kind")
-    parser.add_argument("--time-limit", type=float, default=3, help="seconds for each solve")
+    parser.add_argument("--n", type=int, default=7, help="cells on a side of the grids")
+    parser.add_argument("--count", type=int, default=5, help="subproblems of each kind")
+    parser.add_argument("--time-limit", type=float, default=5, help="seconds for each solve")
     arguments = parser.parse_args()
     n, seeds, limit = arguments.n, range(arguments.count), arguments.time_limit
     if n < 2 or not seeds or not limit > 0:

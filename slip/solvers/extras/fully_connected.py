@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slip.arrays import Floats
+from slip.arrays import Floats, Integers
 from slip.errors import UnsupportedError
 from slip.graph import Graph
 from slip.solvers.interface import Feature, all_features_but
@@ -31,7 +31,7 @@ class FullyConnected:
         risers, fallers = order[flip[order] > 0], order[flip[order] < 0]
         most = sub.capacity // max(high - low, 1)
 
-        def best_with(surplus: int) -> tuple[float, np.ndarray]:
+        def best_with(surplus: int) -> tuple[float, Integers]:
             up, down = max(surplus, 0), max(-surplus, 0)
             fit = min(len(risers) - up, len(fallers) - down, (most - abs(surplus)) // 2)
             pairs = (cost[risers[up : up + fit]] + cost[fallers[down : down + fit]] < 0).sum()
@@ -56,7 +56,7 @@ def _flip_costs(sub: Subproblem) -> Floats:
 
 
 def _common_weight(graph: Graph) -> float:
-    pairs = len(np.unique(np.sort(graph.edges), axis=0))
+    pairs = len(np.unique(np.sort(graph.edges) @ (graph.size, 1)))
     complete = pairs == len(graph.edges) == graph.size * (graph.size - 1) // 2
     if not complete or len(np.unique(graph.jump_weights)) > 1:
         raise UnsupportedError(

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from slip.arrays import Floats
+from slip.arrays import Floats, Mask
 from slip.solvers.mip import Cut, Node
 from slip.subproblem import Subproblem
 
 _ROUNDS = 5
 _SPACING = 20
-#: Rays shorter than this are rounding noise, and R gives up the margin for that noise.
-_NOISE, _MARGIN = 1e-11, 1e-6
+_LEAST_DISTANCE = 1e-4
+#: Rays shorter than this are rounding noise.
+_NOISE = 1e-11
 #: The sign of t_j in the column or row, by its status in the basis.
 _DIRECTION = {"lower": 1, "upper": -1, "basic": 0}
 
@@ -40,8 +41,8 @@ class IntersectionSeparator:
 def intersection_cut(node: Node) -> Cut | None:
     """The cut is local, because the active bounds may be those of the node."""
     scip = node.native
-    distance = distance_to_feasible(node.model.sub, node.step) - _MARGIN
-    if distance <= 0 or not scip.isLPSolBasic():
+    distance = distance_to_feasible(node.model.sub, node.step)
+    if distance < _LEAST_DISTANCE or not scip.isLPSolBasic():
         return None
     columns, rows = scip.getLPColsData(), scip.getLPRowsData()
     place = {scip.getTransformedVar(variable).ptr(): k for k, variable in enumerate(scip.data)}
@@ -74,7 +75,7 @@ def distance_to_feasible(sub: Subproblem, step: Floats) -> float:
     return float(fractions.sum() - savings.sum())
 
 
-def _ray_lengths(scip: Any, is_step: np.ndarray, row_count: int) -> Floats:
+def _ray_lengths(scip: Any, is_step: Mask, row_count: int) -> Floats:
     """‖r_j‖ for each column of the LP, and then each row. Only those not in the basis count."""
     lengths = np.append(is_step, np.zeros(row_count))
     for position, basic in enumerate(scip.getLPBasisInd()):

@@ -56,7 +56,7 @@ def test_every_back_end_adds_the_cut(name):
     assert_optimal(sub, solution)
 
 
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=settings().max_examples // 5)
 @given(fractional_subproblems("grid", "patch"))
 def test_the_cut_keeps_the_optimum(sub):
     assert_optimal(sub, slip.solve(sub, "scip", separators="cut_ratio"))

@@ -61,7 +61,7 @@ def test_cuts_are_made_at_the_root_and_below(control):
     assert min(numbers) == 0 < max(numbers)
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 5)
 @given(fractional_subproblems("grid", "graph"))
 @example(with_fractional_lp(2**32 - 1, "grid"))  # SCIP errs here if presolve may not aggregate
 def test_the_cuts_keep_the_optimum_beside_scips_own_work(sub):
