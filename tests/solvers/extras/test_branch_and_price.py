@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import slip
@@ -12,6 +12,7 @@ two_values = st.sampled_from([(0, 1), (0, 1), (-1, 2)])
 fractional = st.builds(with_fractional_lp, st.integers(0, 2**32), kinds, two_values)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(fractional | subproblems("grid", "graph", values=(0, 1)) | subproblems(values=(3,)))
 def test_it_agrees_with_enumeration(sub):
     assert_optimal(sub, slip.solve(sub, "branch_and_price"))

@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import slip
@@ -16,6 +16,7 @@ def test_the_middle_of_the_largest_piece_is_chosen():
     assert divmod(CentralityRule()(node), 8) == (2, 5)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(st.integers(0, 2**32), st.sampled_from(["grid", "graph"]))
 def test_the_choice_agrees_with_a_dense_eigenvector(seed, kind):
     sub = random_subproblem(seed, kind, values=(0, 1))

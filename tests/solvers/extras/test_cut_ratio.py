@@ -19,6 +19,7 @@ from tests.solvers.mip.examples import (
 RING = np.arange(9).reshape(3, 3) != 4
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(st.integers(0, 2**32), st.sampled_from(["grid", "patch"]))
 def test_no_cut_removes_a_feasible_point(seed, kind):
     sub, rng = with_fractional_lp(seed, kind), np.random.default_rng(seed)

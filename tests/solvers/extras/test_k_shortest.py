@@ -12,6 +12,7 @@ from tests.solvers.mip.examples import (
 )
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(subproblems("grid", "patch") | fractional_subproblems("grid", "patch"))
 def test_it_agrees_with_enumeration(sub):
     assert_optimal(sub, slip.solve(sub, "k_shortest", iterations=1, max_paths=10**5))

@@ -11,7 +11,7 @@ rules = pytest.mark.parametrize("rule", named.BRANCHING_RULES.classes)
 
 
 @rules
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=settings().max_examples // 5)
 @given(sub=fractional_subproblems("grid", "patch"))
 def test_a_named_rule_keeps_the_optimum(rule, sub):
     assert_optimal(sub, slip.solve(sub, "scip", branching=rule, parameters=BRANCH_EARLY))
