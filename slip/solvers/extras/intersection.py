@@ -77,7 +77,7 @@ def distance_to_feasible(sub: Subproblem, step: Floats) -> float:
 
 def _ray_lengths(scip: Any, is_step: Mask, row_count: int) -> Floats:
     """‖r_j‖ for each column of the LP, and then each row. Only those not in the basis count."""
-    lengths = np.append(is_step, np.zeros(row_count))
+    lengths = np.append(is_step.astype(np.float64), np.zeros(row_count))
     for position, basic in enumerate(scip.getLPBasisInd()):
         if basic >= 0 and is_step[basic]:
             lengths += np.abs(scip.getLPBInvARow(position) + scip.getLPBInvRow(position))
