@@ -1,10 +1,12 @@
 """Checked, read-only copies of the arrays and numbers that users pass in."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Sequence, Set
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from slip import limits
 from slip.errors import InputError
 
 type Floats = NDArray[np.float64]
@@ -27,10 +29,13 @@ def refuse_outside(array: NDArray, values: Sequence[int], name: str) -> None:
         refuse_where(outside, array, name, f"one of [{', '.join(map(str, shown))}]")
 
 
-def _numbers(data: ArrayLike, name: str) -> NDArray:
+def numbers(data: ArrayLike, name: str) -> NDArray:
+    """The data as an array of real numbers, without a copy if it is one."""
     try:
         array = np.asarray(data)
-    except ValueError:
+        if array.dtype == object and all(isinstance(entry, int) for entry in array.flat):
+            array = array.astype(float)  # beyond 64 bits, which the range checks will say
+    except (ValueError, OverflowError):
         raise InputError(f"{name} must be a rectangular array of numbers.") from None
     if array.dtype.kind not in "biuf":
         found = repr(data) if array.ndim == 0 else f"entries of type {array.dtype}"
@@ -44,7 +49,7 @@ def read_only[T: np.ndarray](array: T) -> T:
 
 
 def finite_floats(data: ArrayLike, name: str, *, at_least: float | None = None) -> Floats:
-    array = np.array(_numbers(data, name), dtype=np.float64, order="C")
+    array = np.array(numbers(data, name), dtype=np.float64, order="C")
     refuse_where(~np.isfinite(array), array, name, "finite")
     if at_least is not None:
         refuse_where(array < at_least, array, name, f"at least {at_least:g}")
@@ -52,11 +57,12 @@ def finite_floats(data: ArrayLike, name: str, *, at_least: float | None = None) 
 
 
 def integers(
-    data: ArrayLike, name: str, *, at_least: int = -(10**6), at_most: int = 10**6
+    data: ArrayLike, name: str, *, at_least: int = -limits.INTEGER, at_most: int = limits.INTEGER
 ) -> Integers:
     """Whole numbers may come as floats. The default range keeps sums of products in 64 bits."""
-    array = _numbers(data, name)
+    array = numbers(data, name)
     if array.dtype.kind == "f":
+        array = array.astype(np.float64, copy=False)  # a shorter type cannot hold the limits
         refuse_where(array != np.round(array), array, name, "an integer")
     refuse_where(array < at_least, array, name, f"at least {at_least}")
     refuse_where(array > at_most, array, name, f"at most {at_most}")
@@ -77,6 +83,26 @@ def whole_number(data: float, name: str, *, at_least: int = 0) -> int:
     if not value.is_integer():
         raise InputError(f"{name} is {value}, but must be an integer.")
     return int(value)
+
+
+def grid_shape(data: ArrayLike, name: str) -> tuple[int, ...]:
+    shape = tuple(integers(data, name, at_least=1, at_most=limits.CELLS).ravel().tolist())
+    if len(shape) not in (1, 2):
+        raise InputError(f"A grid has one or two dimensions, not {len(shape)}.")
+    limits.require(math.prod(shape), limits.CELLS, f"A grid of shape {shape} has {{}} cells")
+    return shape
+
+
+def value_set(data: ArrayLike | Set[int]) -> tuple[int, ...]:
+    """The admissible integers, each once and in rising order."""
+    if isinstance(data, range):  # before it is spelled out
+        limits.require(len(data), limits.VALUES, "There are {} values")
+    listed = list(data) if isinstance(data, Set) else data
+    values = sorted(set(integers(listed, "values").ravel().tolist()))
+    if not values:
+        raise InputError("values is empty.")
+    limits.require(len(values), limits.VALUES, "There are {} values")
+    return tuple(values)
 
 
 def spread(array: NDArray, shape: tuple[int, ...], name: str) -> NDArray:

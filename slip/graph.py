@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from slip import arrays
+from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 
@@ -45,13 +45,17 @@ class Graph:
         positions: ArrayLike | None = None,
     ) -> None:
         self.size = arrays.whole_number(size, "size", at_least=1)
-        self.edges = self._cell_indices(edges if np.size(edges) else np.empty((0, 2)), "edges")
+        limits.require(self.size, limits.CELLS, "The graph has {} cells")
+        edges = arrays.numbers(edges, "edges")
+        self.edges = self._cell_indices(edges if edges.size else np.empty((0, 2)), "edges")
         if self.edges.ndim != 2 or self.edges.shape[1] != 2:
             raise InputError(f"edges must be pairs of cells, but has shape {self.edges.shape}.")
         tail, head = self.edges.T
         arrays.refuse_where(tail == head, self.edges[:, 0], "edges", "a pair of different cells")
         self.jump_weights = _weights(jump_weights, tail.shape, "jump_weights")
 
+        if not isinstance(fixed, Sequence | np.ndarray) or len(fixed) != 3:
+            raise InputError("fixed must be (cells, values, weights).")
         cells = self._cell_indices(fixed[0], "fixed cells").ravel()
         self.fixed = FixedNeighbours(
             cells,
@@ -76,9 +80,7 @@ class Graph:
         right) or (left, right, bottom, top). At None, the default, no jump is charged.
         `boundary_weights` weighs those jumps, again one number or one for each side.
         """
-        extent = tuple(arrays.integers(shape, "shape", at_least=1).ravel().tolist())
-        if len(extent) not in (1, 2):
-            raise InputError(f"A grid has one or two dimensions, not {len(extent)}.")
+        extent = arrays.grid_shape(shape, "shape")
         index = np.arange(math.prod(extent)).reshape(extent)
         per_axis = _one_each(jump_weights, 2, "jump_weights") if index.ndim == 2 else [jump_weights]
         edges, weights, sides = [], [], []
@@ -156,10 +158,32 @@ class Graph:
     def is_forest(self) -> bool:
         if self.is_chain or len(self.edges) >= self.size:
             return self.is_chain
+        return self._pieces()[0] == self.size - len(self.edges)
+
+    @cached_property
+    def lattice_points(self) -> int:
+        """How many lie in the rectangle around all cells."""
+        if self.positions is None:
+            return 0
+        return math.prod(int(np.ptp(axis)) + 1 for axis in self.positions.T)
+
+    @cached_property
+    def piece_points(self) -> int:
+        """The same for the rectangle around each connected piece, summed over the pieces."""
+        if self.positions is None:
+            return 0
+        count, piece = self._pieces()
+        low, high = np.full((count, 2), 2**31), np.zeros((count, 2), dtype=np.int64)
+        np.minimum.at(low, piece, self.positions)
+        np.maximum.at(high, piece, self.positions)
+        return int((high - low + 1).prod(axis=1).sum())
+
+    def _pieces(self) -> tuple[int, Integers]:
+        """The number of connected pieces, and the piece of each cell."""
         from scipy.sparse import coo_array, csgraph  # slow to import, and rarely needed
 
         adjacency = coo_array((np.ones(len(self.edges)), tuple(self.edges.T)), (self.size,) * 2)
-        return bool(csgraph.connected_components(adjacency)[0] == self.size - len(self.edges))
+        return csgraph.connected_components(adjacency)
 
     def _jump_heights(self, control: ArrayLike) -> tuple[NDArray, NDArray]:
         values = np.ravel(control)

@@ -20,11 +20,7 @@ class Grid:
     def __init__(
         self, shape: int | Sequence[int], domain: ArrayLike = (0, 1), weights: ArrayLike = 1
     ) -> None:
-        self.shape: tuple[int, ...] = tuple(
-            arrays.integers(shape, "n", at_least=1).ravel().tolist()
-        )
-        if len(self.shape) not in (1, 2):
-            raise InputError(f"A grid has one or two dimensions, not {len(self.shape)}.")
+        self.shape = arrays.grid_shape(shape, "n")
         ends = arrays.finite_floats(domain, "domain")
         if ends.shape not in ((2,), (len(self.shape), 2)) or (np.diff(ends) <= 0).any():
             raise InputError(f"domain must be a (low, high) for each axis, not {ends.tolist()}.")

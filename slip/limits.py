@@ -1,6 +1,8 @@
 """How large an input may be. All limits lie well above real use; docs/limits.md explains them."""
 
-from slip.errors import InputError, SlipError
+import os
+
+from slip.errors import InputError, SlipError, UnsupportedError
 
 CELLS = 4096 * 4096
 VALUES = 10_000
@@ -8,13 +10,15 @@ VALUES = 10_000
 INTEGER = 10**6
 #: The capacity that a step can use, so that a few such sums still fit into 64 bits.
 CAPACITY = 10**18
-#: The size of a cost, of alpha and of a jump weight, so that their products and sums stay finite.
-PRICE = 1e100
+#: The size of a cost or of the price of a jump, so that sums of them stay finite.
+PRICE = 1e250
 
-#: Cells × (values − 1), for the kernels that work on level sets. Each takes about 600 bytes.
-LEVEL_CELLS = 6_000_000
-#: Lattice points in the rectangles around the connected pieces of a graph.
-LATTICE_POINTS = CELLS
+#: The bytes of one table on a chain or tree.
+TABLE_BYTES = 4 * 10**9
+#: Cells × (values − 1), for the kernels that work on level sets.
+LEVEL_CELLS = CELLS
+#: The same for edges, and for the lattice points in the rectangles around connected pieces.
+LEVEL_EDGES = LEVEL_POINTS = 4 * CELLS
 
 CONFIG_BYTES = 2**20
 CONFIG_ENTRIES = 200_000
@@ -29,3 +33,16 @@ def require(amount: int, limit: int, what: str, error: type[SlipError] = InputEr
     """Refuse an amount above its limit. `what` has {} in the place of the amount."""
     if amount > limit:
         raise error(f"{what.replace('{}', f'{amount:,}')}, but the limit is {limit:,}.")
+
+
+def machine_memory() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def require_memory(size: int, what: str) -> None:
+    """Refuse early: the system would grant the memory, and kill the process once it is used."""
+    if size > machine_memory():
+        raise UnsupportedError(
+            f"{what} needs up to {size / 1e9:.1f} GB of memory, "
+            f"but this machine has {machine_memory() / 1e9:.1f} GB."
+        )

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slip import arrays
+from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 from slip.graph import Graph
@@ -56,16 +56,16 @@ class Subproblem:
         weights: ArrayLike = 1,
         min_dwell: int = 1,
     ) -> None:
+        cost = arrays.numbers(cost, "cost")
+        limits.require(cost.size, limits.CELLS, "cost has {} cells")
         cost = arrays.finite_floats(cost, "cost")
         if cost.ndim not in (1, 2) or cost.size == 0:
             raise InputError(f"cost must be a 1D or 2D array of cells, but has shape {cost.shape}.")
-        if isinstance(values, set | frozenset):
-            values = list(values)
         weights = arrays.integers(weights, "weights", at_least=1)
         vars(self).update(
             cost=cost,
             control=arrays.integers(control, "control"),
-            values=tuple(sorted(set(arrays.integers(values, "values").ravel().tolist()))),
+            values=arrays.value_set(values),
             alpha=arrays.number(alpha, "alpha", at_least=0),
             radius=arrays.whole_number(radius, "radius"),
             graph=_plain_grid(cost.shape) if graph is None else graph,
@@ -73,20 +73,26 @@ class Subproblem:
             min_dwell=arrays.whole_number(min_dwell, "min_dwell", at_least=1),
         )
         self._check_parts_agree()
+        self._check_sums_fit()
 
     def _check_parts_agree(self) -> None:
         if self.control.shape != self.cost.shape:
             raise InputError(f"cost has shape {self.cost.shape}, but control {self.control.shape}.")
         if not isinstance(self.graph, Graph) or self.graph.size != self.cost.size:
             raise InputError(f"graph must be a slip.Graph of {self.cost.size} cells, as cost has.")
-        if not self.values:
-            raise InputError("values is empty.")
-        outside = ~np.isin(self.control, self.values)
-        arrays.refuse_where(outside, self.control, "control", f"one of {list(self.values)}")
+        arrays.refuse_outside(self.control, self.values, "control")
         if self.min_dwell > 1 and not self.graph.is_chain:
             raise InputError("min_dwell needs a chain of cells.")
         if not self._dwells(self.control):
             raise InputError(f"control has a run of fewer than min_dwell = {self.min_dwell} cells.")
+
+    def _check_sums_fit(self) -> None:
+        capacity = int(self.weights.sum()) * (self.values[-1] - self.values[0])
+        limits.require(capacity, limits.CAPACITY, "The weights times the range of values sum to {}")
+        allowed = f"at most {limits.PRICE:g} in size, or sums overflow"
+        arrays.refuse_where(np.abs(self.cost) > limits.PRICE, self.cost, "cost", allowed)
+        if (price := self.alpha * self.graph.heaviest_jump) > limits.PRICE:
+            raise InputError(f"The price of a jump is {price:g}, but must be {allowed}.")
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ class Forest:
         fixed_values: Integers,
         fixed_prices: Floats,
         tolerance: float,
+        memory_limit: float,
     ) -> None: ...
 
 class Outcome:

@@ -1,12 +1,14 @@
 """Solvers for the integer subproblem: one module each, behind one interface."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from slip import arrays
-from slip.errors import SlipError
+from slip.errors import InputError, SlipError, UnsupportedError
 from slip.solvers.interface import Feature, Prepared, Solver, check_support, name_of
 from slip.solvers.registry import get_solver, solver_names
 from slip.subproblem import Solution, Subproblem
@@ -29,16 +31,34 @@ def prepare(sub: Subproblem, solver: Solver) -> Prepared:
 
     Calls share their work where the solver can (Remark 10.1).
     """
+    if not isinstance(sub, Subproblem):
+        raise InputError(f"A solver needs a slip.Subproblem, not {type(sub).__name__}.")
     check_support(solver, sub)
-    prepared = solver.prepare(sub) if hasattr(solver, "prepare") else None
+    with _reporting_memory(sub, solver):
+        prepared = solver.prepare(sub) if hasattr(solver, "prepare") else None
 
     def solve_for(radius: int, time_limit: float | None) -> Solution:
         shrunk = sub.with_radius(radius)
-        solution = prepared(radius, time_limit) if prepared else solver.solve(shrunk, time_limit)
+        with _reporting_memory(shrunk, solver):
+            if prepared:
+                solution = prepared(shrunk.radius, time_limit)
+            else:
+                solution = solver.solve(shrunk, time_limit)
         _check_answer(shrunk, solution, name_of(solver))
         return solution
 
     return solve_for
+
+
+@contextmanager
+def _reporting_memory(sub: Subproblem, solver: Solver) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise UnsupportedError(
+            f"The solver '{name_of(solver)}' ran out of memory on {sub.cost.size:,} cells with "
+            f"{len(sub.values):,} values and radius {sub.capacity:,}."
+        ) from None
 
 
 def _check_answer(sub: Subproblem, solution: Solution, name: str) -> None:

@@ -5,8 +5,12 @@ import time
 
 import numpy as np
 
+from slip import limits
+from slip.errors import UnsupportedError
 from slip.kernels import _flip
 from slip.subproblem import Subproblem
+
+_BYTES_PER_LEVEL_CELL = 600
 
 
 class Countdown:
@@ -26,7 +30,8 @@ class Countdown:
 
 def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
     """The part of the work that no radius changes. Its costs are in units of `sub.scale`."""
-    graph, per_jump = sub.graph, sub.alpha / sub.scale
+    _check_size(sub)
+    graph = sub.graph
     return _flip.Prepared(
         # A cost beyond this forbids the move all the same, and sums of such stay finite.
         np.clip(sub.cost, -1e30 * sub.scale, 1e30 * sub.scale) / sub.scale,
@@ -34,10 +39,22 @@ def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
         sub.weights,
         np.array(sub.values),
         graph.edges,
-        graph.jump_weights * per_jump,
+        sub.alpha * graph.jump_weights / sub.scale,
         graph.fixed.cells,
         graph.fixed.values,
-        graph.fixed.weights * per_jump,
+        sub.alpha * graph.fixed.weights / sub.scale,
         np.empty(0, dtype=np.int64) if graph.positions is None else graph.positions,
         seconds,
     )
+
+
+def _check_size(sub: Subproblem) -> None:
+    graph, levels = sub.graph, len(sub.values) - 1
+    each = f"With one level for each of the {levels:,} steps between values, there are {{}}"
+    limits.require(levels * graph.size, limits.LEVEL_CELLS, f"{each} cells", UnsupportedError)
+    limits.require(levels * len(graph.edges), limits.LEVEL_EDGES, f"{each} edges", UnsupportedError)
+    limits.require_memory(_BYTES_PER_LEVEL_CELL * levels * graph.size, "This subproblem")
+    # The search for rectangles tabulates the one around each piece, however little of it is filled.
+    if levels * graph.lattice_points > limits.LEVEL_POINTS:
+        points = f"{each} lattice points in the rectangles around the connected pieces"
+        limits.require(levels * graph.piece_points, limits.LEVEL_POINTS, points, UnsupportedError)

@@ -7,13 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from slip import limits
 from slip.arrays import Integers
-from slip.errors import InputError
 from slip.graph import Graph
 from slip.kernels import _chain
 from slip.subproblem import Solution, Subproblem
-
-_LARGEST_PRICE = 1e250
 
 
 class RootedForest:
@@ -22,8 +20,6 @@ class RootedForest:
     def __init__(self, sub: Subproblem) -> None:
         self.sub = sub
         self._largest_cost = float(np.abs(sub.cost).max())
-        if max(self._largest_cost, sub.scale) > _LARGEST_PRICE:
-            raise InputError(f"Costs and jump prices above {_LARGEST_PRICE:g} overflow in sums.")
         self._values = np.array(sub.values)
         self._order = _parents_first(sub.graph)
         self._rank = np.empty_like(self._order)
@@ -55,6 +51,7 @@ class RootedForest:
             graph.fixed.values,
             sub.alpha * graph.fixed.weights,
             tolerance=1e-10 * min(sub.scale, self._largest_cost or math.inf),
+            memory_limit=min(limits.TABLE_BYTES, limits.machine_memory()),
         )
 
     def units(self, radius: int) -> int:

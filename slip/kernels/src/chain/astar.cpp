@@ -16,7 +16,7 @@ class Heuristic {
             const std::vector<double>& multipliers, Timer& timer) {
     const size_t lanes = Lanes{}.size(), groups = (multipliers.size() + lanes - 1) / lanes;
     bytes_ = 1.0 * groups * sizeof(Lanes) * chain.size() * chain.value_count();
-    require_memory(bytes_, "The heuristic of A*", "Try the solver 'auto'.");
+    require_memory(bytes_, chain.memory_limit, "The heuristic of A*", "Try the solver 'auto'.");
     for (size_t start = 0; start < multipliers.size() && !timer.expired(0); start += lanes) {
       Lanes group{};
       std::copy_n(&multipliers[start], std::min(lanes, multipliers.size() - start), group.begin());
@@ -111,8 +111,8 @@ void search(const Forest& chain, int64_t radius, const std::vector<Window>& wind
     if (node.beaten) continue;
     ++outcome.work;
     outcome.bound = std::max(outcome.bound, estimate);
-    require_memory(heuristic.bytes() + bytes_per_node * nodes.size(), "The search of A*",
-                   "Try the solver 'auto'.");
+    require_memory(heuristic.bytes() + bytes_per_node * nodes.size(), chain.memory_limit,
+                   "The search of A*", "Try the solver 'auto'.");
     const int cell = node.cells;
     for (int k = windows[cell].first; k <= windows[cell].last; ++k) {
       const double cost = node.cost + chain.jump(cell, k, node.k) + chain.cost(cell, k);

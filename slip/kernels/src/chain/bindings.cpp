@@ -27,7 +27,7 @@ bool within(const Integers& array, int64_t low, int64_t high) {
 
 void build_forest(Forest* self, Integers values, Floats costs, Integers control, Integers weights,
                   Integers parents, Floats links, Integers fixed_cells, Integers fixed_values,
-                  Floats fixed_prices, double tolerance) {
+                  Floats fixed_prices, double tolerance, double memory_limit) {
   const size_t size = costs.size();
   require(size > 0 && size < 1 << 30, "the number of cells is out of range");
   require(control.size() == size && weights.size() == size && parents.size() == size &&
@@ -50,7 +50,7 @@ void build_forest(Forest* self, Integers values, Floats costs, Integers control,
   }
   new (self) Forest{copy<int64_t>(values), copy<double>(costs), copy<int>(control),
                     copy<int64_t>(weights), copy<int>(parents), copy<double>(links),
-                    std::move(fixed), tolerance};
+                    std::move(fixed), tolerance, memory_limit};
 }
 
 void require_radius(int64_t radius) { require(radius >= 0, "the radius is negative"); }
@@ -71,7 +71,8 @@ NB_MODULE(_chain, m) {
 
   nb::class_<Forest>(m, "Forest")
       .def("__init__", build_forest, "values"_a, "costs"_a, "control"_a, "weights"_a, "parents"_a,
-           "links"_a, "fixed_cells"_a, "fixed_values"_a, "fixed_prices"_a, "tolerance"_a);
+           "links"_a, "fixed_cells"_a, "fixed_values"_a, "fixed_prices"_a, "tolerance"_a,
+           "memory_limit"_a);
 
   nb::class_<Outcome>(m, "Outcome")
       .def_prop_ro(

@@ -37,7 +37,8 @@ bool CostToGo::compute(const std::vector<Window>& windows, const Lanes& multipli
     origins_[cell] = count - spans_[cell].first;
     count += spans_[cell].size();
   }
-  require_memory(1.0 * count * sizeof(Lanes), "The table of bounds", "Use fewer values.");
+  require_memory(1.0 * count * sizeof(Lanes), chain_.memory_limit, "The table of bounds",
+                 "Use fewer values.");
   costs_.assign(count, Lanes{});
   for (int cell = size - 1; cell >= 0; --cell) {
     if (timer.expired(spans_[cell].size())) return false;

@@ -64,6 +64,7 @@ struct Forest {
   std::vector<double> links;
   std::vector<std::vector<FixedNeighbour>> fixed;
   double tolerance;  // objectives closer than this count as equal
+  double memory_limit;  // in bytes, for each table
 
   int size() const { return static_cast<int>(costs.size()); }
   int value_count() const { return static_cast<int>(values.size()); }

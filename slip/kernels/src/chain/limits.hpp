@@ -34,12 +34,10 @@ struct TooLarge : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-inline constexpr double memory_limit = 4e9;
-
-inline void require_memory(double bytes, const char* what, const char* advice) {
+inline void require_memory(double bytes, double memory_limit, const char* what, const char* advice) {
   if (bytes <= memory_limit) return;
   char message[256];
-  std::snprintf(message, sizeof message, "%s needs %.1f GB of memory, but the limit is %.0f GB. %s",
+  std::snprintf(message, sizeof message, "%s needs %.1f GB of memory, but the limit is %.1f GB. %s",
                 what, bytes / 1e9, memory_limit / 1e9, advice);
   throw TooLarge(message);
 }

@@ -53,9 +53,8 @@ class Sweep {
     for (int cell = 0; cell < chain_.size(); ++cell) {
       const int64_t work_before = work_, alive = advance(cell, windows[cell]);
       const double bytes = 3.0 * (runs_.size() * sizeof(Run) + alive * sizeof(Path));
-      if (timer_.expired(work_ - work_before) || work_ > max_work_ || bytes > memory_limit) {
-        return false;
-      }
+      if (work_ > max_work_ || bytes > chain_.memory_limit) return false;
+      if (timer_.expired(work_ - work_before)) return false;
       if (alive == 0) return true;
     }
     outcome.offer(chain_.evaluate(trace_cheapest()));

@@ -24,7 +24,8 @@ double jump_slope(int64_t low, int64_t high, int64_t value) {
 Relaxation::Relaxation(const Forest& forest, int64_t radius)
     : outcome{{forest.control}}, forest_(forest), radius_(radius),
       levels_(forest.value_count() - 1), stride_((levels_ + 3) / 4 * 4) {
-  require_memory(8.0 * forest.size() * stride_, "The Lagrangian relaxation", "Use fewer values.");
+  require_memory(8.0 * forest.size() * stride_, forest.memory_limit, "The Lagrangian relaxation",
+                 "Use fewer values.");
   slopes_.resize(size_t(forest.size()) * stride_);
   signs_.assign(levels_, -1.0);
   signs_.resize(levels_ + stride_ + 1, 1.0);

@@ -24,7 +24,7 @@ class TreeTable : public Table {
  public:
   TreeTable(const Forest& forest, int64_t radius)
       : forest_(forest), rows_(forest.value_count()), radius_(radius), shares_(forest.size()) {
-    require_memory(bytes(), "The table of this tree",
+    require_memory(bytes(), forest.memory_limit, "The table of this tree",
                    "Use a smaller radius or smaller cell weights.");
     decisions_ = Decisions(forest.size(), rows_, 2, radius + 1);
   }
