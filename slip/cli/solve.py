@@ -10,6 +10,7 @@ import click
 
 from slip.cli.options import parse_assignments
 from slip.errors import InputError, SlipError
+from slip.io.text import expand_home
 
 if TYPE_CHECKING:
     from slip.cli.timing import TimedSolver
@@ -34,6 +35,7 @@ def _parse_values(context: click.Context, option: click.Option, text: str | None
 @click.option("--alpha", type=click.FloatRange(0), metavar="X", help="Use this price of a jump.")
 @click.option("--radius", type=click.IntRange(0), metavar="CELLS", help="Use this radius.")
 @click.option("--values", callback=_parse_values, metavar="0,1,2", help="Use these values.")
+@click.option("--control", metavar="PATH", help="Use the control in this array file.")
 @click.option("--lp", is_flag=True, help="Add the LP bound and the number of fractional cells.")
 @click.option("--dual-decomposition", is_flag=True, help="Add the dual decomposition bound.")
 @click.option("--step", metavar="PATH", help="Save the step as .npy.")
@@ -42,7 +44,8 @@ def _parse_values(context: click.Context, option: click.Option, text: str | None
 def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Solve stored subproblems.
 
-    FILE is an .npz file, or a folder of them. In a PATH, {} stands for the name of each file.
+    FILE is an .npz file, a folder of them, or an array of costs as .npy, CSV or text. In a PATH,
+    {} stands for the name of each file.
     """
     from slip.cli.timing import TimedSolver
     from slip.io.instances import load_subproblem
@@ -56,10 +59,14 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     for name, outputs in zip(names, _outputs(names, options), strict=True):
         prefix = ""
         try:
-            sub = load_subproblem(name, **given)
+            control = options["control"] and _path_for(name, options["control"])
+            sub = load_subproblem(name, **given, control=control)
             prefix = f"{name}: "  # so far, the messages name the file
             report = _work_on(sub, timed, outputs, options["lp"], options["dual_decomposition"])
-        except (SlipError, MemoryError) as error:
+        except MemoryError:
+            click.echo(f"Error: {name}: There is not enough memory for it.", err=True)
+            failures += 1
+        except SlipError as error:
             click.echo(f"Error: {prefix}{error}", err=True)
             failures += 1
         else:
@@ -73,17 +80,23 @@ def _expand(file: str) -> list[str]:
     return [str(path) for path in inside] or [file]
 
 
+def _path_for(name: str, pattern: str) -> Path:
+    return expand_home(pattern.replace("{}", Path(name).stem))
+
+
 def _outputs(names: list[str], options: dict[str, Any]) -> list[dict[str, Path]]:
     """For each file, the paths to write, checked before any work."""
-    from slip.io.document import expand_home
-
+    controls = [_path_for(name, options["control"]) for name in names if options["control"]]
+    inputs = {path.resolve() for path in [*map(expand_home, names), *controls]}
     outputs: list[dict[str, Path]] = [{} for _ in names]
     for kind, suffixes in _SUFFIXES.items():
         if (pattern := options[kind]) is None:
             continue
         if Path(pattern).suffix.lower() not in suffixes:
             raise InputError(f"--{kind} must end in {' or '.join(suffixes)}, unlike '{pattern}'.")
-        paths = [expand_home(pattern.replace("{}", Path(name).stem)) for name in names]
+        paths = [_path_for(name, pattern) for name in names]
+        if any(path.resolve() in inputs for path in paths):
+            raise InputError(f"--{kind} would overwrite an input file. Choose another path.")
         if len(set(paths)) < len(paths):
             raise InputError(
                 f"--{kind} would write several files to one path. "

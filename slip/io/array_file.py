@@ -48,6 +48,12 @@ def read_array(
     return array
 
 
+def is_archive(path: Path) -> bool:
+    """Whether the file is an .npz file, whatever its name."""
+    with _reading(path) as file:
+        return _is_numpy(file, path) and file.read(len(_ZIP)) == _ZIP
+
+
 def read_arrays(path: Path) -> dict[str, NDArray]:
     """The arrays of an .npz file by name. An .npy file has one, named after the file."""
     with _reading(path) as file:

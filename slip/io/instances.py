@@ -1,8 +1,7 @@
-"""Subproblems as .npz files: our own format, and the two published ones (docs/formats.md)."""
+"""Subproblem files: our own format, the two published ones, and bare costs (docs/formats.md)."""
 
 import math
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from slip import arrays
 from slip.errors import InputError
 from slip.graph import Graph
-from slip.io.array_file import read_arrays
+from slip.io.array_file import is_archive, read_array, read_arrays
 from slip.io.files import writing
+from slip.io.text import expand_home
 from slip.subproblem import Subproblem
 
 FORMAT = 1
@@ -45,7 +45,7 @@ def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
         stored["edges"] = graph.edges
         if graph.positions is not None:
             stored["positions"] = graph.positions
-    with writing(Path(path).expanduser()) as file:
+    with writing(expand_home(path)) as file:
         np.savez_compressed(file, **stored)
 
 
@@ -55,15 +55,22 @@ def load_subproblem(
     alpha: float | None = None,
     radius: int | None = None,
     values: ArrayLike | None = None,
+    control: ArrayLike | PathLike[str] | None = None,
 ) -> Subproblem:
-    """Read a subproblem. `alpha`, `radius` and `values` replace or supply the file's own."""
-    stored = read_arrays(Path(path).expanduser())
-    given = {"alpha": alpha, "radius": radius, "values": values}
+    """Read a subproblem, or a file of its costs. The keywords replace or supply the file's own.
+
+    `control` is an array, or the path of one. With a file of costs, it is 0 by default.
+    """
+    file = expand_home(path)
+    stored = read_arrays(file) if is_archive(file) else {"cost": read_array(file, name="cost")}
+    given = {"alpha": alpha, "radius": radius, "values": values, "control": control}
     try:
         parts = _parts(stored) | {name: value for name, value in given.items() if value is not None}
         if missing := [name for name in given if name not in parts]:
             flags = " and ".join(f"--{name}" for name in missing)
             raise InputError(f"The file holds no {' and no '.join(missing)}. Give {flags}.")
+        if isinstance(control, str | PathLike):
+            parts["control"] = read_array(control, parts["cost"].shape, "control")
         return Subproblem(**parts)
     except KeyError as error:
         raise InputError(f"{path}: The file lacks the array {error}.") from None
@@ -73,6 +80,9 @@ def load_subproblem(
 
 def _parts(stored: Stored) -> dict[str, Any]:
     """The arguments of `Subproblem` that the file holds."""
+    if len(stored) == 1 and stored.keys() <= {"cost", "arr_0"}:
+        (cost,) = stored.values()
+        return {"cost": cost, "control": np.broadcast_to(0, cost.shape), "values": (0, 1)}
     if "format" in stored or "cost" in stored:
         return _own_format(stored)
     if "Delta" in stored:
@@ -98,8 +108,8 @@ def _own_format(stored: Stored) -> dict[str, Any]:
     cells, values, weights = (stored.get(name, ()) for name in _FIXED)
     jump_weights = stored.get("jump_weights", 1.0)
     graph = Graph(cost.size, edges, jump_weights, (cells, values, weights), positions)
-    optional = ("values", "alpha", "radius", "weights", "min_dwell")
-    parts = {"cost": cost, "control": stored["control"], "values": (0, 1), "graph": graph}
+    optional = ("control", "values", "alpha", "radius", "weights", "min_dwell")
+    parts = {"cost": cost, "values": (0, 1), "graph": graph}
     return parts | {name: stored[name][()] for name in optional if name in stored}
 
 

@@ -48,3 +48,34 @@ def test_a_chain_file_takes_what_it_lacks_from_flags(cli, tmp_path):
 def test_bad_flags_are_named(cli, example, words, message):
     done = cli("solve", example, *words)
     assert (done.exit_code, message in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("name", ["c.npy", "c.npz", "c.csv"])
+def test_costs_and_a_control_come_from_array_files(cli, tmp_path, name):
+    cost = [[-1.5, 0, 3], [2, 2, 0.5]]
+    np.save(tmp_path / "c.npy", cost)
+    np.savez(tmp_path / "c.npz", cost)
+    (tmp_path / "c.csv").write_text("a;b;c\n-1,5;0;3\n2;2;0,5\n")
+    np.savetxt(tmp_path / "c start.txt", [[0, 0, 1], [0, 0, 0]])
+    flags = ["--alpha", 0.25, "--radius", 2, "--json"]
+    assert json.loads(cli("solve", name, *flags).stdout)["objective"] == -1
+    done = cli("solve", name, *flags, "--control", "{} start.txt", "--step", "step.npy")
+    assert json.loads(done.stdout)["objective"] == -4.5
+    assert np.load(tmp_path / "step.npy").tolist() == [[1, 0, -1], [0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--alpha", 1], "Give --radius"),
+        (
+            ["--alpha", 1, "--radius", 1, "--control", "c.npy"],
+            "control[1] is 2, but must be one of",
+        ),
+        (["--alpha", 1, "--radius", 1, "--step", "{}.npy"], "would overwrite an input"),
+    ],
+)
+def test_mistakes_with_array_files_are_named(cli, tmp_path, words, message):
+    np.save(tmp_path / "c.npy", [0, 2])
+    done = cli("solve", "c.npy", *words)
+    assert (done.exit_code, message in done.stderr) == (1, True)

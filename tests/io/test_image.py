@@ -3,6 +3,7 @@ import pytest
 from PIL import Image
 
 import slip
+from slip import limits
 
 # As on a screen: black at the top left, white at the bottom right.
 BLOCKS = np.array([[0, 51, 102], [153, 204, 255]], dtype=np.uint8)
@@ -60,3 +61,18 @@ def test_errors_name_the_cause(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(slip.InputError, match=f"{name}.*{cause}"):
             slip.read_image(tmp_path / name, 4)
+
+
+def test_a_deep_tiff_in_which_zero_is_white(tmp_path):
+    ink = Image.fromarray((255 - PIXELS).astype(np.uint16) * 257)
+    ink.save(tmp_path / "scan.tif", tiffinfo={262: 0})
+    assert slip.read_image(tmp_path / "scan.tif", 3) == pytest.approx(EXPECTED)
+
+
+def test_sizes_are_limited(tmp_path, monkeypatch):
+    GREY.save(path := tmp_path / "a.png")
+    with pytest.raises(slip.InputError, match="cells, but the limit is"):
+        slip.read_image(path, 100_000)
+    monkeypatch.setattr(limits, "PIXELS", 1000)
+    with pytest.raises(slip.InputError, match="1,536 pixels, but the limit is 1,000"):
+        slip.read_image(path)
