@@ -6,6 +6,7 @@ import click
 
 from slip.cli.check import check
 from slip.cli.failures import reporting_failures
+from slip.cli.info import info
 from slip.cli.mpi import mpiexec
 from slip.cli.new import new
 from slip.cli.run import run
@@ -20,7 +21,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, solve, check, new, mpiexec],
+    commands=[run, solve, check, new, info, mpiexec],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="slip", message="slip %(version)s")
