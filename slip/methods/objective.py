@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slip import arrays
 from slip.arrays import Floats, Integers
@@ -44,7 +45,8 @@ class Objective:
     values: tuple[int, ...]
     min_dwell: int
     team: Team
-    known: dict[bytes, Value] = field(default_factory=dict)
+    known: dict[bytes, Value] = field(default_factory=dict, init=False)
+    _last_relaxed: tuple[Floats, tuple[float, Floats]] | None = field(default=None, init=False)
 
     def evaluate(self, controls: Sequence[Integers]) -> list[Point]:
         """J at each control. Ranks with their own copy of the problem take turns."""
@@ -68,6 +70,15 @@ class Objective:
         (gradient,) = self._share(self._gradient, [point.control], [point.value.rank])
         return self.linear_model(gradient, point.control, radius)
 
+    def smooth_part(self, control: Floats) -> tuple[float, Floats]:
+        """F and its gradient at a relaxed control. Where they fail, all ranks raise alike."""
+        if self._last_relaxed is None or not np.array_equal(control, self._last_relaxed[0]):
+            (answer,) = self._share(self._smooth_part, [arrays.read_only(control)], [0])
+            if isinstance(answer, str):
+                raise EvaluationError(answer)
+            self._last_relaxed = (control, answer)
+        return self._last_relaxed[1]
+
     def linear_model(self, cost: Floats, control: Integers, radius: int) -> Subproblem:
         return Subproblem(
             cost,
@@ -81,7 +92,7 @@ class Objective:
         )
 
     def _share[T](
-        self, work: Callable[[Integers], T], controls: list[Integers], owners: list[int]
+        self, work: Callable[[NDArray], T], controls: list[NDArray], owners: list[int]
     ) -> list[T]:
         if self.team.shared_mesh:
             return self.team.gather(lambda: [work(control) for control in controls])[0]
@@ -99,7 +110,13 @@ class Objective:
             return Value(math.inf, math.inf, tv, str(error) or "no reason given", self.team.rank)
         return Value(f + self.alpha * tv, f, tv, None, self.team.rank)
 
-    def _gradient(self, control: Integers) -> Floats:
+    def _smooth_part(self, control: Floats) -> tuple[float, Floats] | str:
+        try:
+            return _real_number(self.problem.objective(control)), self._gradient(control)
+        except EvaluationError as error:
+            return str(error)
+
+    def _gradient(self, control: NDArray) -> Floats:
         gradient = arrays.finite_floats(self.problem.gradient(control), "The problem's gradient")
         if gradient.shape not in (control.shape, (control.size,)):
             raise InputError(

@@ -1,0 +1,72 @@
+"""The continuous relaxation without total variation (Severitt 2025, section 10.1.1)."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from slip.arrays import Floats, Integers
+from slip.errors import EvaluationError
+from slip.methods.objective import Objective
+
+#: The evaluations of F and its gradient: this over the number of cells, within these limits.
+_WORK, _FEWEST, _MOST = 2e6, 300, 5000
+#: The gap of the linearisation, as a share of the reduction so far, that counts as converged.
+_TOLERANCE = 1e-7
+
+
+class Relaxed(NamedTuple):
+    """A control between the least and the greatest value, and F there."""
+
+    control: Floats
+    f: float
+
+
+def relax(objective: Objective, start: Integers, out_of_time: Callable[[], bool]) -> Relaxed:
+    """Minimise F alone by L-BFGS-B.
+
+    The partial derivatives shrink with the cells, so on a fine mesh the usual tests stop at once.
+    Here the variables are scaled to make their norm that of L², F is measured in what its
+    linearisation promises at the start, and the test is that same promise at the current control.
+    """
+    from scipy.optimize import Bounds, minimize  # slow to import
+
+    low, high = objective.values[0], objective.values[-1]
+    shape, weights = start.shape, objective.grid.weights.ravel()
+
+    def promise(control: Floats, gradient: Floats) -> float:
+        return float((gradient * (control - np.where(gradient > 0, low, high))).sum())
+
+    best = Relaxed(start.astype(float), math.inf)
+    first_f, gradient = objective.smooth_part(best.control)
+    best, unit = best._replace(f=first_f), promise(best.control, gradient)
+    if unit <= 0:
+        return best
+    scale, gap = np.sqrt(weights / weights.sum()) / (high - low), unit
+
+    def scaled(variables: Floats) -> tuple[float, Floats]:
+        nonlocal best, gap
+        control = np.clip(variables / scale, low, high).reshape(shape)
+        f, gradient = objective.smooth_part(control)
+        if f < best.f:
+            best, gap = Relaxed(control, f), promise(control, gradient)
+        return (f - first_f) / unit, gradient.ravel() / (scale * unit)
+
+    def stop_if_done(_: Floats) -> None:
+        if gap <= _TOLERANCE * (first_f - best.f) or out_of_time():
+            raise StopIteration
+
+    budget = int(np.clip(_WORK / start.size, _FEWEST, _MOST))
+    with suppress(EvaluationError):  # any control will do as a start
+        minimize(
+            scaled,
+            start.ravel() * scale,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low * scale, high * scale),
+            callback=stop_if_done,
+            options={"ftol": 0, "gtol": 0, "maxiter": budget, "maxfun": budget},
+        )
+    return best

@@ -1,0 +1,86 @@
+"""From a relaxed control, whose cells lie anywhere between the values, to an integer one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip import arrays
+from slip.arrays import Floats, Integers
+from slip.errors import InputError
+
+
+def threshold(relaxed: Floats, values: tuple[int, ...], level: float = 0.5) -> Integers:
+    """Round up the cells that are more than `level` of the way to the next value.
+
+    >>> threshold(np.array([0.2, 0.6, 2.0]), (0, 1, 5), level=0.22).tolist()
+    [0, 1, 5]
+    """
+    lower, upper, share = bracket(relaxed, values)
+    return np.where(share > level, upper, lower)
+
+
+def bracket(relaxed: Floats, values: tuple[int, ...]) -> tuple[Integers, Integers, Floats]:
+    """For each cell: the value below, the value above, and its share of the way between them."""
+    ordered = np.array(values)
+    below = np.maximum(np.searchsorted(ordered, relaxed, side="right") - 1, 0)
+    lower, upper = ordered[below], ordered[np.minimum(below + 1, len(values) - 1)]
+    share = np.clip((relaxed - lower) / np.maximum(upper - lower, 1), 0, 1)
+    return lower, upper, np.where(upper > lower, share, 0)
+
+
+def sum_up_rounding(
+    relaxed: ArrayLike, values: ArrayLike = (0, 1), weights: ArrayLike = 1
+) -> Integers:
+    """Round each cell up or down, so that the running integral stays close to the relaxed one.
+
+    In 2D the sum runs along a Hilbert curve. `weights` are the sizes of the cells.
+
+    >>> sum_up_rounding([0.4, 0.4, 0.4, 0.4, 0.4]).tolist()
+    [0, 1, 0, 1, 0]
+    """
+    control = arrays.finite_floats(relaxed, "relaxed")
+    allowed = tuple(np.unique(arrays.integers(values, "values")).tolist())
+    if control.ndim not in (1, 2) or not allowed:
+        raise InputError("Sum-up rounding needs a 1D or 2D array and at least one value.")
+    sizes = arrays.finite_floats(weights, "weights", at_least=0)
+    lower, upper, share = bracket(control, allowed)
+    raises = (arrays.spread(sizes, control.shape, "weights") * (upper - lower)).ravel()
+    rounded, deficit = lower.ravel().copy(), 0.0
+    for cell in space_filling_order(control.shape):
+        if share.flat[cell] > 0:
+            deficit += share.flat[cell] * raises[cell]
+            if deficit > raises[cell] / 2:
+                rounded[cell] = upper.flat[cell]
+                deficit -= raises[cell]
+    return rounded.reshape(control.shape)
+
+
+def space_filling_order(shape: tuple[int, ...]) -> Integers:
+    """The flat cell numbers along the Hilbert curve of the smallest dyadic square around them."""
+    if len(shape) == 1 or 1 in shape:
+        return np.arange(np.prod(shape))
+    x, y = np.indices(shape).reshape(2, -1)
+    distance = np.zeros_like(x)
+    for level in reversed(range((max(shape) - 1).bit_length())):
+        right, top, last = x >> level, y >> level, (1 << level) - 1
+        distance = 4 * distance + (3 * right ^ top)
+        x, y = x & last, y & last
+        # The curve crosses the two lower quadrants mirrored in one of their diagonals.
+        x, y = np.where(top, (x, y), np.where(right, (last - y, last - x), (y, x)))
+    return np.argsort(distance)
+
+
+def postpone_switches(control: Integers, min_dwell: int) -> Integers:
+    """Delay every switch of a chain that follows the one before too soon.
+
+    >>> postpone_switches(np.array([0, 1, 2, 2, 2, 0]), 2).tolist()
+    [0, 1, 1, 2, 2, 0]
+    """
+    if min_dwell == 1:
+        return control
+    chain, free_from = control.ravel().tolist(), 1
+    for cell in range(1, len(chain)):
+        if cell < free_from:
+            chain[cell] = chain[cell - 1]
+        elif chain[cell] != chain[cell - 1]:
+            free_from = cell + min_dwell
+    return np.reshape(chain, control.shape)
