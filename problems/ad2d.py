@@ -28,6 +28,7 @@ def desired_control(x: Floats) -> Floats:
 
 class AdvectionDiffusion(fem.ControlProblem):
     radius_fraction = 1 / 16
+    convex = True  # the state is affine in u, and the objective a square
 
     def __init__(self, n: int | tuple[int, int], diffusion: float = 0.075) -> None:
         mesh = fem.rectangle(n)

@@ -20,6 +20,7 @@ class SteadyHeat(fem.ControlProblem):
 
     values = tuple(range(-2, 24))
     theta = 0.1
+    convex = True  # the state is affine in u, and the objective a square
 
     def __init__(self, n: int, cell_weights: list[int] | None = None) -> None:
         weights = [1] if cell_weights is None else cell_weights

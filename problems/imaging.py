@@ -26,6 +26,7 @@ class Imaging(fem.ControlProblem):
     """
 
     values = tuple(range(WHITE + 1))
+    convex = True  # the state is affine in u, and the objective a square
 
     def __init__(
         self,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from slip.methods.driver import optimize as optimize
     from slip.methods.layouts import Patches as Patches
     from slip.methods.result import Result as Result
+    from slip.methods.rounding import sum_up_rounding as sum_up_rounding
     from slip.solvers import solve as solve
     from slip.solvers.dual_decomposition import dual_decomposition as dual_decomposition
     from slip.solvers.mip.export import export_model as export_model
@@ -49,6 +50,7 @@ _MODULE_OF = {
     "run_config": "slip.io.runner",
     "save_subproblem": "slip.io.instances",
     "solve": "slip.solvers",
+    "sum_up_rounding": "slip.methods.rounding",
 }
 __all__ = list(_MODULE_OF)
 

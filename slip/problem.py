@@ -18,6 +18,7 @@ class Problem(Protocol):
     - `values`, the integers that the control may take (default 0 and 1);
     - `radius_fraction`, the default radius as a share of all cells (default 1/8);
     - `theta`, the default acceptance ratio (default 1e-4);
+    - `convex = True`, a promise that F is convex, which earns a global lower bound on J;
     - `pictures(control)`, a dict from a name such as "state" to what to draw: an array of samples
       on an even lattice over the domain, indexed [ix, iy], or in 1D a pair (x, y);
     - `comparison(control)`, a dict of such arrays to draw side by side in one grey scale;

@@ -1,16 +1,18 @@
 """The command line. Commands import what they need when they run, so that it starts fast."""
 
-import signal
+import os
 
 import click
 
 from slip.cli.check import check
 from slip.cli.failures import reporting_failures
 from slip.cli.info import info
+from slip.cli.interrupts import answer_interrupts
 from slip.cli.mpi import mpiexec
 from slip.cli.new import new
 from slip.cli.run import run
 from slip.cli.solve import solve
+from slip.cli.sweep import sweep
 
 
 class _Commands(click.Group):
@@ -21,7 +23,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, solve, check, new, info, mpiexec],
+    commands=[run, sweep, solve, check, new, info, mpiexec],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="slip", message="slip %(version)s")
@@ -33,5 +35,8 @@ def commands() -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    answer_interrupts()
+    # On our vectors BLAS threads gain nothing, and make round-off depend on the number of cores.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     commands(prog_name="slip")

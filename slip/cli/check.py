@@ -1,5 +1,6 @@
 """`slip check`."""
 
+import dataclasses
 import math
 import sys
 from typing import TYPE_CHECKING
@@ -23,10 +24,14 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     """
     import numpy as np
 
-    from slip.io.runner import run_config
+    from slip.io.config import load_config
+    from slip.io.runner import execute
     from slip.methods.taylor import taylor_test
 
-    start = run_config(config, parse_assignments(assignments) | {"max_iterations": 0})
+    loaded = load_config(config, parse_assignments(assignments) | {"max_iterations": 0})
+    if isinstance(loaded.start, str):  # the other named starts rely on the gradient
+        loaded = dataclasses.replace(loaded, start="zero")
+    start = execute(loaded, None)
     cells = "x".join(map(str, start.control.shape))
     click.echo(f"The config is valid. On {cells} cells, J starts at {start.objective:.7e}.")
     tests = [_shown("the start", taylor_test(start.problem, start.control))]

@@ -9,6 +9,7 @@ from slip.errors import UnsupportedError
 
 # What launchers tell their processes: MPICH's and srun --mpi=pmi2, then Open MPI's.
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 _joined: list[Any] = []
 
@@ -31,6 +32,11 @@ def join_world() -> Any:
         )
     _joined.append(MPI.COMM_WORLD.Dup())
     return MPI.COMM_WORLD
+
+
+def launched_rank() -> int:
+    """This process's rank, known without loading MPI."""
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
 
 
 def world() -> Any:

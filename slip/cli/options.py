@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -12,6 +13,11 @@ set_option = click.option(
     multiple=True,
     help="Override a config key, as in n=128 or patches.count=9. Can be repeated.",
 )
+
+
+def out_option(text: str) -> Callable[[Any], Any]:
+    folder = click.Path(path_type=Path, readable=False)
+    return click.option("--out", metavar="DIR", type=folder, help=text)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -33,20 +33,28 @@ def showing_progress(folder: Path, *, silent: bool = False) -> Iterator[Show]:
     try:
         with ExitStack() as stack:
             live = sys.stdout.isatty() and not silent
-            display = stack.enter_context(_live_line()) if live else _print_line
+            display = stack.enter_context(_live_line()) if live else _Lines().show
             yield (lambda _: None) if silent else show
     except (Exception, KeyboardInterrupt) as error:
         if iterations is not None and not isinstance(error, BrokenPipeError):
-            click.echo(f"The last saved control is in {folder}", err=True)
+            click.echo(
+                f"The last saved control is in {folder}. --resume goes on from it.", err=True
+            )
         raise
     finally:
         log.removeHandler(handler)
 
 
 def print_summary(result: Result, folder: Path) -> None:
+    if result.starts:
+        _print_starts(result)
     seconds = result.seconds
+    bound = {}
+    if result.lower_bound is not None:
+        bound["bound"] = f"{result.lower_bound:.7e} for every control, a gap of {result.gap:.2%}"
     lines = {
         "J": f"{result.objective:.7e}",
+        **bound,
         "F": f"{result.f:.7e}",
         "TV": f"{result.tv:.7g}",
         "grid": f"{_cells(result)} cells"
@@ -67,12 +75,40 @@ def _cells(result: Result) -> str:
     return "x".join(map(str, result.control.shape))
 
 
-def _print_line(result: Result) -> None:
-    if len(result.history) == 1:
+def _print_starts(result: Result) -> None:
+    click.echo(
+        f"\n  {'start':<26} {'J':>14} {'F':>14} {'TV':>9} {'subproblems':>11} {'seconds':>7}"
+    )
+    best = next((s for s in result.starts if s.objective == result.objective), None)
+    for start in result.starts:
         click.echo(
-            f"{'iteration':>9} {'grid':>9} {'J':>14} {'F':>14} {'TV':>9} {'changed':>7} "
-            f"{'subproblems':>11} {'seconds':>7}"
+            f"{'*' if start is best else ' '} {start.name:<26} {start.objective:14.7e} "
+            f"{start.f:14.7e} {start.tv:9.5g} {start.subproblems:11} {start.seconds:7.2f}"
         )
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._has_header = False
+
+    def show(self, result: Result) -> None:
+        if result.starts:
+            click.echo(_starts_so_far(result))
+            return
+        if not self._has_header:
+            self._has_header = True
+            click.echo(
+                f"{'iteration':>9} {'grid':>9} {'J':>14} {'F':>14} {'TV':>9} {'changed':>7} "
+                f"{'subproblems':>11} {'seconds':>7}"
+            )
+        _print_iterate(result)
+
+
+def _starts_so_far(result: Result) -> str:
+    return f"starts finished: {len(result.starts)}, best J {result.objective:.7e}"
+
+
+def _print_iterate(result: Result) -> None:
     now = result.history[-1]
     click.echo(
         f"{now.iteration:9} {_cells(result):>9} {now.objective:14.7e} {now.f:14.7e} {now.tv:9.5g} "
@@ -89,6 +125,8 @@ def _live_line() -> Iterator[Show]:
         task = progress.add_task("setting up the problem", total=None)
         yield lambda result: progress.update(
             task,
-            description=f"{_cells(result)}  iteration {result.iterations}  "
+            description=_starts_so_far(result)
+            if result.starts
+            else f"{_cells(result)}  iteration {result.iterations}  "
             f"J {result.objective:.7e}  {result.subproblems} subproblems",
         )

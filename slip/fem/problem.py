@@ -20,13 +20,14 @@ from slip.fem.mesh import Field, interpolant
 class ControlProblem:
     """Minimise the UFL integral `objective(y, u)` subject to a state equation.
 
-    `target` is drawn beside the state. A subclass may set `values`, `radius_fraction` and `theta`,
-    which `slip.problem.Problem` explains.
+    `target` is drawn beside the state. A subclass may set `values`, `radius_fraction`, `theta` and
+    `convex`, which `slip.problem.Problem` explains.
     """
 
     values: Sequence[int] = (0, 1)
     radius_fraction: float = 1 / 8
     theta: float = 1e-4
+    convex: bool = False
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """The typed config of a run. Loading it reports all mistakes together (docs/config.md)."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,11 +13,14 @@ from pydantic import BeforeValidator, Field
 
 from slip import fem
 from slip.errors import InputError, SlipError, did_you_mean
+from slip.io.array_file import read_arrays
 from slip.io.document import Document, expand_home, match_name
-from slip.io.files import read_arrays
 from slip.io.problem_source import find_problem
+from slip.io.start_file import read_start
 from slip.io.validation import REQUIRED, Signature, signature_of, validate, validate_solver
+from slip.methods import starts
 from slip.methods.discretisation import is_factory
+from slip.methods.driver import shares_mesh
 from slip.methods.layouts import Patches, parse_kind
 from slip.methods.refinement import grid_sizes
 
@@ -41,7 +45,8 @@ class Settings:
     store_subproblems: Annotated[bool, "true or false"] = False
     n: Annotated[Count | tuple[Count, Count] | None, "a whole number of cells, or [N, M]"] = None
     alpha: Amount
-    start: Literal["zero"] = "zero"
+    start: Annotated[Value | str | Path, "the name of a start, an integer, or a path"] = "zero"
+    lower_bound: Annotated[bool | None, "true or false"] = None
     values: Annotated[
         Annotated[list[Value], Field(min_length=1)] | None, "a list of integers, such as [0, 1, 3]"
     ] = None
@@ -84,13 +89,19 @@ class Config:
     source: Any
     parameters: dict[str, Any]
     layout: Patches | None
+    start: starts.Start
+
+    @property
+    def shares_mesh(self) -> bool:
+        has_tasks = self.layout is not None or self.settings.start == "multistart"
+        return shares_mesh(self.settings.parallel, has_tasks)
 
     def optimize_arguments(self, mesh_comm: Any = None) -> dict[str, Any]:
         """The arguments of `optimize`. The problem's mesh will live on `mesh_comm`."""
         ours = ("format", "petsc", "store_subproblems")
         arguments = {key: value for key, value in vars(self.settings).items() if key not in ours}
         problem = self._factory(mesh_comm) if is_factory(self.source) else self.source
-        return arguments | {"problem": problem, "patches": self.layout}
+        return arguments | {"problem": problem, "patches": self.layout, "start": self.start}
 
     def resolved(self) -> dict[str, Any]:
         """The config with its defaults filled in and its paths absolute."""
@@ -136,9 +147,10 @@ def load_config(config: str | PathLike[str], overrides: Mapping[str, Any] | None
     solver, options = valid.get("solver", "auto"), valid.get("solver_options", {})
     valid["solver_options"] = validate_solver(document, solver, options)
     layout = _layout(document, valid)
+    start = _start(document, valid)
     _check_combinations(document, valid)
     document.raise_mistakes(config)
-    return Config(path.stem, Settings(**valid), source, parameters, layout)
+    return Config(path.stem, Settings(**valid), source, parameters, layout, start)
 
 
 def _find_config(path: Path) -> Path:
@@ -202,12 +214,35 @@ def _layout(document: Document, valid: dict[str, Any]) -> Patches | None:
     return None
 
 
+def _start(document: Document, valid: dict[str, Any]) -> starts.Start:
+    """A name or a number wins over a file that is called the same."""
+    start = valid.get("start", "zero")
+    if isinstance(start, str):
+        start = match_name(start, starts.NAMES)
+        start = int(start) if re.fullmatch(r"[-+]?\d{1,7}", start) else start
+    if isinstance(start, int) or start in starts.NAMES:
+        valid["start"] = start
+        return start
+    with _blaming(document, "start"):
+        valid["start"] = path = document.locate(("start",), start)
+        if not start or not path.exists():
+            raise InputError(
+                f"start is '{start}', but {path} does not exist."
+                f"{did_you_mean(str(start), starts.NAMES)} Use one of {', '.join(starts.NAMES)}, "
+                "an integer, or the path of a control or a run folder."
+            )
+        return read_start(path)
+    return "zero"
+
+
 def _check_combinations(document: Document, valid: dict[str, Any]) -> None:
     if valid.get("n"):
         with _blaming(document, "refine" if valid.get("refine") else "n"):
             grid_sizes(valid["n"], valid.get("refine", 0))
     if isinstance(valid.get("patches"), dict) and valid.get("min_dwell", 1) > 1:
         document.complain(("min_dwell",), "min_dwell cannot be combined with patches.")
+    if valid.get("start") == "multistart" and valid.get("store_subproblems"):
+        document.complain(("start",), "multistart cannot be combined with store_subproblems.")
     for name in valid.get("petsc", {}):
         if not name.lstrip("-").isidentifier():
             document.complain(("petsc", name), f"'{name}' is no PETSc option, such as ksp_type.")

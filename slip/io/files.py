@@ -1,50 +1,56 @@
-"""Reading NumPy files without unpickling, and writing files whole or not at all."""
+"""Writing files whole or not at all."""
 
+import csv
+import io
 import os
-import zipfile
-import zlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from tokenize import TokenError
 from typing import IO
 
-import numpy as np
-from numpy.typing import NDArray
+from slip.errors import SlipError
 
-from slip.errors import InputError, SlipError
-
-
-def read_arrays(path: Path) -> dict[str, NDArray]:
-    """The arrays of an .npz file by name. An .npy file has one, named after the file."""
-    try:
-        with path.open("rb") as file:
-            if not file.read(6).startswith((b"PK", b"\x93NUMPY")):
-                raise ValueError("it is no NumPy file (.npz or .npy)")
-            file.seek(0)
-            loaded = np.load(file, allow_pickle=False)
-            return {path.stem: loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    except OSError as error:
-        cause = error.strerror or str(error)
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, TokenError):
-        cause = "it is damaged or cut short"
-    except (ValueError, MemoryError) as error:
-        pickled = "allow_pickle" in str(error)
-        cause = "it holds Python objects, which slip never unpickles" if pickled else str(error)
-    raise InputError(f"Cannot read {path}: {cause}.")
+_PARTIAL = re.compile(r"\..+\.\d+\.part")
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[IO[bytes]]:
-    """A binary file that takes the place of `path` only once it is complete."""
+def writing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
+    """A binary file that takes the place of `path` once it is complete: if `durable`, on disk."""
     partial = path.parent / f".{path.name}.{os.getpid()}.part"
     with reporting_write_errors(path):
         try:
             with partial.open("wb") as file:
                 yield file
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Clear away what a killed process was writing."""
+    for path in folder.iterdir():
+        if _PARTIAL.fullmatch(path.name):
+            path.unlink()
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if not path.name.startswith(".")]
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV in which no text turns into a spreadsheet's formula."""
+
+    def inert(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in [header, *rows])
+    with writing(path) as file:
+        file.write(text.getvalue().encode(errors="replace"))
 
 
 @contextmanager

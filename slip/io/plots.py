@@ -1,6 +1,6 @@
 """The pictures of a run and of a subproblem. Each function returns a figure, for `save`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +86,31 @@ def convergence(result: Result) -> Figure:
         for index, refined in enumerate(iteration[1:][np.diff(cells) > 0]):
             axes.axvline(refined, color="0.7", ls=":", label=None if index else "finer grid")
     left.legend()
+    return figure
+
+
+def trade_off(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """F against TV for the runs of a sweep. A line joins those that differ only in α."""
+    figure, (axes,) = _panels("F against TV", width=6)
+    lines: dict[str, list[tuple[float, float, float]]] = {}
+    for row in rows:
+        if "f" in row:
+            point = {key.lower(): value for key, value in row["point"].items()}
+            alpha = float(point.pop("alpha", "nan"))
+            label = ", ".join(f"{key} = {value}" for key, value in point.items())
+            lines.setdefault(label, []).append((alpha, row["tv"], row["f"]))
+    for index, (label, runs) in enumerate(lines.items()):
+        alphas, tv, f = zip(*sorted(runs), strict=True)
+        axes.plot(tv, f, marker="o", label=label.replace("$", r"\$")[:80])
+        for alpha, place in zip(alphas, zip(tv, f, strict=True), strict=True):
+            if index == 0 and not np.isnan(alpha):
+                axes.annotate(f"α = {alpha:g}", place, (5, 5), textcoords="offset points")
+    values = [f for runs in lines.values() for *_, f in runs]
+    if values and 0 < 10 * min(values) < max(values):
+        axes.set_yscale("log")
+    axes.set(xlabel="TV", ylabel="F")
+    if 1 < len(lines) <= 20:
+        axes.legend()
     return figure
 
 

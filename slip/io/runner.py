@@ -4,16 +4,17 @@ import dataclasses
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from slip.errors import SlipError
+from slip.errors import InputError, SlipError
 from slip.io.config import Config, load_config
-from slip.io.document import expand_home
+from slip.io.lock import locked
 from slip.io.run_folder import RunFolder
-from slip.methods.driver import optimize, shares_mesh
+from slip.io.text import expand_home
+from slip.methods.driver import optimize
 from slip.methods.result import Result, RunStatus
 from slip.methods.team import Team
 
@@ -26,6 +27,7 @@ def run_config(
     *,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     comm: Any = None,
     callback: Callback | None = None,
 ) -> Result:
@@ -37,7 +39,7 @@ def run_config(
     with closing(Team(comm, threads=1)) as team:
         loaded = team.on_all(lambda: load_config(config, overrides))
     path = None if out is None else expand_home(str(out))
-    return execute(loaded, path, overwrite=overwrite, comm=comm, callback=callback)
+    return execute(loaded, path, overwrite=overwrite, resume=resume, comm=comm, callback=callback)
 
 
 def execute(
@@ -45,11 +47,14 @@ def execute(
     out: Path | None,
     *,
     overwrite: bool = False,
+    resume: bool = False,
     comm: Any = None,
     callback: Callback | None = None,
 ) -> Result:
     """Run a loaded config. After an error or Ctrl-C, the folder holds the last accepted control."""
-    shared_mesh = shares_mesh(config.settings.parallel, config.layout is not None)
+    if resume and (overwrite or out is None):
+        raise InputError("To resume needs a run folder, and excludes overwriting it.")
+    shared_mesh = config.shares_mesh
     arguments = config.optimize_arguments(comm if shared_mesh else None) | {"comm": comm}
     if out is None:
         return optimize(**arguments, callback=callback)
@@ -57,15 +62,18 @@ def execute(
     def open_folder() -> RunFolder | None:
         if team.rank > 0:
             return None
-        return RunFolder(out, config.resolved(), overwrite=overwrite, ranks=team.size)
+        stack.enter_context(locked(out))
+        resolved = config.resolved()
+        return RunFolder(out, resolved, overwrite=overwrite, resume=resume, ranks=team.size)
 
     def on_iterate(result: Result) -> bool:
         if folder:
             folder.record(result)
         return bool(callback and callback(result)) or interrupted.is_set()
 
-    with closing(Team(comm, shared_mesh=shared_mesh, threads=1)) as team:
+    with closing(Team(comm, shared_mesh=shared_mesh, threads=1)) as team, ExitStack() as stack:
         folder = team.on_all(open_folder)
+        arguments["resume"] = team.on_root(lambda: folder and folder.checkpoint)
         if config.settings.store_subproblems:
             arguments["on_subproblem"] = folder.store_subproblem if folder else lambda *_: None
         try:
@@ -101,11 +109,9 @@ def _finish(result: Result, out: Path, folder: RunFolder | None, team: Team) -> 
 
 def _salvage(folder: RunFolder, status: RunStatus) -> None:
     """Save the numbers. Pictures take seconds, and the problem may be in any state."""
-    if folder.latest is None:
-        folder.remove_if_empty()
-        return
-    with suppress(SlipError):  # the first error is the one to report
-        folder.save(dataclasses.replace(folder.latest, status=status))
+    if folder.latest is not None:
+        with suppress(SlipError):  # the first error is the one to report
+            folder.save(dataclasses.replace(folder.latest, status=status))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""From a problem and the user's arguments to its grid, its total variation and its start."""
+"""From a problem and the user's arguments to its grid, its values and its total variation."""
 
 import inspect
 from collections.abc import Sequence
@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slip import arrays
-from slip.arrays import Integers
 from slip.errors import InputError
 from slip.graph import Graph
 from slip.grid import Grid
-from slip.methods.refinement import Size, resample
+from slip.methods.refinement import Size
 from slip.problem import Problem
 
 
@@ -39,7 +38,7 @@ def is_factory(problem: Any) -> bool:
     return isinstance(problem, type) or (callable(problem) and not isinstance(problem, Problem))
 
 
-def grid_of(problem: Problem, n: Size | None = None, start: str | ArrayLike = "zero") -> Grid:
+def grid_of(problem: Problem, n: Size | None = None, start: Any = None) -> Grid:
     """The problem's own grid, or else the unit interval or square with the cells of `n`."""
     grid = getattr(problem, "grid", None)
     if not isinstance(grid, Grid):
@@ -48,9 +47,9 @@ def grid_of(problem: Problem, n: Size | None = None, start: str | ArrayLike = "z
         return grid
     if n is not None:
         return Grid(n)
-    if isinstance(start, str):
-        raise InputError("The problem has no grid or shape. Give n, or an array as the start.")
-    return Grid(arrays.integers(start, "start").shape)
+    if shape := np.shape(getattr(start, "control", start)):
+        return Grid(shape)
+    raise InputError("The problem has no grid or shape. Give n, or an array as the start.")
 
 
 def value_set(problem: Problem, values: ArrayLike | None) -> tuple[int, ...]:
@@ -75,18 +74,3 @@ def jump_graph(grid: Grid, jump_weights: Any, boundary: int | Sequence[int | Non
     ]
     sides = np.repeat(faces, 2)
     return Graph.grid(grid.shape, weights if len(faces) == 2 else weights[0], boundary, sides)
-
-
-def starting_control(
-    start: str | ArrayLike, grid: Grid, values: tuple[int, ...], *, any_size: bool = False
-) -> Integers:
-    """The first control. With `any_size`, an array of another size is resampled to the grid."""
-    if isinstance(start, str):
-        if start.lower() != "zero":
-            raise InputError(f"Unknown start '{start}'. Use 'zero', or from Python an array.")
-        return np.full(grid.shape, min(values, key=abs), dtype=np.int64)
-    control = arrays.integers(start, "start")
-    arrays.refuse_where(~np.isin(control, values), control, "start", f"one of {list(values)}")
-    if any_size and control.ndim == len(grid.shape):
-        return resample(control, Grid(control.shape), grid)
-    return arrays.spread(control, grid.shape, "start")

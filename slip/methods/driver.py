@@ -3,23 +3,26 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slip import arrays
+from slip.arrays import Integers
 from slip.errors import InputError
-from slip.methods import discretisation
+from slip.methods import bound, discretisation
+from slip.methods.course import Course
 from slip.methods.layouts import Patches, as_patches
+from slip.methods.multistart import multistart
 from slip.methods.objective import Objective
-from slip.methods.patch_method import patch_method
-from slip.methods.refinement import Size, grid_sizes, resample
-from slip.methods.result import Result, Trial
-from slip.methods.run import Limits, Run, Stage, Stop
+from slip.methods.refinement import Size, grid_sizes
+from slip.methods.result import Checkpoint, Result, Trial
+from slip.methods.run import Limits, Run, Stage
+from slip.methods.starts import Start, Starts, normalise
 from slip.methods.team import Team
-from slip.methods.trust_region import trust_region
 from slip.problem import Problem
 from slip.solvers import Solver, get_solver
 from slip.solvers.interface import check_support
@@ -33,7 +36,8 @@ def optimize(
     alpha: float,
     *,
     n: int | Sequence[int] | None = None,
-    start: str | ArrayLike = "zero",
+    start: Start = "zero",
+    lower_bound: bool | None = None,
     values: ArrayLike | None = None,
     jump_weights: Any = 1.0,
     boundary: int | Sequence[int | None] | None = None,
@@ -50,16 +54,19 @@ def optimize(
     threads: int | None = None,
     comm: Any = None,
     parallel: Parallel = "auto",
+    resume: Checkpoint | None = None,
     callback: Callable[[Result], object] | None = None,
     on_subproblem: Callable[[Subproblem, Trial], object] | None = None,
 ) -> Result:
     """Minimise J = F + alpha·TV over integer controls, with SLIP or, given `patches`, Algorithm 4.
 
     `problem` is a `Problem`, or a class or function that makes one from `n`, as `refine` needs.
-    `values`, `radius` and `theta` default to the problem's. `start` is an array, or "zero" for
-    the value nearest to 0. The other arguments are the config keys of docs/config.md, and:
+    `values`, `radius` and `theta` default to the problem's. `start` is a name of docs/starts.md, an
+    integer, an array or an earlier result. The other arguments are the config keys of
+    docs/config.md, and:
 
     - `comm`, an mpi4py communicator whose ranks all make this call;
+    - `resume`, a result of the same call that was stopped, to go on from;
     - `callback(result)`, called at the start and after every iteration. True stops the run;
     - `on_subproblem(sub, trial)`, called on rank 0 for every subproblem.
     """
@@ -77,50 +84,85 @@ def optimize(
         _limit(subproblem_time_limit, "subproblem_time_limit"),
     )
     chosen = get_solver(solver, **(solver_options or {}))
-    team = Team(comm, shared_mesh=shares_mesh(parallel, layout is not None), threads=threads)
+    first = normalise(start)
+    name = first if isinstance(first, str) else None
+    if name == "multistart" and on_subproblem:
+        raise InputError("multistart cannot store or show its subproblems. Use a single start.")
+    shared_mesh = shares_mesh(parallel, layout is not None or name == "multistart")
+    team = Team(comm, shared_mesh=shared_mesh, threads=threads)
     run = Run(chosen, team, limits, callback, on_subproblem)
 
-    def stage_for(size: Size | None) -> Stage:
+    def set_up(index: int) -> Stage:
+        size = sizes[index]
         built = discretisation.build_problem(problem, size)
-        grid = discretisation.grid_of(built, size, start)
+        if lower_bound and not bound.is_convex(built):
+            raise InputError(
+                f"lower_bound needs a convex problem, and {type(built).__name__} does not say "
+                "that it is one, by convex = True."
+            )
+        grid = discretisation.grid_of(built, size, first)
         allowed = discretisation.value_set(built, values)
-        if run.history:
-            control = resample(run.point.control, run.objective.grid, grid)
-        else:
-            control = discretisation.starting_control(start, grid, allowed, any_size=len(sizes) > 1)
         # The radius and the dwell time count cells of the finest grid.
         coarseness = np.ravel(size or 1)[0] / np.ravel(sizes[-1] or 1)[0]
         reset = max(1, int(getattr(built, "radius_fraction", 1 / 8) * grid.weights.sum()))
         if radius is not None:
-            reset = radius if coarseness == 1 else math.ceil(radius * coarseness**control.ndim)
+            reset = radius if coarseness == 1 else math.ceil(radius * coarseness ** len(grid.shape))
         graph = discretisation.jump_graph(grid, jump_weights, boundary)
         dwell = math.ceil(min_dwell * coarseness)
         objective = Objective(built, grid, graph, alpha, allowed, dwell, team)
         # Refuse now what the first iteration would.
-        trial_model = objective.linear_model(np.zeros(grid.shape), control, reset)
+        constant = np.full(grid.shape, allowed[0])
+        trial_model = objective.linear_model(np.zeros(grid.shape), constant, reset)
         if layout:
             layout.cut(grid.shape)
         else:
             check_support(run.solver, trial_model)
-        return Stage(objective, control, reset, _acceptance_ratio(built, theta))
+        return Stage(objective, reset, _acceptance_ratio(built, theta), index)
 
+    @cache
+    def stage(index: int) -> Stage:
+        with run.timing("setup"):
+            return team.on_all(partial(set_up, index))
+
+    @cache
+    def starts(index: int) -> Starts:
+        return Starts(stage(index).objective, run.out_of_time)
+
+    course = Course(stage, len(sizes), layout)
     with closing(team):
-        try:
-            for size in sizes:
-                with run.timing("setup"):
-                    stage = team.on_all(partial(stage_for, size))
-                run.begin(stage)
-                status = patch_method(run, layout) if layout else trust_region(run)
-        except Stop as stop:
-            status = stop.status
-    return run.result(status)
+        if resume is not None:
+            if not isinstance(resume, Checkpoint) or resume.grid_index >= course.grids:
+                raise InputError("resume must be a result of the same call.")
+            run.restore(stage(resume.grid_index), resume)
+        if name == "multistart":
+            status = multistart(run, course, starts(0))
+        elif resume is not None:
+            status = course.follow(run, None, resume.grid_index)
+        else:
+            status = course.follow(run, _first_control(run, starts(0), first, course.grids > 1))
+
+        found = None
+        wanted = name in ("relaxed_tv", "multistart") if lower_bound is None else lower_bound
+        arrived = run.grid_index == course.grids - 1 and status != "stopped"
+        if wanted and arrived and bound.is_convex(run.objective.problem):
+            with run.timing("setup"):
+                found = bound.lower_bound(starts(run.grid_index), run.point)
+    relaxed_f = starts(0).relaxed_f if course.grids == 1 else None
+    return replace(run.result(status), lower_bound=found, relaxed_f=relaxed_f)
 
 
-def shares_mesh(parallel: Parallel, has_patches: bool) -> bool:
-    """Whether the ranks hold one distributed problem. Without patches, nothing else helps."""
+def _first_control(run: Run, starts: Starts, start: Any, refined: bool) -> Integers:
+    with run.timing("setup"):
+        if isinstance(start, str):
+            return starts.named(start)
+        return run.team.on_all(lambda: starts.given(start, refined=refined))
+
+
+def shares_mesh(parallel: Parallel, has_tasks: bool) -> bool:
+    """Whether the ranks hold one distributed problem, and not patches or starts of their own."""
     if parallel not in ("auto", "patches", "mesh"):
         raise InputError(f"parallel must be 'auto', 'patches' or 'mesh', not {parallel!r}.")
-    return parallel == "mesh" or (parallel == "auto" and not has_patches)
+    return parallel == "mesh" or (parallel == "auto" and not has_tasks)
 
 
 def _sizes(

@@ -19,12 +19,12 @@ from slip.subproblem import Subproblem
 def patch_method(run: Run, layout: Patches) -> RunStatus:
     """Improve the run's control until no patch has an acceptable step."""
     grid = run.objective.grid
-    if layout.kind == "fractional":
+    if layout.kind != "fractional":
+        run.patches = layout.cut(grid.shape)
+    elif not run.patches:  # a resumed run may have split already
         status = trust_region(run, until=lambda sub: _split_if_hard(run, layout, sub))
         if status != "running":
             return status
-    else:
-        run.patches = layout.cut(grid.shape)
     # In line 11 the radius is a length or an area.
     lipschitz_per_cell = layout.lipschitz * grid.cell_measures.sum() / grid.weights.sum()
     # Unless that test compares them, the patches are independent until the merge.

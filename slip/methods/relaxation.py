@@ -1,6 +1,5 @@
 """The continuous relaxation without total variation (Severitt 2025, section 10.1.1)."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -39,9 +38,9 @@ def relax(objective: Objective, start: Integers, out_of_time: Callable[[], bool]
     def promise(control: Floats, gradient: Floats) -> float:
         return float((gradient * (control - np.where(gradient > 0, low, high))).sum())
 
-    best = Relaxed(start.astype(float), math.inf)
-    first_f, gradient = objective.smooth_part(best.control)
-    best, unit = best._replace(f=first_f), promise(best.control, gradient)
+    first_f, gradient = objective.smooth_part(start.astype(float))
+    best = Relaxed(start.astype(float), first_f)
+    unit = promise(best.control, gradient)
     if unit <= 0:
         return best
     scale, gap = np.sqrt(weights / weights.sum()) / (high - low), unit

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from slip.arrays import Integers, Mask
 from slip.grid import Grid
+from slip.methods.iterates import Iterates
 from slip.problem import Problem
 from slip.subproblem import Status
 
@@ -64,30 +65,64 @@ class Trial(NamedTuple):
     seconds: float
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The best control of a run, with J = `objective` = `f` + alpha·`tv`.
+class StartResult(NamedTuple):
+    """Where one start of a multistart ended, and its work, that with other values of α included."""
 
-    `proved_radius` is the radius at which the control was proved to solve its subproblem (with
-    patches: that of every patch), or None. `seconds` has total, setup, pde and subproblems.
-    """
-
-    control: Integers = field(repr=False)
+    name: str
     objective: float
     f: float
     tv: float
     status: RunStatus
-    proved_radius: int | None
     iterations: int
+    subproblems: int
+    seconds: float
+    control: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that a run needs to go on. It is plain data, which can be stored or sent."""
+
+    control: Integers = field(repr=False)
+    proved_radius: int | None
     seconds: dict[str, float]
+    grid_index: int = field(repr=False)
     history: tuple[Iterate, ...] = field(repr=False)
     trials: tuple[Trial, ...] = field(repr=False)
+    iterates: Iterates = field(repr=False)
     patches: tuple[Mask, ...] = field(repr=False)
+    starts: tuple[StartResult, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Checkpoint):
+    """The best control of a run, with J = `objective` = `f` + alpha·`tv`.
+
+    `proved_radius` is the largest radius at which the control was proved to solve its subproblem,
+    or None. No control on this grid has a J below `lower_bound`. `relaxed_f` is what the
+    relaxation without TV reached. `seconds` has total, setup, pde and subproblems.
+    """
+
+    objective: float
+    f: float
+    tv: float
+    status: RunStatus
+    iterations: int
     problem: Problem = field(repr=False)
     grid: Grid = field(repr=False)
     values: tuple[int, ...] = field(repr=False)
     radius: int = field(repr=False)
     theta: float = field(repr=False)
+    lower_bound: float | None = None
+    relaxed_f: float | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """The most by which J may exceed the global optimum, as a share of J."""
+        if self.lower_bound is None:
+            return None
+        excess = self.objective - self.lower_bound
+        return excess / max(abs(self.objective), abs(self.lower_bound)) if excess else 0.0
 
     @property
     def subproblems(self) -> int:
@@ -112,8 +147,10 @@ class Result:
         """Why the run stopped and what was proved, in words."""
         reason = _REASONS[self.status]
         if self.proved_radius is not None:
-            what = "the subproblem of every patch" if len(self.patches) > 1 else "its subproblem"
-            return f"{reason} The control is proved to solve {what} at radius {self.proved_radius}."
+            radius = self.proved_radius
+            return f"{reason} The control is proved to solve its subproblem at radius {radius}."
+        if self.status == "stationary":
+            return f"{reason} That is proved for each patch, but not for the whole grid."
         if self.converged:
             return f"{reason} The control is not proved to solve its subproblem."
         return reason

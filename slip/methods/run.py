@@ -5,16 +5,17 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from slip.arrays import Integers, Mask
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, InputError
+from slip.methods.iterates import Change, Iterates
 from slip.methods.objective import Objective, Point, Value
-from slip.methods.result import Iterate, Outcome, Result, RunStatus, Trial
+from slip.methods.result import Checkpoint, Iterate, Outcome, Result, RunStatus, StartResult, Trial
 from slip.methods.team import Team
 from slip.solvers import Solver, prepare
 from slip.solvers.interface import Prepared
@@ -41,12 +42,12 @@ class Limits:
 
 
 class Stage(NamedTuple):
-    """The inputs of Algorithms 1 and 4 on one grid: J, u⁰, Δ⁰ and θ."""
+    """The inputs of Algorithms 1 and 4 on one grid, other than the start: J, Δ⁰ and θ."""
 
     objective: Objective
-    start: Integers
     radius: int
     theta: float
+    grid_index: int
 
 
 class Solved(NamedTuple):
@@ -106,25 +107,91 @@ class Run:
         self.solver, self.team, self.limits = solver, team, limits
         self._callback, self._on_subproblem = callback, on_subproblem
         self._started = time.perf_counter()
+        self._earlier_seconds = 0.0
         self._seconds = {"setup": 0.0, "pde": 0.0, "subproblems": 0.0}
+        self.starts: tuple[StartResult, ...] = ()
+        self.forget()
+
+    def forget(self) -> None:
+        """Clear the records of the way so far. The clock runs on."""
         self.iterations = 0
         self.history: list[Iterate] = []
         self.trials: list[Trial] = []
+        self._changes: list[Change] = []
         self.patches: Sequence[Mask] = ()
         self.proved_radius: int | None = None
 
-    def begin(self, stage: Stage) -> None:
-        self.objective, start, self.radius, self.theta = stage
-        self.patches, self.proved_radius = (), None
-        (self.point,) = self.evaluate([start])
-        if failure := self.point.value.failure:
+    def branch(self, team: Team) -> "Run":
+        """A silent run that has the time that this one has left."""
+        left = max(0.0, self.limits.seconds - self._elapsed())
+        return Run(self.solver, team, replace(self.limits, seconds=left))
+
+    def begin(self, stage: Stage, start: Integers) -> None:
+        with self.timing("pde"):
+            (point,) = stage.objective.evaluate([start])
+        if failure := point.value.failure:
             raise EvaluationError(f"The problem cannot be evaluated at the start: {failure}")
-        self._record_iterate(changed_cells=0)
+        self.objective, self.radius, self.theta, self.grid_index = stage
+        self.patches, self.proved_radius = (), None
+        self._record_iterate(point, changed_cells=0)
+
+    def adopt(self, stage: Stage, record: Checkpoint) -> None:
+        """Take over the way that another run went, and stand at its end."""
+        self.objective, self.radius, self.theta, self.grid_index = stage
+        self.history, self.trials = list(record.history), list(record.trials)
+        self._changes = list(record.iterates.changes)
+        self.patches, self.proved_radius = record.patches, record.proved_radius
+        end = self.history[-1]
+        self.iterations = end.iteration
+        self.point = Point(record.control, Value(end.objective, end.f, end.tv, None, rank=0))
+
+    def restore(self, stage: Stage, checkpoint: Checkpoint) -> None:
+        """Go back to the checkpoint's last accepted control, if this is still the same problem."""
+        shape, end = stage.objective.grid.shape, checkpoint.history[-1]
+        if checkpoint.control.shape != shape:
+            raise InputError(
+                f"Cannot resume: the grid was {checkpoint.control.shape}, not {shape}."
+            )
+        now = stage.objective.evaluate([checkpoint.control])[0].value
+        tolerance = 1e-9 * max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
+        for name, old, new in (("F", end.f, now.f), ("J", end.objective, now.objective)):
+            if abs(new - old) > tolerance:
+                raise InputError(
+                    f"Cannot resume, because the problem has changed: {name} of the last control "
+                    f"was {old:.10g}, and is now {new:.10g}."
+                )
+        self.adopt(stage, checkpoint)
+        self.starts, self._earlier_seconds = checkpoint.starts, checkpoint.seconds["total"]
+        self.add_seconds(checkpoint.seconds)
+        if not self.starts:  # the iteration that was under way begins again
+            self.trials, self.proved_radius = self.trials[: end.subproblems], None
+            if not end.changed_cells or self.trials[-1].patch is None:
+                self.patches = ()
 
     def move_to(self, point: Point) -> None:
-        changed_cells = int(np.count_nonzero(point.control != self.point.control))
-        self.point, self.iterations = point, self.iterations + 1
-        self._record_iterate(changed_cells)
+        self.iterations += 1
+        self._record_iterate(point, int(np.count_nonzero(point.control != self.point.control)))
+        self.announce()
+
+    def announce(self) -> None:
+        """Show the current control to the callback, and stop if it or a limit says so."""
+        self.call_back()
+        if self.iterations >= self.limits.iterations:
+            raise Stop("iteration_limit")
+        self.watch_clock()
+
+    def call_back(self) -> None:
+        callback = self._callback
+        if callback and any(self.team.gather(lambda: bool(callback(self.result("running"))))):
+            raise Stop("stopped")
+
+    def watch_clock(self) -> None:
+        if self.out_of_time():
+            raise Stop("time_limit")
+
+    def out_of_time(self) -> bool:
+        limit = self.limits.seconds
+        return limit < math.inf and any(self.team.gather(lambda: self._elapsed() >= limit))
 
     def evaluate(self, controls: Sequence[Integers]) -> list[Point]:
         with self.timing("pde"):
@@ -158,7 +225,7 @@ class Run:
         if self._on_subproblem:
             self.team.gather(lambda: self._show_subproblems(attempts))
         if not any(attempt.trial.outcome == "accepted" for attempt in attempts):
-            self._watch_clock()
+            self.watch_clock()
         return attempts
 
     def work_ahead(self, regions: Sequence[Region]) -> None:
@@ -190,28 +257,45 @@ class Run:
             return "radius_exhausted"
         if any(trial.solver_status != "optimal" for trial in last_trials):
             return "no_step_found"
-        self.proved_radius = min(trial.radius for trial in last_trials)
+        if len(self.patches) <= 1:
+            self.proved_radius = last_trials[0].radius
         return "stationary"
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(
+            control=self.point.control,
+            proved_radius=self.proved_radius,
+            seconds=self.seconds,
+            grid_index=self.grid_index,
+            history=tuple(self.history),
+            trials=tuple(self.trials),
+            iterates=Iterates(tuple(self._changes)),
+            patches=tuple(self.patches),
+            starts=self.starts,
+        )
 
     def result(self, status: RunStatus) -> Result:
         return Result(
-            control=self.point.control,
+            **vars(self.checkpoint()),
             objective=self.point.value.objective,
             f=self.point.value.f,
             tv=self.point.value.tv,
             status=status,
-            proved_radius=self.proved_radius,
             iterations=self.iterations,
-            seconds={"total": self._elapsed(), **self._seconds},
-            history=tuple(self.history),
-            trials=tuple(self.trials),
-            patches=tuple(self.patches),
             problem=self.objective.problem,
             grid=self.objective.grid,
             values=self.objective.values,
             radius=self.radius,
             theta=self.theta,
         )
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return {"total": self._earlier_seconds + self._elapsed(), **self._seconds}
+
+    def add_seconds(self, seconds: dict[str, float]) -> None:
+        """Count the parts of another run's time."""
+        self._seconds = {part: own + seconds[part] for part, own in self._seconds.items()}
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
@@ -256,20 +340,10 @@ class Run:
             for region, trial, _ in attempts:
                 self._on_subproblem(region.subproblem.with_radius(trial.radius), trial)
 
-    def _record_iterate(self, changed_cells: int) -> None:
-        objective, f, tv, *_ = self.point.value
-        counts = (changed_cells, len(self.trials), self._elapsed())
-        self.history.append(
-            Iterate(self.iterations, self.point.control.size, objective, f, tv, *counts)
-        )
-        callback = self._callback
-        if callback and any(self.team.gather(lambda: bool(callback(self.result("running"))))):
-            raise Stop("stopped")
-        if self.iterations >= self.limits.iterations:
-            raise Stop("iteration_limit")
-        self._watch_clock()
-
-    def _watch_clock(self) -> None:
-        limit = self.limits.seconds
-        if limit < math.inf and any(self.team.gather(lambda: self._elapsed() >= limit)):
-            raise Stop("time_limit")
+    def _record_iterate(self, point: Point, changed_cells: int) -> None:
+        before = self.point.control if self.history else None
+        self._changes.append(Change.between(before, point.control))
+        self.point = point
+        objective, f, tv, *_ = point.value
+        counts = (changed_cells, len(self.trials), self.seconds["total"])
+        self.history.append(Iterate(self.iterations, point.control.size, objective, f, tv, *counts))

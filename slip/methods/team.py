@@ -36,7 +36,7 @@ class Team:
         self.size: int = 1 if comm is None else comm.size
         # A copy, so that our messages never meet those of the PDE solver.
         self.comm: Any = comm.Dup() if self.size > 1 else None
-        self.threads = threads or (_cores() if self.size == 1 else 1)
+        self.threads = threads or (cores() if self.size == 1 else 1)
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
         self._tickets: Any = None
         self._drawn = 0
@@ -137,5 +137,5 @@ def abort_unless_all_arrive(comm: Any, message: str) -> None:
         time.sleep(0.005)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,104 @@
+"""`slip sweep`."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from slip.cli.mpi import join_world
+from slip.cli.options import out_option, parse_assignments, set_option
+from slip.errors import InputError
+
+
+@click.command()
+@click.argument("config")
+@click.option(
+    "--over",
+    "axes",
+    metavar="KEY=A,B,...",
+    multiple=True,
+    required=True,
+    help="A config key and its values. Repeat it for all combinations.",
+)
+@set_option
+@out_option("The sweep's folder. By default a new one in results/runs.")
+@click.option("--resume", is_flag=True, help="Go on with the sweep in DIR, or with the latest.")
+@click.option(
+    "--jobs", type=click.IntRange(min=1), help="Runs at a time. By default one for each core."
+)
+def sweep(
+    config: str,
+    axes: tuple[str, ...],
+    assignments: tuple[str, ...],
+    out: Path | None,
+    resume: bool,
+    jobs: int | None,
+) -> None:
+    """Run a config for every combination of some values.
+
+    \b
+    slip sweep ad2d --over alpha=1e-3,2e-3,4e-3 --over n=32,64
+
+    If a run fails, the others go on, and the exit status is 1.
+    """
+    from slip.io.run_folder import choose_folder
+    from slip.io.sweep import Sweep, run_sweep
+
+    with _workers(jobs) as workers:
+        if workers is None:
+            return
+        planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
+        folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
+        rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
+    failed = sum(row["status"] == "failed" for row in rows)
+    click.echo(f"\n{len(rows) - failed} of {len(rows)} runs ended. See {folder / 'sweep.csv'}")
+    if failed:
+        sys.exit(1)
+
+
+@contextmanager
+def _workers(jobs: int | None) -> Iterator[Any]:
+    """A number of cores, or under MPI an executor on rank 0. The other ranks serve it here."""
+    from slip.methods.team import cores
+
+    if (comm := join_world()) is None:
+        yield jobs or cores()
+    else:
+        from mpi4py.futures import MPICommExecutor
+
+        with MPICommExecutor(comm) as executor:
+            yield executor
+
+
+def _parse_axes(axes: Iterable[str]) -> dict[str, list[Any]]:
+    from slip.io.document import match_name, parse_assignment
+
+    over: dict[str, list[Any]] = {}
+    for axis in axes:
+        key, _, text = (part.strip() for part in axis.partition("="))
+        if not key or not text.strip("[], "):
+            raise InputError(f"--over {axis} must have the form KEY=A,B,...")
+        if re.search(r"\d,0\d", text):
+            raise InputError(f"--over {axis} seems to have a decimal comma. Write 0.001,0.002.")
+        _, values = parse_assignment(f"{key}=[{text}]")
+        if len(values) == 1 and isinstance(values[0], list):  # the brackets were there already
+            (values,) = values
+        if match_name(key, over) in over:
+            raise InputError(f"--over names {key} twice.")
+        if len(set(map(str, values))) < len(values):
+            raise InputError(f"--over {axis} has a value twice.")
+        over[key] = values
+    return over
+
+
+def _print_row(row: dict[str, Any]) -> None:
+    point = " ".join(f"{key}={value}" for key, value in row["point"].items())
+    if "error" in row:
+        click.echo(f"{point}  failed: {row['error']}", err=True)
+    else:
+        numbers = f"J {row['objective']:.7e}  F {row['f']:.7e}  TV {row['tv']:<9.5g}"
+        click.echo(f"{point:<28} {numbers} {row['status']}")

@@ -1,0 +1,133 @@
+"""checkpoint.npz: the one file that a run needs to go on, and what it says the run was."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_jsonable_python
+
+from slip import arrays
+from slip.errors import InputError
+from slip.io.array_file import read_arrays
+from slip.io.files import writing
+from slip.methods.iterates import Change, Iterates
+from slip.methods.result import Checkpoint, Iterate, StartResult, Trial
+
+FORMAT = 1
+
+#: These keys change how far or how fast a run goes, but not where.
+_FREE = ("max_iterations", "time_limit", "threads", "parallel", "lower_bound")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A config's values by dotted key, the digests of its files, and the defaults it was given."""
+
+    values: dict[str, Any]
+    digests: dict[str, str]
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Identity":
+        flat = {key: value for key, value in _flatten(config) if key not in _FREE}
+        files = {key: value for key, value in flat.items() if isinstance(value, Path)}
+        if file := flat["problem"].rpartition(":")[0]:
+            files["problem"] = Path(file)
+        digests = {key: _digest(path) for key, path in files.items() if path.is_file()}
+        return cls(to_jsonable_python(flat, fallback=str), digests)
+
+    def require_same(self, now: "Identity", folder: Path) -> None:
+        keys = self.values | now.values
+        if changes := [change for key in keys if (change := self._change(key, now))]:
+            advice = "To begin a new run from its control, give this folder as the start."
+            raise InputError("\n  ".join([f"Cannot resume {folder}:", *changes, advice]))
+
+    def _change(self, key: str, now: "Identity") -> str | None:
+        old, new = self.values.get(key), now.values.get(key)
+        if key in self.digests and key in now.digests:
+            if self.digests[key] != now.digests[key]:
+                return f"The file of {key} has changed: {new}."
+            if key != "problem" or str(old).split(":")[-1] == str(new).split(":")[-1]:
+                return None  # the same file, wherever it is now
+        if new in (old, self.defaults.get(key, old)):
+            return None
+        before, after = ("not set" if value is None else value for value in (old, new))
+        return f"{key} was {before}, and is now {after}."
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint, identity: Identity) -> None:
+    state = {
+        "identity": vars(identity),
+        "proved_radius": checkpoint.proved_radius,
+        "seconds": checkpoint.seconds,
+        "grid_index": checkpoint.grid_index,
+        "history": checkpoint.history,
+        "trials": checkpoint.trials,
+        "starts": [start[:-1] for start in checkpoint.starts],
+    }
+    stored: dict[str, Any] = {
+        **iterate_arrays(checkpoint.iterates),
+        **{f"start_{k}": start.control for k, start in enumerate(checkpoint.starts)},
+        "state": np.frombuffer(json.dumps(state, default=np.generic.item).encode(), np.uint8),
+        "patches": np.array(checkpoint.patches),
+        "control": checkpoint.control,
+    }
+    with writing(path, durable=True) as file:
+        np.savez_compressed(file, **stored)
+
+
+def read_checkpoint(path: Path) -> tuple[Checkpoint, Identity]:
+    stored = read_arrays(path)
+    if "format" in stored and stored["format"].tolist() != FORMAT:
+        raise InputError(f"{path} has the format {stored['format']}; this slip reads {FORMAT}.")
+    try:
+        state = json.loads(stored["state"].tobytes())
+        parts = zip(stored["shapes"].tolist(), pairwise(stored["offsets"]), strict=True)
+        changes = (
+            Change(tuple(shape), stored["cells"][first:last], stored["values"][first:last])
+            for shape, (first, last) in parts
+        )
+        checkpoint = Checkpoint(
+            control=arrays.integers(stored["control"], "control"),
+            proved_radius=state["proved_radius"],
+            seconds=state["seconds"],
+            grid_index=state["grid_index"],
+            history=tuple(map(Iterate._make, state["history"])),
+            trials=tuple(map(Trial._make, state["trials"])),
+            iterates=Iterates(tuple(changes)),
+            patches=tuple(stored["patches"]),
+            starts=tuple(
+                StartResult._make([*row, stored[f"start_{k}"]])
+                for k, row in enumerate(state["starts"])
+            ),
+        )
+        return checkpoint, Identity(**state["identity"])
+    except (KeyError, ValueError, TypeError):
+        raise InputError(f"{path} is no checkpoint of slip.") from None
+
+
+def iterate_arrays(iterates: Iterates) -> dict[str, Any]:
+    """The arrays of iterates.npz."""
+    shapes, cells, values = zip(*iterates.changes, strict=True)
+    offsets: NDArray = np.cumsum([0, *map(len, cells)])
+    joined = {"cells": np.concatenate(cells), "values": np.concatenate(values)}
+    return {"format": FORMAT, "shapes": shapes, "offsets": offsets, **joined}
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

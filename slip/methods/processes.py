@@ -1,0 +1,92 @@
+"""Independent tasks on the cores of one machine, each in a process of its own.
+
+A problem can be neither pickled nor shared by threads, but a forked process inherits it, ready to
+use. Every task then begins from the same state, so it ends the same whatever runs beside it.
+"""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from slip.errors import SlipError
+from slip.tracebacks import describe
+
+#: Elsewhere, the system's own libraries do not survive a fork.
+CAN_FORK = sys.platform == "linux"
+_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+
+
+def in_processes[S, T](
+    work: Callable[[S], T], items: Sequence[S], at_once: int
+) -> Generator[tuple[S, T | SlipError]]:
+    """Each item and `work` of it, as they finish. A failure, even a crash, is a `SlipError`.
+
+    Closing the generator ends the processes. Unless `CAN_FORK`, `work` has to be picklable.
+    """
+    context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+    waiting, running = list(items), {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                item = waiting.pop(0)
+                receiver, sender = context.Pipe(duplex=False)
+                process = context.Process(target=_serve, args=(work, item, sender))
+                # Ctrl-C has to wait until each side knows what to do about it.
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+                try:
+                    # Python warns of other threads, but ours hold no lock that a task needs.
+                    with sender, warnings.catch_warnings(action="ignore"):
+                        process.start()
+                    running[receiver] = (item, process)
+                finally:
+                    signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            receiver = wait(list(running))[0]
+            item, process = running[receiver]
+            answer = _receive(receiver, process)
+            del running[receiver]
+            yield item, answer
+    finally:
+        for receiver, (_, process) in running.items():
+            process.kill()
+            process.join()
+            receiver.close()
+
+
+def _receive(receiver: Connection, process: Any) -> Any:
+    try:
+        return pickle.loads(receiver.recv_bytes())
+    except (EOFError, OSError):
+        process.join()
+        code = process.exitcode
+        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        return SlipError(f"Its process ended without an answer ({cause}).")
+    finally:
+        process.join()
+        receiver.close()
+
+
+def _serve(work: Callable[[Any], object], item: object, sender: Connection) -> None:
+    signal.set_wakeup_fd(-1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__  # past the parent's live display
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        answer = pickle.dumps(work(item))
+    except Exception as error:
+        answer = pickle.dumps(SlipError(describe(error)))
+    sender.send_bytes(answer)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,127 @@
+"""The first control of a run: a named start, a constant, or an array from any grid."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slip import arrays
+from slip.arrays import Floats, Integers
+from slip.errors import InputError, did_you_mean
+from slip.grid import Grid
+from slip.methods import rounding
+from slip.methods.frank_wolfe import RelaxedWithTV, relax_with_tv
+from slip.methods.objective import Objective
+from slip.methods.refinement import resample
+from slip.methods.relaxation import Relaxed, relax
+from slip.methods.result import Result
+
+NAMES = ("zero", "relaxed", "mean", "sur", "relaxed_tv", "multistart")
+
+
+class Stored(NamedTuple):
+    """A control from a file, or with its `grid` from a run. That need not be this run's grid."""
+
+    control: ArrayLike
+    grid: Grid | None = None
+    source: str = "start"
+
+
+type Start = str | ArrayLike | Stored | Result
+
+
+def normalise(start: Start) -> str | Integers | Stored:
+    if isinstance(start, Result):
+        return Stored(start.control, start.grid)
+    if isinstance(start, Stored):
+        return start
+    if not isinstance(start, str):
+        return arrays.integers(start, "start")
+    name = start.lower().replace("-", "_")
+    if name not in NAMES:
+        raise InputError(
+            f"Unknown start '{start}'.{did_you_mean(name, NAMES)} "
+            f"Use one of {', '.join(NAMES)}, an integer, an array or a result."
+        )
+    return name
+
+
+class Starts:
+    """The starts on one grid. Each relaxation is solved once, when it is first needed."""
+
+    def __init__(self, objective: Objective, out_of_time: Callable[[], bool]) -> None:
+        self.objective, self._out_of_time = objective, out_of_time
+        self.zero = np.full(objective.grid.shape, min(objective.values, key=abs), dtype=np.int64)
+
+    @cached_property
+    def relaxed(self) -> Relaxed:
+        return relax(self.objective, self.zero, self._out_of_time)
+
+    @cached_property
+    def with_tv(self) -> RelaxedWithTV:
+        return relax_with_tv(self.objective, self.zero, self._out_of_time)
+
+    @property
+    def relaxed_f(self) -> float | None:
+        """What the relaxation without TV reached, if a start has needed it."""
+        return self.relaxed.f if "relaxed" in vars(self) else None
+
+    def named(self, name: str) -> Integers:
+        """The first four are those of Severitt (2025), section 10.1.1."""
+        match name:
+            case "zero":
+                return self.zero
+            case "relaxed":
+                return self.threshold(self.relaxed.control)
+            case "mean":
+                return self.threshold((self.zero + self.named("relaxed")) / 2)
+            case "sur":
+                return self.sum_up(self.relaxed.control)
+            case _:
+                # SLIP removes cells more readily than it finds new regions for them.
+                return self.threshold(self.with_tv.control, 0.25)
+
+    def threshold(self, relaxed: Floats, level: float = 0.5) -> Integers:
+        control = rounding.threshold(relaxed, self.objective.values, level)
+        return rounding.postpone_switches(control, self.objective.min_dwell)
+
+    def sum_up(self, relaxed: Floats) -> Integers:
+        objective = self.objective
+        control = rounding.sum_up_rounding(relaxed, objective.values, objective.grid.weights)
+        return rounding.postpone_switches(control, objective.min_dwell)
+
+    def given(self, start: Integers | Stored, *, refined: bool) -> Integers:
+        """An array must fit the grid, unless the run has several. A stored control is resampled."""
+        grid, values = self.objective.grid, self.objective.values
+        if not isinstance(start, Stored):
+            arrays.refuse_outside(start, values, "start")
+            if not refined or start.ndim != len(grid.shape):
+                return arrays.spread(start, grid.shape, "start")
+            start = Stored(start, Grid(start.shape))
+        try:
+            control = arrays.integers(start.control, "start")
+            arrays.refuse_outside(control, values, "start")
+        except InputError as error:
+            raise InputError(f"{start.source}: {error}".removeprefix("start: ")) from None
+        if start.grid is None and control.squeeze().shape == self.zero.squeeze().shape:
+            control = control.reshape(grid.shape)
+        else:
+            control = resample(control, self._grid_of(start, control.shape, refined), grid)
+        return rounding.postpone_switches(control, self.objective.min_dwell)
+
+    def _grid_of(self, start: Stored, shape: tuple[int, ...], refined: bool) -> Grid:
+        """A bare array of other proportions has more likely lost a row than changed its grid."""
+        ours = self.zero.shape
+        sizes = f"{start.source} has the shape {shape}, and the grid {ours}"
+        if len(shape) != len(ours):
+            raise InputError(f"{sizes}.")
+        if start.grid is not None:
+            return start.grid
+        if abs(shape[0] * ours[-1] - shape[-1] * ours[0]) >= max(*shape, *ours):
+            raise InputError(f"{sizes}. Only a start of the same proportions is resampled.")
+        if self.objective.team.rank == 0 and not refined:
+            logging.getLogger("slip").warning("%s, so it is resampled.", sizes)
+        return Grid(shape)
