@@ -31,7 +31,8 @@ def in_processes[S, T](
     Closing the generator ends the processes. Unless `CAN_FORK`, `work` has to be picklable.
     """
     context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
-    waiting, running = list(items), {}
+    waiting = list(items)
+    running: dict[Any, tuple[S, Any]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < at_once:

@@ -10,8 +10,8 @@ from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective
 
-#: The evaluations of F and its gradient: this over the number of cells, within these limits.
-_WORK, _FEWEST, _MOST = 2e6, 300, 5000
+#: The most evaluations of F and its gradient, by dimension. A finer mesh needs no more.
+_BUDGET = {1: 2000, 2: 400}
 #: The gap of the linearisation, as a share of the reduction so far, that counts as converged.
 _TOLERANCE = 1e-7
 
@@ -57,7 +57,7 @@ def relax(objective: Objective, start: Integers, out_of_time: Callable[[], bool]
         if gap <= _TOLERANCE * (first_f - best.f) or out_of_time():
             raise StopIteration
 
-    budget = int(np.clip(_WORK / start.size, _FEWEST, _MOST))
+    budget = _BUDGET[start.ndim]
     with suppress(EvaluationError):  # any control will do as a start
         minimize(
             scaled,

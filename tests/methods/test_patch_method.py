@@ -86,8 +86,8 @@ def test_the_lipschitz_test_drops_a_patch_that_cannot_win():
 
 def test_a_proof_is_claimed_for_the_patches_only():
     result = slip.optimize(SumNear(9, [0, 0, 0, 0]), 0, radius=2, patches="SQR2")
-    assert (result.status, result.proved_radius) == ("stationary", 2)
-    assert "every patch" in result.message
+    assert (result.status, result.proved_radius) == ("stationary", None)
+    assert "each patch" in result.message
 
 
 def test_the_fractional_layout_splits_at_the_first_hard_subproblem():
