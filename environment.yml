@@ -19,6 +19,7 @@ dependencies:
   - rich>=13,<16
   - ruamel.yaml>=0.18,<0.20
   - scipy>=1.14,<2
+  - threadpoolctl>=3.5,<4
   - pip
   - pip:
       - highspy>=1.16,<2

@@ -11,6 +11,11 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.fixture
+def no_drawing(monkeypatch):
+    monkeypatch.setattr("slip.io.plots.save", lambda figure, path: path.touch())
+
+
 @pytest.fixture(scope="session")
 def published():
     """The folder of published instances: $SLIP_DATA, or `data` in a folder beside the checkout."""

@@ -2,7 +2,6 @@
 
 import logging
 
-from slip.methods.frank_wolfe import minimise_tangent
 from slip.methods.objective import Point
 from slip.methods.starts import Starts
 from slip.problem import Problem
@@ -21,6 +20,8 @@ def is_convex(problem: Problem) -> bool:
 
 def lower_bound(starts: Starts, end: Point) -> float | None:
     """The best of the tangents' bounds: those of the relaxation, and that at the last control."""
+    from slip.methods.frank_wolfe import minimise_tangent  # slow to import
+
     _, at_end = minimise_tangent(starts.objective, end.control.astype(float))
     bound, reached = max(starts.with_tv.bound, at_end), end.value.objective
     if bound <= reached + 1e-9 * max(abs(reached), abs(starts.with_tv.bound)):

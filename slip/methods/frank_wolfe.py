@@ -11,6 +11,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
+from threadpoolctl import threadpool_limits
 
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
@@ -21,7 +23,7 @@ from slip.subproblem import Subproblem
 _ROUNDS = 100
 #: The gap, as a share of the reduction so far and of J, that counts as converged.
 _TOLERANCE = 1e-4
-_NEWTON_STEPS, _HALVINGS = 3, 6
+_NEWTON_STEPS, _HALVINGS = 8, 12
 
 
 class RelaxedWithTV(NamedTuple):
@@ -46,7 +48,8 @@ def relax_with_tv(
     atoms.add(start)
     mixture = first = atoms.mix(np.ones(1))
     bound = -math.inf
-    with suppress(EvaluationError):  # the control and the bound so far remain good
+    # After a failure, the control and the bound so far remain good.
+    with threadpool_limits(1), suppress(EvaluationError):
         for _ in range(_ROUNDS):
             atom, tangent = minimise_tangent(objective, mixture.control)
             bound = max(bound, tangent)
@@ -107,38 +110,48 @@ class _Atoms:
         """Newton steps on the shares, after an atom was added.
 
         The atoms' gradients give the curvature between them. For a quadratic F that is exact, and
-        one step is enough.
+        one step is enough. Otherwise BFGS updates correct it.
         """
         mixture = mixture._replace(shares=np.append(mixture.shares, 0))
+        curvature = _positive_on_simplex(self._products)
+        slopes = self._slopes(mixture.gradient) + self._penalties
         for _ in range(_NEWTON_STEPS):
-            slopes = self._slopes(mixture.gradient) + self._penalties
-            step = _simplex_step(self._products, slopes, mixture.shares)
+            step = _simplex_step(curvature, slopes, mixture.shares)
             if -(slopes @ step) <= 1e-9 * abs(mixture.objective):
                 break
             trials = (self.mix(mixture.shares + step / 2**k) for k in range(_HALVINGS))
             better = next((new for new in trials if new.objective < mixture.objective), None)
             if better is None:
                 break
-            mixture = better
+            step, mixture = better.shares - mixture.shares, better
+            old, slopes = slopes, self._slopes(mixture.gradient) + self._penalties
+            seen, expected = slopes - old, curvature @ step
+            if seen @ step > 0 and expected @ step > 0:
+                curvature += np.outer(seen, seen) / (seen @ step)
+                curvature -= np.outer(expected, expected) / (expected @ step)
         return mixture
 
     def _slopes(self, gradient: Floats) -> Floats:
         return np.array([(gradient * control).sum() for control in self._controls])
 
 
-def _simplex_step(products: Floats, slopes: Floats, shares: Floats) -> Floats:
+def _positive_on_simplex(matrix: Floats) -> Floats:
+    """The matrix on the steps that sum to 0, made symmetric and positive semidefinite."""
+    centring = np.eye(len(matrix)) - 1 / len(matrix)
+    eigenvalues, axes = np.linalg.eigh(centring @ (matrix + matrix.T) @ centring / 2)
+    return (axes * np.abs(eigenvalues)) @ axes.T
+
+
+def _simplex_step(curvature: Floats, slopes: Floats, shares: Floats) -> Floats:
     """The step d that minimises slopes·d + ½dᵀHd while the shares stay in the unit simplex.
 
-    H is `products` on the steps that sum to 0, made positive definite. With H = RᵀR, the model is
-    ½‖Ms‖² in the new shares s, and over the simplex that is a non-negative least-squares problem.
+    With H = RᵀR, the model is ½‖Ms‖² in the new shares s, and over the simplex that is a
+    non-negative least-squares problem.
     """
-    from scipy.optimize import nnls  # slow to import
-
-    centring = np.eye(len(shares)) - 1 / len(shares)
-    curvatures, axes = np.linalg.eigh(centring @ (products + products.T) @ centring / 2)
-    slopes = centring @ slopes
-    size = max(np.abs(curvatures).max(), np.abs(slopes).max()) or 1.0
-    roots = np.sqrt(np.maximum(np.abs(curvatures) / size, 1e-12))
+    eigenvalues, axes = np.linalg.eigh(_positive_on_simplex(curvature))
+    slopes = slopes - slopes.mean()
+    size = max(eigenvalues.max(), np.abs(slopes).max()) or 1.0
+    roots = np.sqrt(np.maximum(eigenvalues / size, 1e-12))
     factor = roots[:, None] * axes.T
     matrix = factor + (axes.T @ slopes / (size * roots) - factor @ shares)[:, None]
     system = np.vstack([matrix / max(np.linalg.norm(matrix @ shares), 1e-12), np.ones(len(shares))])

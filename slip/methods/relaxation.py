@@ -5,6 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
+from threadpoolctl import threadpool_limits
 
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
@@ -30,8 +32,6 @@ def relax(objective: Objective, start: Integers, out_of_time: Callable[[], bool]
     Here the variables are scaled to make their norm that of L², F is measured in what its
     linearisation promises at the start, and the test is that same promise at the current control.
     """
-    from scipy.optimize import Bounds, minimize  # slow to import
-
     low, high = objective.values[0], objective.values[-1]
     shape, weights = start.shape, objective.grid.weights.ravel()
 
@@ -58,7 +58,8 @@ def relax(objective: Objective, start: Integers, out_of_time: Callable[[], bool]
             raise StopIteration
 
     budget = _BUDGET[start.ndim]
-    with suppress(EvaluationError):  # any control will do as a start
+    # BLAS threads would only spin, and make the path depend on their number.
+    with threadpool_limits(1), suppress(EvaluationError):  # any control will do as a start
         minimize(
             scaled,
             start.ravel() * scale,

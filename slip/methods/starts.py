@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,13 @@ from slip.arrays import Floats, Integers
 from slip.errors import InputError, did_you_mean
 from slip.grid import Grid
 from slip.methods import rounding
-from slip.methods.frank_wolfe import RelaxedWithTV, relax_with_tv
 from slip.methods.objective import Objective
 from slip.methods.refinement import resample
-from slip.methods.relaxation import Relaxed, relax
 from slip.methods.result import Result
+
+if TYPE_CHECKING:  # SciPy's optimisers are slow to import, and most runs need neither
+    from slip.methods.frank_wolfe import RelaxedWithTV
+    from slip.methods.relaxation import Relaxed
 
 NAMES = ("zero", "relaxed", "mean", "sur", "relaxed_tv", "multistart")
 
@@ -57,11 +59,15 @@ class Starts:
         self.zero = np.full(objective.grid.shape, min(objective.values, key=abs), dtype=np.int64)
 
     @cached_property
-    def relaxed(self) -> Relaxed:
+    def relaxed(self) -> "Relaxed":
+        from slip.methods.relaxation import relax
+
         return relax(self.objective, self.zero, self._out_of_time)
 
     @cached_property
-    def with_tv(self) -> RelaxedWithTV:
+    def with_tv(self) -> "RelaxedWithTV":
+        from slip.methods.frank_wolfe import relax_with_tv
+
         return relax_with_tv(self.objective, self.zero, self._out_of_time)
 
     @property

@@ -14,10 +14,10 @@ from tests.toys import write_config
 pytestmark = pytest.mark.skipif(not find_spec("mpi4py"), reason="needs MPI")
 
 
-def on_two_ranks(*words):
+def on_two_ranks(*words, command="run"):
     slip_command = [sys.executable, "-m", "slip"]
-    command = [*slip_command, "mpiexec", "-n", "2", *slip_command, "run", *words]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+    line = [*slip_command, "mpiexec", "-n", "2", *slip_command, command, *words]
+    return subprocess.run(line, capture_output=True, text=True, timeout=300)
 
 
 @pytest.mark.parametrize("parallel", ["patches", "mesh"])
@@ -32,6 +32,22 @@ def test_both_modes_give_the_serial_result(tmp_path, parallel):
     assert summary["objective"] == pytest.approx(serial.objective, rel=1e-9)
     assert np.array_equal(np.load(tmp_path / "control.npy"), serial.control)
     assert (tmp_path / "state.png").exists()
+
+
+def test_ranks_resume_a_multistart_and_share_its_starts(tmp_path, no_drawing):
+    path, out = write_config(tmp_path, "start: multistart", "threads: 1"), tmp_path / "out"
+    slip.run_config(path, out=out, callback=lambda result: len(result.starts) == 2)
+    assert on_two_ranks(path, "--out", out, "--resume").returncode == 0
+    listed = json.loads((out / "summary.json").read_text())["starts"]
+    serial = slip.run_config(path).starts
+    assert [(row["name"], row["objective"]) for row in listed] == [row[:2] for row in serial]
+
+
+def test_ranks_serve_a_sweep(tmp_path):
+    words = [write_config(tmp_path), "--over", "fail_at=0,-2", "--out", tmp_path / "out"]
+    done = on_two_ranks(*words, command="sweep")
+    assert (done.returncode, "1 of 2 runs ended" in done.stdout) == (1, True)
+    assert "ZeroDivisionError" in (tmp_path / "out" / "sweep.csv").read_text()
 
 
 @pytest.mark.parametrize("parallel", ["patches", "mesh"])

@@ -9,11 +9,6 @@ from slip.io import plots
 from tests.io.test_manual import examples
 
 
-@pytest.fixture
-def no_drawing(monkeypatch):
-    monkeypatch.setattr(plots, "save", lambda figure, path: path.touch())
-
-
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 

@@ -64,3 +64,9 @@ def test_imaging_converges_to_the_picture():
     result = slip.optimize(problem, 2e-4)
     assert result.status in ("stationary", "no_step_found", "radius_exhausted")
     assert abs(result.control / 5 - problem.original).mean() < 0.1
+
+
+def test_multistart_beats_the_published_run_and_only_a_convex_problem_has_a_bound():
+    result = slip.optimize(AdvectionDiffusion(32), 2e-3, start="multistart")
+    assert 0 < result.lower_bound < result.objective < 0.8 * 5.2656785e-3
+    assert slip.optimize(ConvectionDiffusion(8), 1e-3, start="relaxed_tv").lower_bound is None
