@@ -29,6 +29,9 @@ def parse_table(text: str, shape: tuple[int, ...] | None = None) -> Floats:
     """
     if "\0" in text:
         raise InputError("It is neither text nor a NumPy file.")
+    if missing := re.search(r'^""$', text, re.MULTILINE):  # a NaN in a single column, from pandas
+        line = text.count("\n", 0, missing.start()) + 1
+        raise InputError(f"The entry in line {line} is empty, but must be a finite number.")
     lines = {
         number: line
         for number, line in enumerate(text.split("\n"), start=1)
@@ -86,6 +89,8 @@ def _body(rows: list[_Row], shape: tuple[int, ...] | None) -> list[_Row]:
     start = next((k for k, row in enumerate(rows) if not _is_heading(row.fields, width)), None)
     if start is None:
         raise InputError("It holds no numbers.")
+    if width == 1 and start > 1 and _ends_in_number(rows[start - 1].fields):
+        start -= 1  # a spoilt entry below the header, rather than a second header
     header, rows = rows[start - 1].fields if start else [], rows[start:]
     if _is_numbered_header(rows, shape):
         header, rows = rows[0].fields, rows[1:]
@@ -110,6 +115,10 @@ def _is_word(field: str) -> bool:
 def _is_heading(fields: list[str], width: int) -> bool:
     words = [_is_word(field) for field in fields if field]
     return all(words) or (words[0] and len(fields) != width)
+
+
+def _ends_in_number(fields: list[str]) -> bool:
+    return len(fields) == 1 and bool(_NUMBER.fullmatch(fields[0].rpartition(" ")[2]))
 
 
 def _counts(fields: list[str]) -> bool:

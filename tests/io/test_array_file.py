@@ -95,6 +95,8 @@ def npy_that_claims(shape):
         ("nan\n1", {}, "Entry 1 in line 1 is 'nan'"),
         ("1\n#N/A\n2", {}, "line 2 is '#N/A'"),
         ("O;1\n1;1", {}, "Entry 1 in line 1 is 'O'"),
+        ('cost\n""\n1', {}, "entry in line 2 is empty"),
+        ("cost\nabout 0.5\n1", {}, "line 2 is 'about 0.5'"),
         ("1e999", {}, "must be a finite number"),
         ("a,b\n", {}, "no numbers"),
         ("", {}, "no numbers"),
