@@ -2,8 +2,17 @@ cmake_minimum_required(VERSION 3.18)
 project(slip LANGUAGES CXX)
 
 option(SLIP_WERROR "Treat compiler warnings as errors" OFF)
+option(SLIP_SANITIZE "Build for scripts/sanitize" OFF)
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+if(SLIP_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  add_link_options(${sanitizers})
+  # Catches an index past the end of a vector or span that still lies in allocated memory.
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+endif()
 
 find_package(Python 3.12 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)

@@ -1,5 +1,7 @@
-# Sourced by the launchers. Defines `root` and `sync_environment`, which brings .venv up to date.
+# Sourced by the launchers. Defines `root` and `sync_environment`, which brings the folder
+# `environment` up to date.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+environment=$root/.venv
 
 find_uv() {
   command -v uv && return
@@ -19,9 +21,9 @@ find_uv() {
 sync_environment() {
   local uv
   uv=$(find_uv) || return
-  [ -x "$root/.venv/bin/slip" ] || echo "Building $root/.venv; this takes a minute, once." >&2
+  [ -x "$environment/bin/slip" ] || echo "Building $environment; this takes a minute, once." >&2
   (
     cd "$root" && unset VIRTUAL_ENV &&
-      UV_PROJECT_ENVIRONMENT=$root/.venv "$uv" sync --quiet --inexact "$@"
+      UV_PROJECT_ENVIRONMENT=$environment "$uv" sync --quiet --inexact "$@"
   )
 }
