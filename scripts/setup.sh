@@ -19,11 +19,12 @@ find_uv() {
 }
 
 sync_environment() {
-  local uv
-  uv=$(find_uv) || return
-  [ -x "$environment/bin/slip" ] || echo "Building $environment; this takes a minute, once." >&2
   (
+    # Under mpiexec, every rank gets here at once.
+    flock 9 2>/dev/null || true
+    uv=$(find_uv) || exit
+    [ -x "$environment/bin/slip" ] || echo "Building $environment; this takes a few minutes, once." >&2
     cd "$root" && unset VIRTUAL_ENV &&
       UV_PROJECT_ENVIRONMENT=$environment "$uv" sync --quiet --inexact "$@"
-  )
+  ) 9<"$root/pyproject.toml" </dev/null
 }

@@ -33,7 +33,7 @@ def read_image(path: Path | str, n: int | Sequence[int] | None = None) -> Floats
                 limits.require(path.stat().st_size, limits.BINARY_BYTES, "it has {} bytes")
                 limits.require(image.width * image.height, limits.PIXELS, "it has {} pixels")
                 grey = _grey(ImageOps.exif_transpose(image), dict(getattr(image, "tag_v2", {})))
-    except UnidentifiedImageError:
+    except (UnidentifiedImageError, KeyError, TypeError):  # the latter from damaged TIFF tags
         raise InputError(
             f"{path} is damaged, or not a picture in one of the formats {', '.join(_FORMATS)}."
         ) from None

@@ -103,7 +103,8 @@ def _own_format(stored: Stored) -> dict[str, Any]:
     edges, positions = stored.get("edges"), stored.get("positions")
     if edges is None:
         plain = Graph.grid(cost.shape)
-        origin = arrays.spread(arrays.integers(stored.get("origin", 0), "origin"), (2,), "origin")
+        origin = arrays.integers(stored.get("origin", 0), "origin", at_most=2**31 - 1)
+        origin = arrays.spread(origin, (2,), "origin")
         edges, positions = plain.edges, np.asarray(plain.positions) + origin
     cells, values, weights = (stored.get(name, ()) for name in _FIXED)
     jump_weights = stored.get("jump_weights", 1.0)
