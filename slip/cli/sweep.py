@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import click
 
 from slip.cli.mpi import join_world
 from slip.cli.options import out_option, parse_assignments, set_option
-from slip.errors import InputError
+from slip.errors import InputError, UnsupportedError
+from slip.fem.loading import load_dolfinx
 
 
 @click.command()
@@ -47,29 +48,38 @@ def sweep(
     """
     from slip.io.run_folder import choose_folder
     from slip.io.sweep import Sweep, run_sweep
+    from slip.methods.team import Team
 
-    with _workers(jobs) as workers:
-        if workers is None:
-            return
-        planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
-        folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
-        rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
-    failed = sum(row["status"] == "failed" for row in rows)
-    click.echo(f"\n{len(rows) - failed} of {len(rows)} runs ended. See {folder / 'sweep.csv'}")
-    if failed:
+    def on_this_rank() -> list[dict[str, Any]]:
+        with _workers(comm, jobs) as workers:
+            if workers is None:
+                return []
+            planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
+            folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
+            rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
+        ended = sum("error" not in row for row in rows)
+        click.echo(f"\n{ended} of {len(rows)} runs ended. See {folder / 'sweep.csv'}")
+        return rows
+
+    comm = join_world()
+    with closing(Team(comm, threads=1)) as team:
+        rows = team.on_all(on_this_rank)
+    if any("error" in row for row in rows):
         sys.exit(1)
 
 
 @contextmanager
-def _workers(jobs: int | None) -> Iterator[Any]:
+def _workers(comm: Any, jobs: int | None) -> Iterator[Any]:
     """A number of cores, or under MPI an executor on rank 0. The other ranks serve it here."""
     from slip.methods.team import cores
 
-    if (comm := join_world()) is None:
+    if comm is None:
         yield jobs or cores()
     else:
         from mpi4py.futures import MPICommExecutor
 
+        with suppress(UnsupportedError):
+            load_dolfinx()  # now, because PETSc starts on all ranks together or not at all
         with MPICommExecutor(comm) as executor:
             yield executor
 

@@ -109,6 +109,7 @@ def trade_off(rows: Sequence[Mapping[str, Any]]) -> Figure:
     if values and 0 < 10 * min(values) < max(values):
         axes.set_yscale("log")
     axes.set(xlabel="TV", ylabel="F")
+    axes.margins(0.15)
     if 1 < len(lines) <= 20:
         axes.legend()
     return figure

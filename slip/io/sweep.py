@@ -15,6 +15,7 @@ from typing import Any
 
 from slip import limits
 from slip.errors import InputError, SlipError
+from slip.io import plots  # slow to import, so the workers should inherit it
 from slip.io.config import load_config
 from slip.io.files import visible_entries, write_table, writing
 from slip.io.lock import locked
@@ -82,8 +83,6 @@ def run_sweep(
                 rows[name] = _failure(answer) if isinstance(answer, SlipError) else answer
                 _write_table(out / "sweep.csv", list(sweep.over), table())
                 callback({"point": point, "folder": name, **rows[name]})
-        from slip.io import plots  # slow to import
-
         plots.save(plots.trade_off(table()), out / "sweep.png")
     return table()
 

@@ -44,10 +44,10 @@ def test_ranks_resume_a_multistart_and_share_its_starts(tmp_path, no_drawing):
 
 
 def test_ranks_serve_a_sweep(tmp_path):
-    words = [write_config(tmp_path), "--over", "fail_at=0,-2", "--out", tmp_path / "out"]
+    words = ["heat1d", "--over", "n=0,16", "--out", tmp_path / "out"]
     done = on_two_ranks(*words, command="sweep")
     assert (done.returncode, "1 of 2 runs ended" in done.stdout) == (1, True)
-    assert "ZeroDivisionError" in (tmp_path / "out" / "sweep.csv").read_text()
+    assert "n is 0" in (tmp_path / "out" / "sweep.csv").read_text()
 
 
 @pytest.mark.parametrize("parallel", ["patches", "mesh"])
