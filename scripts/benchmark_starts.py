@@ -32,6 +32,8 @@ CD: list[Case] = [
     ("cd2d", 128, 1e-3, 0.673781),
     ("cd2d", 128, 1.25e-3, 0.674099),
 ]
+#: J is compared to as many decimals as were published.
+DECIMALS = {"ad2d": 10, "cd2d": 6, "heat1d": 15}
 
 
 def heat_cases(data: Path) -> list[Case]:
@@ -45,11 +47,11 @@ def heat_cases(data: Path) -> list[Case]:
 def table_row(name: str, n: int, alpha: float, published: float, threads: int | None) -> str:
     settings = {"n": n, "alpha": alpha, "start": "multistart", "threads": threads}
     result = slip.run_config(name, settings)
-    winner = min(result.starts, key=lambda start: start.objective)
     bound = "none" if result.lower_bound is None else f"{result.lower_bound:.8g}"
     numbers = [f"{j:.8g}" for j in (published, result.starts[0].objective, result.objective)]
-    verdict = "yes" if result.objective <= published else "NO"
-    cells = [f"`{name}`", n, f"{alpha:.3g}", *numbers, verdict, bound, winner.name]
+    ours, theirs = (round(j, DECIMALS[name]) for j in (result.objective, published))
+    verdict = "better" if ours < theirs else "equal" if ours == theirs else "WORSE"
+    cells = [f"`{name}`", n, f"{alpha:.3g}", *numbers, verdict, bound]
     return f"| {' | '.join(map(str, cells))} |"
 
 
@@ -60,8 +62,8 @@ def main() -> None:
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     cases = AD + CD + (heat_cases(arguments.data) if arguments.data else [])
-    header = ["Problem", "N", "α", "Best published", "From zero", "Multistart", "As good", "Bound"]
-    print(f"| {' | '.join(header)} | Best start |\n|{' --- |' * 9}")
+    header = ["Problem", "N", "α", "Best published", "From zero", "Multistart", "Verdict", "Bound"]
+    print(f"| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     for name, n, alpha, published in cases:
         label = f"{name}:{n}:{alpha:.3g}:"
         if not arguments.only or any(label.startswith(f"{only}:") for only in arguments.only):

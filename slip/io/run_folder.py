@@ -1,6 +1,7 @@
 """The folder in which a run leaves its results (docs/formats.md)."""
 
 import dataclasses
+import io
 import json
 import platform
 import re
@@ -134,7 +135,9 @@ class RunFolder:
         began = time.monotonic()
         write_checkpoint(self.path / _CHECKPOINT, result, self._identity)
         with writing(self.path / "control.npy") as file:
-            np.save(file, result.control)
+            # Given the file itself, NumPy would hide why writing failed.
+            np.save(content := io.BytesIO(), result.control)
+            file.write(content.getbuffer())
         with writing(self.path / "iterates.npz") as file:
             np.savez_compressed(file, **iterate_arrays(result.iterates))
         if result.patches:

@@ -53,11 +53,8 @@ def multistart(run: Run, course: Course, starts: Starts) -> RunStatus:
             plans = _first_round(starts)
         leader = search.play(plans)
         # The second round waits for a first that no limit has cut short.
-        if starts.objective.alpha and not any(map(_cut_short, search.played())):
-            last = course.grids - 1
-            search.play(
-                [_Plan(f"best, alpha*{f:g}", leader.control, (f,), grid=last) for f in _DETOURS]
-            )
+        if not any(map(_cut_short, search.played())):
+            search.play(_second_round(leader.control, course.grids - 1, starts.objective.alpha))
     except Stop as stop:
         return stop.status
     return search.best().status
@@ -78,6 +75,12 @@ def _first_round(starts: Starts) -> list[_Plan]:
     for plan in plans:
         different.setdefault((plan.control.tobytes(), plan.factors, plan.radius), plan)
     return list(different.values())
+
+
+def _second_round(best: Integers, grid: int, alpha: float) -> list[_Plan]:
+    """Halving 3/4 of the radius tries the radii that lie between the usual ones."""
+    detours = [_Plan(f"best, alpha*{f:g}", best, (f,), grid=grid) for f in _DETOURS if alpha]
+    return [*detours, _Plan("best, radius*0.75", best, radius=0.75, grid=grid)]
 
 
 def _cut_short(start: StartResult) -> bool:

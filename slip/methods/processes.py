@@ -48,10 +48,10 @@ def in_processes[S, T](
                     running[receiver] = (item, process)
                 finally:
                     signal.pthread_sigmask(signal.SIG_SETMASK, before)
-            receiver = wait(list(running))[0]
-            item, process = running[receiver]
-            answer = _receive(receiver, process)
-            del running[receiver]
+            ready: Any = wait(list(running))[0]
+            item, process = running[ready]
+            answer = _receive(ready, process)
+            del running[ready]
             yield item, answer
     finally:
         for receiver, (_, process) in running.items():
