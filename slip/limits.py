@@ -39,6 +39,11 @@ def machine_memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def require_memory(size: int, what: str) -> None:
     """Refuse early: the system would grant the memory, and kill the process once it is used."""
     if size > machine_memory():

@@ -21,8 +21,23 @@ class Prepared:
     def relax(self, capacity: int, seconds: float, /) -> tuple[Integers, float, float, Integers]:
         """The Lagrangian step, bound and multiplier, and the cells of the fractional component."""
 
-    def search(self, capacity: int, effort: float, seconds: float, /) -> tuple[Integers, float]:
-        """The step and the bound of the fast solver."""
+    def search(
+        self,
+        capacity: int,
+        seconds: float,
+        *,
+        effort: float = 1.0,
+        work: float = 0.0,
+        widest_gap: float = ...,
+        gap: float = 0.0,
+        memory: float = 4e9,
+        threads: int = 1,
+        rules: tuple[bool, bool, bool, bool] = ...,
+    ) -> tuple[Integers, float]:
+        """A step and a bound: the fast solver's, then improved by a proof attempt of `work`.
+
+        Tests skip the fast solver with `effort` 0, and switch the `rules` of `sweep.hpp`.
+        """
 
     def reach(self) -> tuple[Integers, Integers]:
         """The lowest and the highest step that some optimum stays within."""

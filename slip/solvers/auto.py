@@ -4,15 +4,19 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from slip.solvers import prepare
+from slip.solvers.flips import prepare_search
 from slip.solvers.interface import Feature, Prepared, Solver
 from slip.solvers.pruned import Pruned
 from slip.solvers.registry import get_solver
 from slip.subproblem import Solution, Subproblem
 
+_BRIEF_WORK = 3e5
+_BRIEF_GAP = 5.0  # jumps
+
 
 @dataclass(frozen=True)
 class Auto:
-    """Exact on chains and forests, `fast` on other lattices, and `highs` on everything else."""
+    """Exact on chains and forests, `fast` with a brief proof on other lattices, else `highs`."""
 
     name: ClassVar[str] = "auto"
     supports: ClassVar[frozenset[Feature]] = frozenset(Feature)
@@ -25,9 +29,19 @@ class Auto:
         return solver.prepare(sub) if hasattr(solver, "prepare") else prepare(sub, solver)
 
 
+class _FastWithBriefProof:
+    """Tries a proof of about a millisecond, where the problem and its gap are small enough."""
+
+    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
+        return self.prepare(sub)(sub.radius, time_limit)
+
+    def prepare(self, sub: Subproblem) -> Prepared:
+        return prepare_search(sub, work=_BRIEF_WORK, widest_gap=_BRIEF_GAP)
+
+
 def _choose(sub: Subproblem) -> Solver:
     if sub.graph.is_chain:
         return Pruned()
     if sub.graph.is_forest:
         return get_solver("tree")
-    return get_solver("highs" if sub.graph.positions is None else "fast")
+    return get_solver("highs") if sub.graph.positions is None else _FastWithBriefProof()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from slip import arrays
 from slip.errors import InputError
-from slip.solvers.flips import Countdown, binary_form
+from slip.solvers.flips import prepare_search
 from slip.solvers.interface import Feature, Prepared, all_features_but
 from slip.subproblem import Solution, Subproblem
 
@@ -29,13 +29,4 @@ class Fast:
         return self.prepare(sub)(sub.radius, time_limit)
 
     def prepare(self, sub: Subproblem) -> Prepared:
-        kernel = None
-
-        def solve_for(radius: int, time_limit: float | None) -> Solution:
-            nonlocal kernel
-            countdown = Countdown(time_limit)
-            kernel = kernel or binary_form(sub, countdown.seconds)
-            step, bound = kernel.search(min(radius, sub.capacity), self.effort, countdown.seconds)
-            return sub.solution(step, bound * sub.scale, timed_out=countdown.over)
-
-        return solve_for
+        return prepare_search(sub, effort=self.effort)

@@ -2,13 +2,15 @@
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
 from slip import limits
 from slip.errors import UnsupportedError
 from slip.kernels import _flip
-from slip.subproblem import Subproblem
+from slip.solvers.interface import Prepared
+from slip.subproblem import Solution, Subproblem
 
 _BYTES_PER_LEVEL_CELL = 600
 
@@ -46,6 +48,20 @@ def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
         np.empty(0, dtype=np.int64) if graph.positions is None else graph.positions,
         seconds,
     )
+
+
+def prepare_search(sub: Subproblem, **options: Any) -> Prepared:
+    """Solves by the kernel's `search` with these options, sharing the binary form between radii."""
+    kernel, most = None, sub.capacity
+
+    def solve_for(radius: int, time_limit: float | None) -> Solution:
+        nonlocal kernel
+        countdown = Countdown(time_limit)
+        kernel = kernel or binary_form(sub, countdown.seconds)
+        step, bound = kernel.search(min(radius, most), countdown.seconds, **options)
+        return sub.solution(step, bound * sub.scale, timed_out=countdown.over)
+
+    return solve_for
 
 
 def _check_size(sub: Subproblem) -> None:

@@ -13,6 +13,7 @@ from slip.solvers.interface import Solver, name_of
 _BUILT_IN = {
     "auto": "slip.solvers.auto:Auto",
     "fast": "slip.solvers.fast:Fast",
+    "exact": "slip.solvers.exact:Exact",
     "lagrangian": "slip.solvers.lagrangian:Lagrangian",
     "top": "slip.solvers.top:Top",
     "astar": "slip.solvers.astar:AStar",

@@ -1,3 +1,4 @@
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
@@ -6,6 +7,7 @@
 #include <tuple>
 
 #include "arrays.hpp"
+#include "flip/exact.hpp"
 #include "flip/fast.hpp"
 
 namespace slip::flip {
@@ -70,17 +72,34 @@ auto relax(const Prepared& self, Capacity capacity, double seconds) {
                     relaxation.multiplier, to_numpy(std::move(fractional)));
 }
 
-auto search(Prepared& self, Capacity capacity, double effort, double seconds) {
-  require(capacity >= 0 && effort > 0, "the capacity or the effort is out of range");
+Choice fast_step(Prepared& self, const Relaxation& relaxation, Capacity capacity, double effort,
+                 const Deadline& deadline) {
+  const std::lock_guard lock(self.rectangles_in_use);
+  if (!self.rectangles) self.rectangles.emplace(self.levels);
+  return solve_fast(self.levels, *self.rectangles, relaxation, capacity, effort, deadline);
+}
+
+// The fast solver, unless `effort` is 0, and then a proof if the gap is at most `widest_gap`.
+auto search(Prepared& self, Capacity capacity, double seconds, double effort, double work,
+            double widest_gap, double gap, double memory, int threads, std::array<bool, 4> rules) {
+  require(capacity >= 0 && effort >= 0 && gap >= 0 && threads > 0, "an argument is out of range");
   require(self.levels.has_positions(), "the cells have no positions");
   auto [step, bound] = without_gil([&] {
     const Deadline deadline(seconds);
     const Relaxation relaxation = self.lagrangian.solve(capacity, Pace::hurried, deadline);
-    const std::lock_guard lock(self.rectangles_in_use);
-    if (!self.rectangles) self.rectangles.emplace(self.levels);
-    const Choice best =
-        solve_fast(self.levels, *self.rectangles, relaxation, capacity, effort, deadline);
-    return std::pair(self.levels.step(best.flips), relaxation.bound);
+    Proof proof{effort > 0 ? fast_step(self, relaxation, capacity, effort, deadline)
+                           : self.levels.problem.nothing(),
+                relaxation.bound};
+    if (work > 0 && proof.best.cost - proof.bound <= widest_gap) {
+      // Doubles count exactly up to here, which no search lives to see.
+      Resources resources{deadline,
+                          std::min(work, 1e15),
+                          memory,
+                          threads,
+                          {rules[0], rules[1], rules[2], rules[3]}};
+      proof = prove(self.levels, relaxation, capacity, std::move(proof.best), gap, resources);
+    }
+    return std::pair(self.levels.step(proof.best.flips), proof.bound);
   });
   return std::tuple(to_numpy(std::move(step)), bound);
 }
@@ -92,10 +111,13 @@ auto reach(const Prepared& self) {
 }  // namespace
 
 NB_MODULE(_flip, module) {
+  using namespace nb::literals;
   nb::class_<Prepared>(module, "Prepared")
       .def("__init__", &prepare)
       .def("relax", &relax)
-      .def("search", &search)
+      .def("search", &search, "capacity"_a, "seconds"_a, nb::kw_only(), "effort"_a = 1.0,
+           "work"_a = 0.0, "widest_gap"_a = kInfinity, "gap"_a = 0.0, "memory"_a = 4e9,
+           "threads"_a = 1, "rules"_a = std::array{true, true, true, true})
       .def("reach", &reach);
 }
 

@@ -22,7 +22,6 @@ KnapsackBound::KnapsackBound(const Problem& problem, const Prices& prices)
   for (const auto& [rate, node] : rates) {
     const int k = item_of_[node] = static_cast<int>(items_.size());
     items_.push_back({prices.of_node[node], rate, problem.nodes[node].weight, k - 1, k + 1});
-    total_weight_ += problem.nodes[node].weight;
   }
   const Capacity endless = std::numeric_limits<Capacity>::max() / 2;
   items_.push_back({0, 0, endless, static_cast<int>(items_.size()) - 1, -1});
@@ -33,9 +32,16 @@ void KnapsackBound::remove(int node) {
   if (k == 0) return;
   const Item& item = items_[k];
   items_[item.previous].next = item.next, items_[item.next].previous = item.previous;
-  total_weight_ -= item.weight;
   if (k < cursor_) weight_before_ -= item.weight, price_before_ -= item.price;
   if (k == cursor_) cursor_ = item.next;
+}
+
+void KnapsackBound::restore(int node) {
+  const int k = item_of_[node];
+  if (k == 0) return;
+  const Item& item = items_[k];
+  items_[item.previous].next = items_[item.next].previous = k;
+  if (k < cursor_) weight_before_ += item.weight, price_before_ += item.price;
 }
 
 void KnapsackBound::tabulate(Capacity least, Capacity most) {

@@ -15,7 +15,7 @@ class KnapsackBound {
   KnapsackBound(const Problem& problem, const Prices& prices);
 
   void remove(int node);
-  Capacity useful_capacity() const { return total_weight_; }
+  void restore(int node);  // in the reverse order of removal
 
   // Makes the bound available from `least` to `most` capacity left.
   void tabulate(Capacity least, Capacity most);
@@ -30,7 +30,6 @@ class KnapsackBound {
 
   std::vector<Item> items_;  // a linked list, best rate first, between two sentinels
   std::vector<int> item_of_;
-  Capacity total_weight_ = 0;
   int cursor_ = 1;  // the items before it sum to:
   Capacity weight_before_ = 0;
   long double price_before_ = 0;

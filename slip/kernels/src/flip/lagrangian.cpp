@@ -73,7 +73,7 @@ void Lagrangian::keep_one_component(Relaxation& relaxation, Capacity capacity) c
     differs[i] = relaxation.multiplier > 0 && under.flips[i] != relaxation.over.flips[i];
   }
   std::vector<std::pair<Capacity, std::vector<int>>> pieces;
-  for (std::vector<int>& piece : problem_.pieces(differs, true)) {
+  for (std::vector<int>& piece : problem_.pieces(differs)) {
     Capacity extra = 0;
     for (int i : piece) extra += (under.flips[i] ? -1 : 1) * problem_.nodes[i].weight;
     if (extra > 0) pieces.emplace_back(extra, std::move(piece));

@@ -50,6 +50,7 @@ class Levels {
   Problem with_order(const Flips& wanted, Flow& flow) const;
 
   bool has_positions() const { return !positions_.empty(); }
+  Position position_of_cell(int cell) const { return positions_[cell]; }
   Position position(int node) const { return positions_[problem.nodes[node].cell]; }
 
   Problem problem;

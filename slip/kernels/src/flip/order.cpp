@@ -19,7 +19,7 @@ std::vector<int> narrow_order(const Problem& problem, unsigned variant) {
       if (!done[link.node]) free_moves.push_back(link.node);
     }
   };
-  std::vector<std::vector<int>> pieces = problem.pieces(Flips(size, 1), true);
+  std::vector<std::vector<int>> pieces = problem.pieces(problem.everything());
   if (variant % 2 == 1) std::ranges::reverse(pieces);
   for (const std::vector<int>& piece : pieces) {
     // A piece is listed breadth first, so both ends of the list lie at its rim.

@@ -45,23 +45,6 @@ void Problem::toggle(Choice& choice, int node) const {
   choice.flips[node] ^= 1;
 }
 
-std::vector<std::vector<int>> Problem::pieces(const Flips& marked, bool join_across) const {
-  std::vector<std::vector<int>> found;
-  Flips waiting = marked;
-  for (int first = 0; first < size(); ++first) {
-    if (!std::exchange(waiting[first], 0)) continue;
-    std::vector<int>& piece = found.emplace_back(1, first);
-    for (std::size_t k = 0; k < piece.size(); ++k) {
-      for (const Link& link : links(piece[k])) {
-        if (!waiting[link.node] || (!join_across && edges[link.edge].across)) continue;
-        waiting[link.node] = 0;
-        piece.push_back(link.node);
-      }
-    }
-  }
-  return found;
-}
-
 Part::Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held)
     : node_origin(std::move(free_nodes)) {
   std::vector<int> local(whole.size(), -1);

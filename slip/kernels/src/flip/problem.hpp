@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace slip::flip {
@@ -64,8 +65,26 @@ class Problem {
   double marginal_cost(const Flips& flips, int node) const;
   void toggle(Choice& choice, int node) const;
 
-  // The connected pieces of the marked nodes.
-  std::vector<std::vector<int>> pieces(const Flips& marked, bool join_across) const;
+  // The pieces into which the edges with `joins(edge index)` connect the marked nodes.
+  template <class Joins>
+  std::vector<std::vector<int>> pieces(Flips marked, Joins joins) const {
+    std::vector<std::vector<int>> found;
+    for (int first = 0; first < size(); ++first) {
+      if (!std::exchange(marked[first], 0)) continue;
+      std::vector<int>& piece = found.emplace_back(1, first);
+      for (std::size_t k = 0; k < piece.size(); ++k) {
+        for (const Link& link : links(piece[k])) {
+          if (marked[link.node] && joins(link.edge))
+            marked[link.node] = 0, piece.push_back(link.node);
+        }
+      }
+    }
+    return found;
+  }
+  std::vector<std::vector<int>> pieces(Flips marked) const {
+    return pieces(std::move(marked), [](int) { return true; });
+  }
+  Flips everything() const { return Flips(nodes.size(), 1); }
 
   std::vector<Node> nodes;
   std::vector<Edge> edges;

@@ -17,7 +17,9 @@ constexpr std::size_t kRectanglesPerStart = 3;
 }  // namespace
 
 RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
-  for (std::vector<int>& nodes : levels.problem.pieces(Flips(levels.problem.size(), 1), false)) {
+  const Problem& problem = levels.problem;
+  const auto same_sign = [&](int edge) { return !problem.edges[edge].across; };
+  for (std::vector<int>& nodes : problem.pieces(problem.everything(), same_sign)) {
     double best_rate = 0;
     for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
     pieces_.push_back({std::move(nodes), best_rate, {}, {}});

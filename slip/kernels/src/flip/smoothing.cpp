@@ -22,7 +22,7 @@ std::array<Paths, 2> find_paths(const Problem& problem, const Flow& flow) {
   std::vector<std::array<bool, 2>> entered(problem.size());
   for (std::size_t e = 0; e < problem.edges.size(); ++e) {
     const Edge& edge = problem.edges[e];
-    if (edge.across) continue;
+    if (edge.across || problem.nodes[edge.tail].level != problem.nodes[edge.head].level) continue;
     for (int family : {0, 1}) {
       if (leaving[edge.tail][family] >= 0 || entered[edge.head][family]) continue;
       leaving[edge.tail][family] = static_cast<int>(e);

@@ -1,0 +1,132 @@
+#include "flip/exact.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <memory>
+
+#include "flip/pieces.hpp"
+#include "flip/smoothing.hpp"
+
+namespace slip::flip {
+namespace {
+
+constexpr double kProofMargin = 2e-7;
+constexpr double kMostSweeps = 30, kWorkPerNodeAndSweep = 4;
+// The second is no real size: it keeps the depth of the branching within the stack.
+constexpr double kBytesPerNode = 200, kBytesPerBranch = 2e6;
+constexpr double kLeastWorkPerNode = 100;  // even a sweep that keeps one state takes this
+constexpr double kFirstRise = 2;           // of the bound, in jumps: about what costs no time
+constexpr double kGrowthPerRound = 5;      // of the work
+
+// The steps that agree with `held` outside the free nodes.
+class Branch {
+ public:
+  Branch(const Levels& levels, const Problem& whole, const Flow& flow, std::vector<int> free_nodes,
+         Flips held, Resources& resources)
+      : levels_(levels),
+        whole_(whole),
+        whole_flow_(flow),
+        held_(whole.evaluate(std::move(held))),
+        part_(whole, std::move(free_nodes), held_.flips),
+        flow_(flow_on(part_, flow)),
+        joined_(flow_.size()) {
+    const double per_sweep = kWorkPerNodeAndSweep * whole.size() + 1;
+    const double sweeps = std::min(kMostSweeps, resources.work_left / 4 / per_sweep);
+    smooth(part_.problem, flow_, static_cast<int>(sweeps), resources.deadline);
+    resources.work_left -= (sweeps + 2) * per_sweep;
+    pieces_.emplace(levels, part_.problem, flow_, joined_);
+  }
+
+  // Makes `best` the best step of this branch, if that costs less than the cutoff, which then
+  // falls. False if a resource ran out first.
+  bool search(Capacity capacity, double& cutoff, Choice& best, Resources& resources) {
+    while (held_.used <= capacity) {
+      const Answer answer = pieces_->solve(capacity - held_.used, cutoff - held_.cost, resources);
+      if (!answer.flips) return answer.complete;
+      Choice found = held_;
+      part_.write(whole_, *answer.flips, found);
+      found = levels_.problem.evaluate(std::move(found.flips));
+      levels_.put_in_order(found);
+      if (found.cost < best.cost) best = std::move(found);
+      cutoff = std::min(cutoff, best.cost - kProofMargin);
+
+      const int conflict = pieces_->worst_conflict(*answer.flips);
+      if (conflict < 0) break;
+      const Edge& edge = part_.problem.edges[conflict];
+      if (part_.problem.nodes[edge.tail].level != part_.problem.nodes[edge.head].level) {
+        return split_at(part_.node_origin[edge.tail], capacity, cutoff, best, resources);
+      }
+      joined_[conflict] = 1;
+      pieces_.emplace(levels_, part_.problem, flow_, joined_);
+    }
+    return true;
+  }
+
+ private:
+  // Two levels of a cell are out of order. They cannot share a sweep, so try both cases.
+  bool split_at(int node, Capacity capacity, double& cutoff, Choice& best,
+                Resources& resources) const {
+    Resources deeper = resources;
+    deeper.memory -= kBytesPerNode * whole_.size() + kBytesPerBranch;
+    std::vector<int> others = part_.node_origin;
+    std::erase(others, node);
+    bool complete = deeper.memory > 0;
+    for (bool flips : {false, true}) {
+      if (!complete) break;
+      Flips held = held_.flips;
+      held[node] = flips;
+      const auto branch =
+          std::make_unique<Branch>(levels_, whole_, whole_flow_, others, std::move(held), deeper);
+      complete = branch->search(capacity, cutoff, best, deeper);
+    }
+    resources.work_left = deeper.work_left;
+    return complete;
+  }
+
+  const Levels& levels_;
+  const Problem& whole_;
+  const Flow& whole_flow_;
+  const Choice held_;
+  const Part part_;
+  Flow flow_;
+  Flips joined_;
+  std::optional<Pieces> pieces_;
+};
+
+}  // namespace
+
+// A search that finds nothing below its cutoff proves that cutoff as a bound. Work grows
+// exponentially with it, so raising it in rounds costs little, and leaves a bound at any time.
+Proof prove(const Levels& levels, const Relaxation& relaxation, Capacity capacity, Choice incumbent,
+            double gap, Resources& resources) {
+  Proof proof{std::move(incumbent), relaxation.bound};
+  const auto aim = [&] {
+    return proof.best.cost -
+           std::max(kProofMargin, std::max(gap, 1e-13) * std::abs(proof.best.cost));
+  };
+  const bool affordable = resources.work_left >= kLeastWorkPerNode * levels.problem.size();
+  if (proof.bound >= aim() || !affordable || resources.deadline.passed()) return proof;
+
+  Flow flow = relaxation.flow;
+  const Problem whole = levels.with_order(levels.problem.everything(), flow);
+  Branch root(levels, whole, flow, marked_nodes(whole.everything()), Flips(whole.size()),
+              resources);
+  double rise = kFirstRise, last_work = 0;
+  while (proof.bound < aim()) {
+    double cutoff = proof.bound + 1.5 * rise >= aim() ? aim() : proof.bound + rise;
+    const double before = resources.work_left;
+    if (!root.search(capacity, cutoff, proof.best, resources)) break;
+    const double work = before - resources.work_left;
+    if (getenv("LOG")) printf("cutoff %.3f aim %.3f work %.2e\n", cutoff, aim(), work);
+    if (cutoff <= proof.bound && cutoff < aim()) break;  // the rise drowns in round-off
+    proof.bound = std::max(proof.bound, cutoff);
+    const double growth = last_work > 0 ? std::log(std::max(work / last_work, 1.1)) : kInfinity;
+    rise *= std::clamp(std::log(kGrowthPerRound) / growth, 0.7, 2.0);
+    last_work = work;
+  }
+  return proof;
+}
+
+}  // namespace slip::flip

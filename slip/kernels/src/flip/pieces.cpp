@@ -1,0 +1,104 @@
+#include "flip/pieces.hpp"
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+
+namespace slip::flip {
+namespace {
+
+// Orientations can differ a hundredfold in work. They are compared whenever a piece's work has
+// grown this much, as long as that is cheap.
+constexpr double kGrowthToCompare = 8, kLeastToCompare = 2e5, kMostToCompare = 3e7;
+
+}  // namespace
+
+Pieces::Pieces(const Levels& levels, const Problem& problem, const Flow& flow, const Flips& joined)
+    : levels_(levels),
+      problem_(problem),
+      flow_(flow),
+      prices_(prices_of(problem, flow)),
+      piece_of_(problem.size()) {
+  const auto joins = [&](int e) {
+    const Edge& edge = problem.edges[e];
+    return problem.nodes[edge.tail].level == problem.nodes[edge.head].level &&
+           (!edge.across || joined[e]);
+  };
+  for (std::vector<int>& nodes : problem.pieces(problem.everything(), joins)) {
+    double best_rate = kInfinity;
+    for (int node : nodes) {
+      best_rate = std::min(best_rate, prices_.of_node[node] / problem.nodes[node].weight);
+      piece_of_[node] = static_cast<int>(pieces_.size());
+    }
+    pieces_.push_back({std::move(nodes), best_rate});
+  }
+  // The bound flatters the piece with the best rate most. Once that is swept, the rest is easy.
+  std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
+}
+
+Answer Pieces::solve(Capacity capacity, double cutoff, Resources& resources) {
+  const Goal goal{problem_, prices_, capacity, cutoff};
+  KnapsackBound to_go(problem_, prices_);
+  resources.work_left -= 5.0 * problem_.size();
+  std::vector<Swept> swept{{{{prices_.offset, 0, 0, 0}}, {}}};
+  for (Piece& piece : pieces_) {
+    std::optional<Swept> next = sweep_piece(piece, goal, swept.back().entries, to_go, resources);
+    if (!next) return {false, {}};
+    if (next->entries.empty()) return {true, {}};
+    swept.push_back(std::move(*next));
+    for (int node : piece.nodes) to_go.remove(node);
+  }
+  if (swept.back().entries.back().cost >= cutoff) return {true, {}};
+
+  Flips flips(problem_.size());
+  std::size_t entry = swept.back().entries.size() - 1;
+  for (std::size_t k = swept.size() - 1; k > 0; --k)
+    entry = swept[k].trails.follow(swept[k].entries[entry], flips);
+  return {true, std::move(flips)};
+}
+
+std::optional<Swept> Pieces::sweep_piece(Piece& piece, const Goal& goal,
+                                         const std::vector<Entry>& start, KnapsackBound& to_go,
+                                         Resources& resources) const {
+  std::optional<Swept> swept;
+  double work = kInfinity;
+  const auto attempt = [&](int orientation, double most_work) {
+    Plan plan(Staircase(levels_, problem_, flow_, piece.nodes, orientation));
+    const double before = resources.work_left;
+    std::optional<Swept> result = sweep(goal, plan, start, to_go, most_work, resources);
+    if (getenv("LOG") && before - resources.work_left > 1e5)
+      printf("   piece %zu o%d %.2e %d\n", piece.nodes.size(), orientation,
+             before - resources.work_left, (int)result.has_value());
+    if (result)
+      swept = std::move(result), work = before - resources.work_left,
+      piece.orientation = orientation;
+  };
+  const int favourite = piece.orientation;
+  const double least = kLeastToCompare + 200.0 * piece.nodes.size();
+  const double expected = std::max(least, kGrowthToCompare * piece.work_at_comparison);
+  attempt(favourite, expected > kMostToCompare ? kInfinity : expected);
+  if (swept || expected > kMostToCompare) return swept;
+
+  for (double most = 2 * expected; !swept && most <= kMostToCompare; most *= 3) {
+    for (int k = 0; k < kOrientations; ++k)
+      attempt((favourite + k) % kOrientations, std::min(most, work));
+    if (resources.work_left < 0 || resources.deadline.passed()) return swept;
+  }
+  if (!swept) attempt(favourite, kInfinity);
+  piece.work_at_comparison = work;
+  return swept;
+}
+
+int Pieces::worst_conflict(const Flips& flips) const {
+  int worst = -1;
+  double highest = kTolerance * 1e-3;
+  for (int e = 0; e < std::ssize(problem_.edges); ++e) {
+    const Edge& edge = problem_.edges[e];
+    if (piece_of_[edge.tail] == piece_of_[edge.head]) continue;
+    const double cost = reduced_cost(edge, flow_[e], flips[edge.tail], flips[edge.head]);
+    if (cost > highest) highest = cost, worst = e;
+  }
+  return worst;
+}
+
+}  // namespace slip::flip

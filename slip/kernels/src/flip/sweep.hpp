@@ -1,0 +1,54 @@
+// The exact frontier program on one piece.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "deadline.hpp"
+#include "flip/closing.hpp"
+#include "flip/knapsack_bound.hpp"
+#include "flip/trails.hpp"
+
+namespace slip::flip {
+
+// The pruning rules and shortcuts. Only tests turn any off.
+struct Rules {
+  bool cutoff = true, closing = true, dominance = true;
+  bool thrifty = true;  // closing costs and threads only for layers large enough to repay them
+};
+
+// What a proof may spend. Work counts entries handled, so it is the same on every machine.
+struct Resources {
+  const Deadline& deadline;
+  double work_left, memory;
+  int threads;
+  Rules rules;
+};
+
+struct Goal {
+  const Problem& problem;
+  const Prices& prices;
+  Capacity capacity;
+  double cutoff;  // only steps that cost less are of interest
+};
+
+// A piece in one orientation.
+struct Plan {
+  explicit Plan(Staircase steps) : staircase(std::move(steps)), closing(staircase) {}
+  Plan(const Plan&) = delete;
+
+  const Staircase staircase;
+  ClosingCosts closing;
+};
+
+struct Swept {
+  std::vector<Entry> entries;
+  Trails trails;
+};
+
+// Continues the Pareto list `start` through the piece, whose nodes `to_go` still holds, and holds
+// again afterwards. Gives up when its work passes `most_work`, or a resource runs out.
+std::optional<Swept> sweep(const Goal& goal, Plan& plan, std::vector<Entry> start,
+                           KnapsackBound& to_go, double most_work, Resources& resources);
+
+}  // namespace slip::flip

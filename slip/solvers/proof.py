@@ -1,0 +1,38 @@
+"""For how large a radius a control provably solves its subproblem."""
+
+from slip.solvers import prepare
+from slip.solvers.auto import Auto
+from slip.solvers.exact import Exact
+from slip.solvers.interface import Solver
+from slip.solvers.lagrangian import Lagrangian
+from slip.subproblem import OPTIMALITY_GAP, Subproblem
+
+_WORK_PER_RADIUS = 1e7
+
+
+def proved_radius(sub: Subproblem, effort: float = 1.0) -> int:
+    """The largest radius, up to that of `sub`, for which it is proved that no step gains; or 0.
+
+    Proofs get harder with the radius, so it doubles from 1 until a step gains or a proof fails.
+    Below a step that gains it then bisects. Each proof has a fixed budget of work.
+    """
+    solve_for = prepare(sub, _prover(sub, effort))
+    proved, highest, bisecting = 0, sub.radius, False
+    while proved < highest:
+        radius = (proved + highest + 1) // 2 if bisecting else min(max(1, 2 * proved), highest)
+        solution = solve_for(radius, None)
+        if solution.bound >= -OPTIMALITY_GAP * sub.scale:
+            proved = radius
+        elif solution.objective < -OPTIMALITY_GAP * sub.scale:
+            highest, bisecting = sub.capacity_used(solution.step) - 1, True
+        else:
+            break
+    return proved
+
+
+def _prover(sub: Subproblem, effort: float) -> Solver:
+    if sub.graph.is_forest:
+        return Auto()
+    if sub.graph.positions is None:
+        return Lagrangian()
+    return Exact(work=effort * _WORK_PER_RADIUS, threads=1)

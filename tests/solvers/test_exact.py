@@ -1,0 +1,139 @@
+import csv
+import itertools
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import slip
+from slip.solvers.flips import prepare_search
+from slip.solvers.proof import proved_radius
+from tests.oracle import assert_optimal, assert_valid, optimum, subproblems
+from tests.solvers.instances import bumpy_subproblem
+
+lattices = subproblems("grid", "grid", "patch", "chain")
+RULES = list(itertools.product([True, False], repeat=3))
+
+
+def solve_unaided(sub, cutoff=True, closing=True, dominance=True, threads=1):
+    """Without the fast solver's step, and with every rule applied even to the smallest layers."""
+    rules = (cutoff, closing, dominance, False)
+    search = prepare_search(sub, effort=0, work=math.inf, rules=rules, threads=threads)
+    return search(sub.radius, None)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    """A plateau much larger than the radius: far beyond a proof."""
+    x = np.linspace(-1, 1, 120)
+    return slip.Subproblem(
+        0.15 * (x[:, None] ** 2 + x**2) - 0.25, np.zeros((120, 120)), radius=1000
+    )
+
+
+@pytest.mark.parametrize("solver", ["exact", "auto"])
+@given(sub=lattices)
+def test_it_proves_the_optimum(solver, sub):
+    assert_optimal(sub, slip.solve(sub, solver))
+
+
+@pytest.mark.parametrize("rules", RULES)
+@given(sub=lattices)
+def test_any_choice_of_rules_proves_the_optimum(rules, sub):
+    assert_optimal(sub, solve_unaided(sub, *rules))
+
+
+@pytest.mark.parametrize("values", [(0, 1), (0, 1, 2), (0, 1, 3)])
+@pytest.mark.parametrize("costs", [{}, {"noise": 1.0}, {"tied": True}], ids=str)
+@pytest.mark.parametrize("seed", range(2))
+def test_any_choice_of_rules_agrees_with_highs(values, costs, seed):
+    sub = bumpy_subproblem(seed, (7, 12), values, **costs)
+    expected = slip.solve(sub, "highs").objective
+    for rules in RULES:
+        solution = solve_unaided(sub, *rules)
+        assert solution.status == "optimal"
+        assert solution.objective == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rules_agree_on_patterns_longer_than_a_word(seed):
+    sub = bumpy_subproblem(seed, (70, 66)).with_radius(25)
+    objectives = [solve_unaided(sub, True, closing, True).objective for closing in (True, False)]
+    assert objectives == pytest.approx([slip.solve(sub, "exact").objective] * 2, abs=1e-6)
+
+
+def test_threads_do_not_change_the_step():
+    sub = bumpy_subproblem(3, (16, 16), tied=True)
+    one, three = solve_unaided(sub), solve_unaided(sub, threads=3)
+    np.testing.assert_array_equal(one.step, three.step)
+
+
+@pytest.mark.parametrize("limit", [{"work": 0}, {"work": 2000}, {"memory": 0}, {"time_limit": 0}])
+@given(sub=lattices)
+def test_the_bound_holds_at_any_limit(limit, sub):
+    assert_valid(sub, slip.solve(sub, "exact", **limit))
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [
+        ({"work": 3e7}, "feasible"),
+        ({"memory": 0.003}, "feasible"),
+        ({"time_limit": 0.5}, "time_limit"),
+    ],
+)
+def test_a_limit_leaves_the_incumbent_and_a_bound(hard, limit, status):
+    fast, solution = slip.solve(hard, "fast"), slip.solve(hard, "exact", **limit)
+    assert solution.status == status
+    assert solution.bound < solution.objective < 0
+    if "work" in limit:
+        assert fast.bound < solution.bound
+        assert solution.objective <= fast.objective
+
+
+def test_a_gap_of_the_users_counts_as_optimal(hard):
+    solution = slip.solve(hard, "exact", gap=0.5)
+    assert solution.status == "optimal"
+    assert 1 < solution.objective - solution.bound <= 0.5 * -solution.objective + 1e-6
+
+
+def test_ctrl_c_stops_it(hard):
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 1.0)
+    start = time.monotonic()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            slip.solve(hard, "exact", time_limit=60)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    assert time.monotonic() - start < 30
+
+
+@pytest.mark.parametrize("option", [{"gap": -1}, {"threads": 0}, {"memory": "all"}, {"work": -1}])
+def test_bad_options_are_named(option):
+    with pytest.raises(slip.InputError, match=next(iter(option))):
+        slip.solve(slip.Subproblem([1], [0]), "exact", **option)
+
+
+@given(subproblems("grid", "chain", "forest", "graph"))
+def test_the_proved_radius_is_the_largest_without_a_gain(sub):
+    radius, tolerance = proved_radius(sub), 1e-6 * sub.scale
+    assert optimum(sub.with_radius(radius)) >= -tolerance
+    if radius < sub.radius and (sub.graph.is_forest or sub.graph.positions is not None):
+        assert optimum(sub.with_radius(radius + 1)) < -tolerance
+
+
+def test_it_proves_the_published_optima_at_n_32(published):
+    with (published / "grid2d" / "published.csv").open() as table:
+        rows = [row for row in csv.DictReader(table) if row["n"] == "32"]
+    for row in rows:
+        with np.load(published / "grid2d" / row["file"]) as data:
+            cost, control = data["c"].reshape(32, 32), data["x"].reshape(32, 32)
+        sub = slip.Subproblem(cost, control, radius=int(row["radius"]))
+        solution = prepare_search(sub, effort=0, work=math.inf)(sub.radius, None)
+        assert solution.status == "optimal"
+        assert solution.objective / 32 == pytest.approx(float(row["best_objective"]), abs=1e-7)
