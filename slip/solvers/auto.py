@@ -1,5 +1,6 @@
 """The default solver: it hands each subproblem to the method that suits its graph."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,8 +11,9 @@ from slip.solvers.pruned import Pruned
 from slip.solvers.registry import get_solver
 from slip.subproblem import Solution, Subproblem
 
-_BRIEF_WORK = 3e5
+_BRIEF_WORK = 1.5e5
 _BRIEF_GAP = 5.0  # jumps
+_FEW_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,14 @@ class Auto:
 
 
 class _FastWithBriefProof:
-    """Tries a proof of about a millisecond, where the problem and its gap are small enough."""
+    """Tries a proof of a few milliseconds, where the problem and its gap are small enough."""
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         return self.prepare(sub)(sub.radius, time_limit)
 
     def prepare(self, sub: Subproblem) -> Prepared:
-        return prepare_search(sub, work=_BRIEF_WORK, widest_gap=_BRIEF_GAP)
+        widest_gap = math.inf if sub.cost.size <= _FEW_CELLS else _BRIEF_GAP
+        return prepare_search(sub, work=_BRIEF_WORK, widest_gap=widest_gap)
 
 
 def _choose(sub: Subproblem) -> Solver:

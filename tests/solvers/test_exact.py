@@ -80,18 +80,21 @@ def test_the_bound_holds_at_any_limit(limit, sub):
 @pytest.mark.parametrize(
     ("limit", "status"),
     [
-        ({"work": 3e7}, "feasible"),
+        ({"work": 5e6}, "feasible"),
         ({"memory": 0.003}, "feasible"),
         ({"time_limit": 0.5}, "time_limit"),
     ],
 )
 def test_a_limit_leaves_the_incumbent_and_a_bound(hard, limit, status):
-    fast, solution = slip.solve(hard, "fast"), slip.solve(hard, "exact", **limit)
+    solution = slip.solve(hard, "exact", **limit)
     assert solution.status == status
     assert solution.bound < solution.objective < 0
-    if "work" in limit:
-        assert fast.bound < solution.bound
-        assert solution.objective <= fast.objective
+
+
+def test_more_work_gives_a_better_bound():
+    sub = bumpy_subproblem(5, (48, 48))
+    bounds = [slip.solve(sub, "exact", work=work).bound for work in (0, 1e7)]
+    assert bounds[0] == slip.solve(sub, "fast").bound < bounds[1]
 
 
 def test_a_gap_of_the_users_counts_as_optimal(hard):

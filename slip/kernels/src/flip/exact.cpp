@@ -17,8 +17,17 @@ constexpr double kMostSweeps = 30, kWorkPerNodeAndSweep = 4;
 // The second is no real size: it keeps the depth of the branching within the stack.
 constexpr double kBytesPerNode = 200, kBytesPerBranch = 2e6;
 constexpr double kLeastWorkPerNode = 100;  // even a sweep that keeps one state takes this
+constexpr double kEasyWork = 4e5;          // for a first try without rounds
 constexpr double kFirstRise = 2;           // of the bound, in jumps: about what costs no time
-constexpr double kGrowthPerRound = 5;      // of the work
+constexpr double kGrowthPerRound = 6;      // of the work
+
+// What the branches of one round share.
+struct Round {
+  Capacity capacity;
+  double cutoff;  // falls when a better step is found
+  bool last;
+  Choice& best;
+};
 
 // The steps that agree with `held` outside the free nodes.
 class Branch {
@@ -39,24 +48,25 @@ class Branch {
     pieces_.emplace(levels, part_.problem, flow_, joined_);
   }
 
-  // Makes `best` the best step of this branch, if that costs less than the cutoff, which then
-  // falls. False if a resource ran out first.
-  bool search(Capacity capacity, double& cutoff, Choice& best, Resources& resources) {
-    while (held_.used <= capacity) {
-      const Answer answer = pieces_->solve(capacity - held_.used, cutoff - held_.cost, resources);
+  // Finds the best step of this branch, if it costs less than the cutoff. False if a resource ran
+  // out first.
+  bool search(Round& round, Resources& resources) {
+    while (held_.used <= round.capacity) {
+      const Answer answer = pieces_->solve(round.capacity - held_.used, round.cutoff - held_.cost,
+                                           round.last, resources);
       if (!answer.flips) return answer.complete;
       Choice found = held_;
       part_.write(whole_, *answer.flips, found);
       found = levels_.problem.evaluate(std::move(found.flips));
       levels_.put_in_order(found);
-      if (found.cost < best.cost) best = std::move(found);
-      cutoff = std::min(cutoff, best.cost - kProofMargin);
+      if (found.cost < round.best.cost) round.best = std::move(found);
+      round.cutoff = std::min(round.cutoff, round.best.cost - kProofMargin);
 
       const int conflict = pieces_->worst_conflict(*answer.flips);
       if (conflict < 0) break;
       const Edge& edge = part_.problem.edges[conflict];
       if (part_.problem.nodes[edge.tail].level != part_.problem.nodes[edge.head].level) {
-        return split_at(part_.node_origin[edge.tail], capacity, cutoff, best, resources);
+        return split_at(part_.node_origin[edge.tail], round, resources);
       }
       joined_[conflict] = 1;
       pieces_.emplace(levels_, part_.problem, flow_, joined_);
@@ -66,8 +76,7 @@ class Branch {
 
  private:
   // Two levels of a cell are out of order. They cannot share a sweep, so try both cases.
-  bool split_at(int node, Capacity capacity, double& cutoff, Choice& best,
-                Resources& resources) const {
+  bool split_at(int node, Round& round, Resources& resources) const {
     Resources deeper = resources;
     deeper.memory -= kBytesPerNode * whole_.size() + kBytesPerBranch;
     std::vector<int> others = part_.node_origin;
@@ -79,7 +88,7 @@ class Branch {
       held[node] = flips;
       const auto branch =
           std::make_unique<Branch>(levels_, whole_, whole_flow_, others, std::move(held), deeper);
-      complete = branch->search(capacity, cutoff, best, deeper);
+      complete = branch->search(round, deeper);
     }
     resources.work_left = deeper.work_left;
     return complete;
@@ -113,18 +122,29 @@ Proof prove(const Levels& levels, const Relaxation& relaxation, Capacity capacit
   const Problem whole = levels.with_order(levels.problem.everything(), flow);
   Branch root(levels, whole, flow, marked_nodes(whole.everything()), Flips(whole.size()),
               resources);
-  double rise = kFirstRise, last_work = 0;
-  while (proof.bound < aim()) {
-    double cutoff = proof.bound + 1.5 * rise >= aim() ? aim() : proof.bound + rise;
-    const double before = resources.work_left;
-    if (!root.search(capacity, cutoff, proof.best, resources)) break;
-    const double work = before - resources.work_left;
-    if (getenv("LOG")) printf("cutoff %.3f aim %.3f work %.2e\n", cutoff, aim(), work);
-    if (cutoff <= proof.bound && cutoff < aim()) break;  // the rise drowns in round-off
-    proof.bound = std::max(proof.bound, cutoff);
-    const double growth = last_work > 0 ? std::log(std::max(work / last_work, 1.1)) : kInfinity;
-    rise *= std::clamp(std::log(kGrowthPerRound) / growth, 0.7, 2.0);
-    last_work = work;
+  // Returns the work that it took to raise the bound, or nothing if `most_work` was not enough.
+  const auto raise_bound = [&](double target, double most_work) -> std::optional<double> {
+    Resources share = resources;
+    const double granted = share.work_left = std::min(resources.work_left, most_work);
+    Round round{capacity, target, target >= aim(), proof.best};
+    const bool complete = root.search(round, share);
+    resources.work_left -= granted - share.work_left;
+    if (getenv("LOG"))
+      printf("cutoff %.3f aim %.3f work %.2e\n", target, aim(), granted - share.work_left);
+    if (!complete) return std::nullopt;
+    proof.bound = std::max(proof.bound, round.cutoff);
+    return granted - share.work_left;
+  };
+
+  raise_bound(aim(), kEasyWork + kLeastWorkPerNode * whole.size());
+  double rise = std::max(kFirstRise, (aim() - proof.bound) / 64), last_work = 0;
+  while (proof.bound < aim() && resources.work_left > 0) {
+    const double target = proof.bound + 1.4 * rise >= aim() ? aim() : proof.bound + rise;
+    const std::optional<double> work = raise_bound(target, kInfinity);
+    if (!work) break;
+    const double growth = last_work > 0 ? std::max(*work / last_work, 1.1) : kGrowthPerRound;
+    rise *= std::clamp(std::log(kGrowthPerRound) / std::log(growth), 0.7, 2.0);
+    last_work = *work;
   }
   return proof;
 }

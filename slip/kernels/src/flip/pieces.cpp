@@ -7,9 +7,10 @@
 namespace slip::flip {
 namespace {
 
-// Orientations can differ a hundredfold in work. They are compared whenever a piece's work has
-// grown this much, as long as that is cheap.
-constexpr double kGrowthToCompare = 8, kLeastToCompare = 2e5, kMostToCompare = 3e7;
+// Orientations can differ a hundredfold in work. They are compared in rounds that are large enough
+// to tell and small enough to afford, and whenever the work explodes.
+constexpr double kLeastToCompare = 5e5, kMostToCompare = 1e8;
+constexpr double kGrowthToCompare = 6, kExplosion = 30;
 
 }  // namespace
 
@@ -36,8 +37,8 @@ Pieces::Pieces(const Levels& levels, const Problem& problem, const Flow& flow, c
   std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
 }
 
-Answer Pieces::solve(Capacity capacity, double cutoff, Resources& resources) {
-  const Goal goal{problem_, prices_, capacity, cutoff};
+Answer Pieces::solve(Capacity capacity, double cutoff, bool last_round, Resources& resources) {
+  const Goal goal{problem_, prices_, capacity, cutoff, last_round};
   KnapsackBound to_go(problem_, prices_);
   resources.work_left -= 5.0 * problem_.size();
   std::vector<Swept> swept{{{{prices_.offset, 0, 0, 0}}, {}}};
@@ -74,18 +75,22 @@ std::optional<Swept> Pieces::sweep_piece(Piece& piece, const Goal& goal,
       piece.orientation = orientation;
   };
   const int favourite = piece.orientation;
-  const double least = kLeastToCompare + 200.0 * piece.nodes.size();
-  const double expected = std::max(least, kGrowthToCompare * piece.work_at_comparison);
-  attempt(favourite, expected > kMostToCompare ? kInfinity : expected);
-  if (swept || expected > kMostToCompare) return swept;
-
-  for (double most = 2 * expected; !swept && most <= kMostToCompare; most *= 3) {
-    for (int k = 0; k < kOrientations; ++k)
-      attempt((favourite + k) % kOrientations, std::min(most, work));
-    if (resources.work_left < 0 || resources.deadline.passed()) return swept;
+  const auto attempt_others = [&](double most_work) {
+    for (int k = 1; k < kOrientations; ++k)
+      attempt((favourite + k) % kOrientations, std::min(most_work, work));
+    if (swept) piece.work_at_comparison = work;
+  };
+  const double least = kLeastToCompare + 500.0 * piece.nodes.size();
+  for (double most = std::max(least, kExplosion * piece.last_work); !swept; most *= 4) {
+    const bool affordable = most <= kMostToCompare;
+    attempt(favourite, affordable ? most : kInfinity);
+    if (!swept && affordable) attempt_others(most);
+    if (!swept && (!affordable || resources.work_left < 0 || resources.deadline.passed()))
+      return swept;
   }
-  if (!swept) attempt(favourite, kInfinity);
-  piece.work_at_comparison = work;
+  const bool telling = work > std::max(least, kGrowthToCompare * piece.work_at_comparison);
+  if (!goal.last_round && telling && work <= kMostToCompare) attempt_others(work);
+  piece.last_work = work;
   return swept;
 }
 

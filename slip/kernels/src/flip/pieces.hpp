@@ -21,7 +21,7 @@ class Pieces {
   // A piece is connected, and of one level. Its signs differ only across `joined` edges.
   Pieces(const Levels& levels, const Problem& problem, const Flow& flow, const Flips& joined);
 
-  Answer solve(Capacity capacity, double cutoff, Resources& resources);
+  Answer solve(Capacity capacity, double cutoff, bool last_round, Resources& resources);
   // The edge between pieces whose reduced cost for these flips is highest, or -1 if none has any.
   int worst_conflict(const Flips& flips) const;
 
@@ -30,7 +30,7 @@ class Pieces {
     std::vector<int> nodes;
     double best_rate;
     int orientation = 0;  // the one that took the least work when last compared
-    double work_at_comparison = 0;
+    double work_at_comparison = 0, last_work = 0;
   };
 
   std::optional<Swept> sweep_piece(Piece& piece, const Goal& goal, const std::vector<Entry>& start,

@@ -30,6 +30,7 @@ struct Goal {
   const Prices& prices;
   Capacity capacity;
   double cutoff;  // only steps that cost less are of interest
+  bool last_round;
 };
 
 // A piece in one orientation.
