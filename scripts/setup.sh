@@ -23,7 +23,11 @@ sync_environment() {
     # Under mpiexec, every rank gets here at once.
     flock 9 2>/dev/null || true
     uv=$(find_uv) || exit
-    [ -x "$environment/bin/slip" ] || echo "Building $environment; this takes a few minutes, once." >&2
+    if [ -x "$environment/bin/slip" ]; then
+      set -- --no-compile-bytecode "$@" # or uv would look at every file again on each start
+    else
+      echo "Building $environment; this takes a minute or two, once." >&2
+    fi
     cd "$root" && unset VIRTUAL_ENV &&
       UV_PROJECT_ENVIRONMENT=$environment "$uv" sync --quiet --inexact "$@"
   ) 9<"$root/pyproject.toml" </dev/null
