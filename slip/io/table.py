@@ -38,7 +38,8 @@ def parse_table(text: str, shape: tuple[int, ...] | None = None) -> Floats:
         if re.search(r'[^\s,;|"]', line) and not _COMMENT.match(line.lstrip())
     }
     separator = _separator(lines, shape)
-    rows = _body([_Row(at, _split(line, separator, at)) for at, line in lines.items()], shape)
+    rows = [_Row(at, _split(line, separator, at)) for at, line in lines.items()]
+    rows = _body([row for row in rows if row.fields], shape)
     table = np.array([_numbers(row, rows[0]) for row in rows])
     _check_decimal_marks(rows, separator)
     return table.ravel() if 1 in table.shape else table
@@ -130,7 +131,7 @@ def _is_numbered_header(rows: list[_Row], shape: tuple[int, ...] | None) -> bool
     top = rows[0].fields
     if len(rows) == 1 or not _counts(names := top[1:] if top[0] == "" else top):
         return False
-    if top[0] == "" and _counts([field for row in rows[1:] for field in row.fields[:1]]):
+    if top[0] == "" and _counts([row.fields[0] for row in rows[1:]]):
         return True
     if shape is not None:
         return math.prod(shape) == (len(rows) - 1) * len(names) and top[0] == "0"

@@ -64,6 +64,7 @@ def test_every_form_gives_the_same_array(read, content, shape):
         ("1.0e+00 0.0e+00", None, [1, 0]),
         ("u\n1\n0", None, [1, 0]),
         ("1\n0", (1, 2), [[1, 0]]),
+        ("0\n'", None, [0]),
         ("7", (1, 1), [[7]]),
         ("1\n0,5", None, [1, 0.5]),
         ("1,0\n0,5", (2,), [1, 0.5]),
