@@ -140,6 +140,7 @@ def optimize(
             status = course.follow(run, None, resume.grid_index)
         else:
             status = course.follow(run, _first_control(run, starts(0), first, course.grids > 1))
+        status = run.prove(status)
 
         found = None
         wanted = name in ("relaxed_tv", "multistart") if lower_bound is None else lower_bound

@@ -19,6 +19,7 @@ from slip.methods.result import Checkpoint, Iterate, Outcome, Result, RunStatus,
 from slip.methods.team import Team
 from slip.solvers import Solver, prepare
 from slip.solvers.interface import Prepared
+from slip.solvers.proof import proved_radius
 from slip.subproblem import Solution, Subproblem
 
 log = logging.getLogger("slip")
@@ -260,6 +261,22 @@ class Run:
         if len(self.patches) <= 1:
             self.proved_radius = last_trials[0].radius
         return "stationary"
+
+    def prove(self, status: RunStatus) -> RunStatus:
+        """At the very end, try to prove that the subproblem on the whole grid has no step.
+
+        Where the radius was exhausted, a step of a single cell has already shown that it has.
+        """
+        if status not in ("stationary", "no_step_found") or self.proved_radius == self.radius:
+            return status
+        sub = self.linearise()
+        with self.timing("subproblems"):
+            proved = self.team.on_root(lambda: proved_radius(sub))
+        self.proved_radius = max(proved, self.proved_radius or 0) or None
+        last_radius = {
+            trial.patch: trial.radius for trial in self.trials[self.history[-1].subproblems :]
+        }
+        return "stationary" if proved >= max(last_radius.values()) else status
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(

@@ -43,7 +43,7 @@ def test_a_wrong_start_is_named(config, tmp_path, start, settings, message):
 
 
 def test_a_run_folder_brings_its_graded_grid_along(tmp_path, no_drawing):
-    graded = slip.run_config("heat1d", {"n": 4, "cell_weights": [1, 3], "radius": 20}, out=tmp_path)
-    assert len(set(graded.control)) > 1
-    even = first("heat1d", n=8, start=tmp_path)
-    assert np.array_equal(even, np.repeat(graded.control, [1, 1, 3, 3]))
+    np.save(tmp_path / "u.npy", [1, 2, 3, 4])
+    graded = {"n": 4, "cell_weights": [1, 3], "start": tmp_path / "u.npy", "max_iterations": 0}
+    slip.run_config("heat1d", graded, out=tmp_path / "out")
+    assert first("heat1d", n=8, start=tmp_path / "out").tolist() == [1, 2, 3, 3, 3, 4, 4, 4]

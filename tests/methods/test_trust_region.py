@@ -64,14 +64,44 @@ def test_no_control_is_evaluated_twice():
     assert len(set(problem.evaluated)) == len(problem.evaluated) < result.subproblems
 
 
-def test_only_a_proof_makes_a_control_stationary():
+def test_only_a_proof_makes_a_control_stationary(monkeypatch):
     seen = []
     proved = run(Linear([-1, 2, -1, -1]), on_subproblem=lambda sub, trial: seen.append(sub))
     assert (proved.status, proved.proved_radius, proved.subproblems) == ("stationary", 6, 2)
     assert oracle.optimum(seen[-1]) == 0
+    monkeypatch.setattr("slip.methods.run.proved_radius", lambda sub: 0)
     guessed = run(Linear([-1, 2, -1, -1]), solver=Enumerate(proves=False))
     assert (guessed.status, guessed.proved_radius) == ("no_step_found", None)
     assert "not proved" in guessed.message
+
+
+@pytest.mark.parametrize("patches", [None, "SQR2"])
+def test_the_last_control_is_proved_up_to_the_radius_of_its_first_step(patches):
+    class Idle:
+        def solve(self, sub, time_limit=None):
+            return sub.solution(np.zeros(sub.shape), -np.inf)
+
+    # Only the whole of the first two columns pays for its jumps.
+    problem = Linear(np.repeat([[-0.3], [-0.3], [5], [5]], 3, axis=1))
+    for radius, status, proved in [(4, "stationary", 4), (9, "no_step_found", 5)]:
+        result = slip.optimize(problem, 1.6, radius=radius, solver=Idle(), patches=patches)
+        assert (result.status, result.proved_radius) == (status, proved)
+
+
+def test_the_proof_is_tried_once_and_only_at_a_runs_own_end(monkeypatch):
+    shapes = []
+    monkeypatch.setattr("slip.methods.run.proved_radius", lambda sub: shapes.append(sub.shape) or 1)
+    arguments = {"n": (4, 2), "refine": 1, "solver": Enumerate(proves=False), "threads": 1}
+    for limit, proved in [(0, None), (None, 1)]:
+        result = slip.optimize(
+            lambda n: Linear(-np.ones(n)),
+            0.1,
+            start="multistart",
+            max_iterations=limit,
+            **arguments,
+        )
+        assert result.proved_radius == proved
+    assert shapes == [(4, 2)]
 
 
 @pytest.mark.parametrize(
