@@ -98,8 +98,6 @@ def supported_example(solver, case, seed):
 @settings(max_examples=settings().max_examples // 25)
 @given(seed=st.integers(0, 2**32))
 def test_the_answer_is_valid(name, case, seed):
-    if name == "scip" and case in ("tiny alpha", "walls", "largest costs"):
-        pytest.xfail("SCIP is handed costs beyond its range for moves that never pay")
     sub = supported_example(get_solver(name), case, seed)
     if sub is not None:
         assert_valid(sub, slip.solve(sub, name))

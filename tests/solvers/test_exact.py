@@ -65,6 +65,26 @@ def test_the_rules_agree_on_patterns_longer_than_a_word(seed):
     assert objectives == pytest.approx([slip.solve(sub, "exact").objective] * 2, abs=1e-6)
 
 
+def weighted_patch(seed):
+    """A ragged patch with holes, uneven weights and jump weights."""
+    rng, shape = np.random.default_rng(seed), (9, 13)
+    values = [(0, 1), (0, 1, 2), (0, 2, 3)][seed % 3]
+    plain = bumpy_subproblem(seed, shape, values, noise=rng.choice([0, 0.7]), tied=seed % 5 == 0)
+    jump_weights = rng.uniform(0.3, 1, (8, 13)), rng.uniform(0.3, 1, (9, 12))
+    graph = slip.Graph.grid(shape, jump_weights, boundary=(0, None, 1, None))
+    weights = rng.integers(1, 3, shape)
+    whole = slip.Subproblem(plain.cost, plain.control, values, 1, 20, graph=graph, weights=weights)
+    return whole.restrict(rng.random(shape) < 0.9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_agrees_with_highs_on_weighted_patches(seed):
+    sub = weighted_patch(seed)
+    solution = solve_unaided(sub)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(slip.solve(sub, "highs").objective, abs=1e-6)
+
+
 def test_threads_do_not_change_the_step():
     sub = bumpy_subproblem(3, (16, 16), tied=True)
     one, three = solve_unaided(sub), solve_unaided(sub, threads=3)

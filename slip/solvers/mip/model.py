@@ -41,6 +41,8 @@ class Model:
         span = sub.values[-1] - sub.values[0]
         lowest, highest = limits or (sub.values[0], sub.values[-1])
         down, up = np.ravel(lowest) - control, np.ravel(highest) - control
+        walls = _walls(sub)
+        down[walls] = up[walls] = 0
         both_ways = np.flatnonzero((down < 0) & (up > 0))
         has_choices = span >= len(sub.values) and not relaxed
 
@@ -63,7 +65,7 @@ class Model:
         self.choices = choices.reshape(size, -1)
 
         self.cost = np.zeros(width)
-        self.cost[self.steps] = sub.cost.ravel() / sub.scale
+        self.cost[self.steps] = np.where(walls, 0, sub.cost.ravel()) / sub.scale
         self.cost[self.jumps] = sub.alpha * sub.graph.jump_weights / sub.scale
         self.cost[self.outer_jumps] = sub.alpha * fixed_weights / sub.scale
         self.offset = -float(self.cost @ self.values_of(np.zeros(size)))
@@ -126,6 +128,15 @@ class Model:
             (sparse.kron(cell, np.ones_like(values), "csr") @ choices, 1, 1),
             (sparse.kron(cell, values, "csr") @ choices - column[self.steps], control, control),
         ]
+
+
+def _walls(sub: Subproblem) -> Mask:
+    """The cells whose cost is beyond the range of a back end. They never move.
+
+    By the choice of `sub.scale`, such a cell can only move at a loss, and its jumps cannot pay it.
+    """
+    jumps = len(sub.graph.edges) + len(sub.graph.fixed.cells)
+    return np.abs(sub.cost.ravel()) > max(1e7, jumps) * sub.scale
 
 
 def _admissible_neighbours(sub: Subproblem) -> tuple[Integers, Integers, Floats]:

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <memory>
 
 #include "flip/pieces.hpp"
@@ -129,8 +127,6 @@ Proof prove(const Levels& levels, const Relaxation& relaxation, Capacity capacit
     Round round{capacity, target, target >= aim(), proof.best};
     const bool complete = root.search(round, share);
     resources.work_left -= granted - share.work_left;
-    if (getenv("LOG"))
-      printf("cutoff %.3f aim %.3f work %.2e\n", target, aim(), granted - share.work_left);
     if (!complete) return std::nullopt;
     proof.bound = std::max(proof.bound, round.cutoff);
     return granted - share.work_left;

@@ -1,8 +1,6 @@
 #include "flip/pieces.hpp"
 
 #include <algorithm>
-#include <cstdio>
-#include <cstdlib>
 
 namespace slip::flip {
 namespace {
@@ -67,9 +65,6 @@ std::optional<Swept> Pieces::sweep_piece(Piece& piece, const Goal& goal,
     Plan plan(Staircase(levels_, problem_, flow_, piece.nodes, orientation));
     const double before = resources.work_left;
     std::optional<Swept> result = sweep(goal, plan, start, to_go, most_work, resources);
-    if (getenv("LOG") && before - resources.work_left > 1e5)
-      printf("   piece %zu o%d %.2e %d\n", piece.nodes.size(), orientation,
-             before - resources.work_left, (int)result.has_value());
     if (result)
       swept = std::move(result), work = before - resources.work_left,
       piece.orientation = orientation;
