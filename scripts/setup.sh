@@ -23,10 +23,9 @@ sync_environment() {
     # Under mpiexec, every rank gets here at once.
     flock 9 2>/dev/null || true
     uv=$(find_uv) || exit
-    if [ -x "$environment/bin/slip" ]; then
-      set -- --no-compile-bytecode "$@" # or uv would look at every file again on each start
-    else
+    if [ ! -x "$environment/bin/slip" ]; then
       echo "Building $environment; this takes a minute or two, once." >&2
+      set -- --compile-bytecode "$@" # only now: uv would look at every file again on each start
     fi
     cd "$root" && unset VIRTUAL_ENV &&
       UV_PROJECT_ENVIRONMENT=$environment "$uv" sync --quiet --inexact "$@"

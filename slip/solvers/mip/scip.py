@@ -1,5 +1,6 @@
 """The SCIP back end."""
 
+import contextlib
 import ctypes
 import itertools
 import math
@@ -72,14 +73,25 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
 
 def _interrupter(scip: pyscipopt.Model) -> Callable[[], object]:
     """`interruptSolve` waits for the LP, maybe for minutes. PySCIPOpt wraps no SCIPinterruptLP."""
+
+    def interrupt_solve() -> None:
+        # SCIP refuses in a brief stage after presolving. The worker then asks again.
+        with contextlib.suppress(Exception):
+            scip.interruptSolve()
+
     try:
         interrupt_lp = ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP
     except (OSError, AttributeError):
-        return scip.interruptSolve
+        return interrupt_solve
     signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     unwrap = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
     pointer = ctypes.c_void_p(unwrap(scip.to_ptr(give_ownership=False), b"scip"))
-    return lambda: (scip.interruptSolve(), interrupt_lp(pointer, True))
+
+    def interrupt_both() -> None:
+        interrupt_solve()
+        interrupt_lp(pointer, True)
+
+    return interrupt_both
 
 
 def _plug_in(scip: pyscipopt.Model, search: Search) -> None:

@@ -146,6 +146,16 @@ Problem Levels::with_order(const Flips& wanted, Flow& flow) const {
   return Problem(std::move(nodes), std::move(edges));
 }
 
+Box Levels::box_around(const Problem& of, const std::vector<int>& nodes) const {
+  Position low = position(of.nodes[nodes[0]]), high = low;
+  for (int node : nodes) {
+    const auto [x, y] = position(of.nodes[node]);
+    low = {std::min(low.x, x), std::min(low.y, y)};
+    high = {std::max(high.x, x), std::max(high.y, y)};
+  }
+  return {low, high.x - low.x + 1, high.y - low.y + 1};
+}
+
 std::vector<std::int64_t> Levels::step(const Flips& flips) const {
   std::vector<std::int64_t> step(start_.size());
   for (int i = 0; i < problem.size(); ++i) {

@@ -25,6 +25,14 @@ struct Position {
   int x, y;
 };
 
+// The smallest rectangle of cells around some nodes.
+struct Box {
+  Position corner;
+  int width, height;
+
+  double cells() const { return 1.0 * width * height; }
+};
+
 // Objective and capacity are both sums over the level sets {u ≥ value}, so a step is a choice of
 // flips in each of them. Only the flips that the best step without a radius makes, upwards or
 // downwards, become nodes: by submodularity, some optimum for any radius needs no others.
@@ -50,8 +58,8 @@ class Levels {
   Problem with_order(const Flips& wanted, Flow& flow) const;
 
   bool has_positions() const { return !positions_.empty(); }
-  Position position_of_cell(int cell) const { return positions_[cell]; }
-  Position position(int node) const { return positions_[problem.nodes[node].cell]; }
+  Position position(const Node& node) const { return positions_[node.cell]; }
+  Box box_around(const Problem& of, const std::vector<int>& nodes) const;
 
   Problem problem;
   Flow smooth_flow;

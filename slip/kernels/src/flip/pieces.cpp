@@ -60,6 +60,9 @@ std::optional<Swept> Pieces::sweep_piece(Piece& piece, const Goal& goal,
                                          const std::vector<Entry>& start, KnapsackBound& to_go,
                                          Resources& resources) const {
   std::optional<Swept> swept;
+  const double plan_bytes =
+      levels_.box_around(problem_, piece.nodes).cells() * sizeof(Staircase::Step);
+  if (plan_bytes > resources.memory / 4) return swept;
   double work = kInfinity;
   const auto attempt = [&](int orientation, double most_work) {
     Plan plan(Staircase(levels_, problem_, flow_, piece.nodes, orientation));

@@ -63,13 +63,8 @@ void Cover::add(const Rectangle& rectangle) {
 RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& piece,
                                const Flips& flips) {
   const Problem& problem = levels.problem;
-  Position low = levels.position(piece[0]), high = low;
-  for (int node : piece) {
-    const auto [x, y] = levels.position(node);
-    low = {std::min(low.x, x), std::min(low.y, y)},
-    high = {std::max(high.x, x), std::max(high.y, y)};
-  }
-  width_ = high.x - low.x + 1, height_ = high.y - low.y + 1;
+  const Box box = levels.box_around(problem, piece);
+  width_ = box.width, height_ = box.height;
   node_at_.assign(index(width_ + 1, 0), -1);
   sums_.resize(node_at_.size());
   x_borders_.resize(width_ + 1), y_borders_.resize(height_ + 1);
@@ -78,14 +73,14 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
   int count = 0;
   for (int node : piece) {
     if (!is_free(node)) continue;
-    const Position here = levels.position(node);
-    const int x = here.x - low.x, y = here.y - low.y;
+    const Position here = levels.position(problem.nodes[node]);
+    const int x = here.x - box.corner.x, y = here.y - box.corner.y;
     node_at_[index(x, y)] = node, ++count;
     ++x_borders_[x], ++x_borders_[x + 1], ++y_borders_[y], ++y_borders_[y + 1];
     Sums& cell = sums_[index(x + 1, y + 1)];
     cell.cost = problem.marginal_cost(flips, node), cell.used = problem.nodes[node].weight;
     for (const auto [other, e] : problem.links(node)) {
-      const Position there = levels.position(other);
+      const Position there = levels.position(problem.nodes[other]);
       if (there.x + there.y > here.x + here.y || problem.edges[e].across || !is_free(other))
         continue;
       // An inner edge was charged to both ends. Its upper or right end gets both charges back,

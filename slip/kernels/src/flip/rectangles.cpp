@@ -25,6 +25,12 @@ RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
     pieces_.push_back({std::move(nodes), best_rate, {}, {}});
   }
   std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
+  // Thin, slanted pieces have tables far larger than themselves. Only the best of them get one.
+  double room = 4.0 * problem.size() + 1e6;
+  const auto too_many = std::ranges::find_if(pieces_, [&](const Piece& piece) {
+    return (room -= levels.box_around(problem, piece.nodes).cells()) < 0;
+  });
+  pieces_.erase(too_many, pieces_.end());
 }
 
 const RectangleTable& RectangleSearch::choose_table(Piece& piece, const Flips& base) const {

@@ -15,22 +15,15 @@ class Raster {
  public:
   Raster(const Levels& levels, const Problem& problem, const std::vector<int>& piece,
          int orientation) {
-    const auto turned = [&](int node) {
-      auto [x, y] = levels.position_of_cell(problem.nodes[node].cell);
-      if (orientation & 1) std::swap(x, y);
-      return Position{x, orientation & 2 ? -y : y};
-    };
-    Position low = turned(piece[0]), high = low;
-    for (int node : piece) {
-      const auto [x, y] = turned(node);
-      low = {std::min(low.x, x), std::min(low.y, y)},
-      high = {std::max(high.x, x), std::max(high.y, y)};
-    }
-    width = high.x - low.x + 1, height = high.y - low.y + 1;
+    const Box box = levels.box_around(problem, piece);
+    const bool transposed = orientation & 1, backwards = orientation & 2;
+    width = transposed ? box.height : box.width, height = transposed ? box.width : box.height;
     nodes_.assign(std::size_t(width) * height, -1);
     for (int node : piece) {
-      const auto [x, y] = turned(node);
-      nodes_[std::size_t(y - low.y) * width + x - low.x] = node;
+      const Position at = levels.position(problem.nodes[node]);
+      int x = at.x - box.corner.x, y = at.y - box.corner.y;
+      if (transposed) std::swap(x, y);
+      nodes_[std::size_t(backwards ? height - 1 - y : y) * width + x] = node;
     }
   }
 

@@ -140,6 +140,7 @@ class Sweep {
   double bytes_outside_next_layer() const {
     double bytes = 2.0 * (trails_.bytes() + index_.bytes()) + states_.capacity() * sizeof(State*);
     for (const Shard& shard : shards_) bytes += shard.bytes();
+    bytes += plan_.staircase.steps.size() * sizeof(Staircase::Step);
     return bytes + (closing_fits_ ? ClosingCosts::bytes(plan_.staircase) : 0);
   }
 
