@@ -71,7 +71,7 @@ def sweep(
 @contextmanager
 def _workers(comm: Any, jobs: int | None) -> Iterator[Any]:
     """A number of cores, or under MPI an executor on rank 0. The other ranks serve it here."""
-    from slip.methods.team import cores
+    from slip.limits import cores
 
     if comm is None:
         yield jobs or cores()

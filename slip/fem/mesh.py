@@ -1,5 +1,6 @@
 """The finite element mesh under a grid of control cells, and functions on it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from slip import arrays
+from slip import arrays, limits
 from slip.arrays import Floats, Integers
 from slip.errors import InputError, did_you_mean
 from slip.fem import settings
@@ -22,6 +23,8 @@ type Field = ArrayLike | Callable[[Floats], ArrayLike] | ufl.core.expr.Expr
 """A constant, a UFL expression, or a NumPy function of points with coordinates x[0] and x[1]."""
 
 SIDES = ("left", "right", "bottom", "top")
+# By dimension: about what mesh, matrices and factors of the simplest equation take.
+_BYTES_PER_CELL = {1: 500, 2: 3500}
 
 
 def rectangle(n: int | Sequence[int], domain: ArrayLike = (0, 1)) -> "Mesh":
@@ -45,6 +48,9 @@ class Mesh:
         self.grid = grid
         self._settings = settings.current()
         self.comm = MPI.COMM_SELF if self._settings.comm is None else self._settings.comm
+        cells = math.prod(grid.shape)
+        needed = _BYTES_PER_CELL[len(grid.shape)] * cells // self.comm.size
+        limits.require_memory(needed, f"A PDE on {cells:,} cells")
         self.domain = _create_mesh(grid, self.comm)
         self.x = ufl.SpatialCoordinate(self.domain)
         self._dimension = len(grid.shape)

@@ -1,6 +1,5 @@
 """Sharing work out over the threads of one machine and over MPI ranks."""
 
-import os
 import sys
 import time
 from collections import ChainMap
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from slip.errors import SlipError
+from slip.limits import cores
 from slip.tracebacks import describe
 
 #: Seconds that a failed rank waits for the others.
@@ -135,7 +135,3 @@ def abort_unless_all_arrive(comm: Any, message: str) -> None:
             time.sleep(0.2)  # for the launcher to pass the message on
             comm.Abort(1)
         time.sleep(0.005)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
