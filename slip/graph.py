@@ -147,6 +147,15 @@ class Graph:
         return float(max(self.jump_weights.max(initial=0), self.fixed.weights.max(initial=0)))
 
     @cached_property
+    def typical_jump(self) -> float:
+        """The median weight, so that a huge one, which forbids a jump, does not set tolerances."""
+        weights = np.concatenate([self.jump_weights, self.fixed.weights])
+        if not weights.any():
+            return 0.0
+        median = np.quantile(weights[weights > 0], 0.5, method="lower")
+        return max(float(median), 1e-9 * self.heaviest_jump)
+
+    @cached_property
     def is_chain(self) -> bool:
         """Whether every edge joins cells i and i+1, at most once. Missing edges weigh nothing."""
         tail, head = self.edges.T

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -108,7 +109,7 @@ class Subproblem:
             self.cost > 0, self.control > self.values[0], self.control < self.values[-1]
         )
         gain = float((np.abs(self.cost) * can_move).max())
-        jump = self.alpha * self.graph.heaviest_jump
+        jump = self.alpha * self.graph.typical_jump
         return max(jump, 1e-6 * gain) or 1.0
 
     @property
@@ -169,6 +170,8 @@ class Subproblem:
         objective = self.objective(step)
         if objective >= 0:
             step, objective = np.zeros_like(step), 0.0
+        if not (isinstance(bound, Real) and bound <= 0.999 * objective + 0.01 * self.scale):
+            raise InputError(f"{bound} is no lower bound: the step has the objective {objective}.")
         status: Status = "time_limit" if timed_out else "feasible"
         if objective - bound <= OPTIMALITY_GAP * self.scale + 1e-12 * abs(objective):
             status = "optimal"

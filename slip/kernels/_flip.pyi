@@ -18,6 +18,10 @@ class Prepared:
         seconds: float,
         /,
     ) -> None: ...
+    @property
+    def complete(self) -> bool:
+        """False if time ran out first. Nothing else may then be used."""
+
     def relax(self, capacity: int, seconds: float, /) -> tuple[Integers, float, float, Integers]:
         """The Lagrangian step, bound and multiplier, and the cells of the fractional component."""
 

@@ -25,7 +25,7 @@ type Outcome = Literal["accepted", "rejected", "failed", "no_step"]
 _REASONS: dict[RunStatus, str] = {
     "stationary": "No step predicts a reduction.",
     "no_step_found": "The solver found no step that predicts a reduction.",
-    "radius_exhausted": "Steps were rejected until the radius fell below one cell.",
+    "radius_exhausted": "No step was accepted before the radius fell below one cell.",
     "iteration_limit": "The iteration limit was reached.",
     "time_limit": "The time limit was reached.",
     "stopped": "The callback stopped the run.",

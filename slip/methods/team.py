@@ -1,6 +1,7 @@
 """Sharing work out over the threads of one machine and over MPI ranks."""
 
 import sys
+import threading
 import time
 from collections import ChainMap
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from slip import kernels
 from slip.errors import SlipError
 from slip.limits import cores
 from slip.tracebacks import describe
@@ -37,7 +39,10 @@ class Team:
         # A copy, so that our messages never meet those of the PDE solver.
         self.comm: Any = comm.Dup() if self.size > 1 else None
         self.threads = threads or (cores() if self.size == 1 else 1)
-        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+        self._closed = threading.Event()
+        self._pool = None
+        if self.threads > 1:
+            self._pool = ThreadPoolExecutor(self.threads, initializer=kernels.stop_with, initargs=(self._closed,))
         self._tickets: Any = None
         self._drawn = 0
 
@@ -47,6 +52,7 @@ class Team:
         return 1 if self.shared_mesh else self.size
 
     def close(self) -> None:
+        self._closed.set()
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
         # Freeing it is collective, which an unshared error such as Ctrl-C rules out.

@@ -44,7 +44,7 @@ def prepare(sub: Subproblem, solver: Solver) -> Prepared:
                 solution = prepared(shrunk.radius, time_limit)
             else:
                 solution = solver.solve(shrunk, time_limit)
-        _check_answer(shrunk, solution, name_of(solver))
+        _check_answer(shrunk, solution, solver)
         return solution
 
     return solve_for
@@ -61,8 +61,18 @@ def _reporting_memory(sub: Subproblem, solver: Solver) -> Iterator[None]:
         ) from None
 
 
-def _check_answer(sub: Subproblem, solution: Solution, name: str) -> None:
+def _check_answer(sub: Subproblem, solution: Solution, solver: Solver) -> None:
+    name = name_of(solver)
     if not isinstance(solution, Solution):
         raise SlipError(f"The solver '{name}' returned {type(solution).__name__}, not a Solution.")
     if np.shape(solution.step) != sub.shape or not sub.is_feasible(solution.step):
         raise SlipError(f"The solver '{name}' returned an infeasible step.")
+    # Our own answers all come from `Subproblem.solution`, so spare them the second sum.
+    ours = type(solver).__module__.startswith("slip.")
+    objective = solution.objective if ours else sub.objective(solution.step)
+    agrees = math.isclose(solution.objective, objective, rel_tol=1e-6, abs_tol=1e-6 * sub.scale)
+    if not (agrees and solution.bound <= solution.objective <= 0):
+        raise SlipError(
+            f"The solver '{name}' returned the objective {solution.objective} and the bound "
+            f"{solution.bound} for a step of objective {objective}. Use Subproblem.solution."
+        )

@@ -50,14 +50,24 @@ def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
     )
 
 
+def crude_bound(sub: Subproblem) -> float:
+    """For when time ran out before the binary form was complete: every gain, and no jump left."""
+    reach = np.where(sub.cost > 0, sub.values[0], sub.values[-1]) - sub.control
+    return float((sub.cost * reach).sum()) - sub.alpha * sub.graph.jumps(sub.control)
+
+
 def prepare_search(sub: Subproblem, **options: Any) -> Prepared:
     """Solves by the kernel's `search` with these options, sharing the binary form between radii."""
-    kernel, most = None, sub.capacity
+    kernel: _flip.Prepared | None = None
+    most = sub.capacity
 
     def solve_for(radius: int, time_limit: float | None) -> Solution:
         nonlocal kernel
         countdown = Countdown(time_limit)
-        kernel = kernel or binary_form(sub, countdown.seconds)
+        if kernel is None or not kernel.complete:
+            kernel = binary_form(sub, countdown.seconds)
+        if not kernel.complete:
+            return sub.solution(0 * sub.control, crude_bound(sub), timed_out=True)
         step, bound = kernel.search(min(radius, most), countdown.seconds, **options)
         return sub.solution(step, bound * sub.scale, timed_out=countdown.over)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slip.arrays import Integers, Mask
-from slip.solvers.flips import Countdown, binary_form
+from slip.solvers.flips import Countdown, binary_form, crude_bound
 from slip.solvers.interface import Feature, all_features_but
 from slip.subproblem import Solution, Subproblem
 
@@ -28,10 +28,10 @@ class Relaxation:
 
 def relax(sub: Subproblem, time_limit: float | None = None) -> Relaxation:
     countdown = Countdown(time_limit)
-    step, bound, multiplier, cells = binary_form(sub, countdown.seconds).relax(
-        sub.capacity, countdown.seconds
-    )
-    fractional = np.zeros(sub.shape, dtype=bool)
+    kernel, fractional = binary_form(sub, countdown.seconds), np.zeros(sub.shape, dtype=bool)
+    if not kernel.complete:
+        return Relaxation(crude_bound(sub), 0.0, 0 * sub.control, fractional, 0.0)
+    step, bound, multiplier, cells = kernel.relax(sub.capacity, countdown.seconds)
     fractional.flat[cells] = True
     bound *= sub.scale
     share = sub.capacity_used(step) / sub.capacity if multiplier > 0 and sub.capacity else 1.0

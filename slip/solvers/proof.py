@@ -10,13 +10,13 @@ from slip.subproblem import OPTIMALITY_GAP, Subproblem
 _WORK_PER_RADIUS = 1e7
 
 
-def proved_radius(sub: Subproblem, effort: float = 1.0) -> int:
+def proved_radius(sub: Subproblem) -> int:
     """The largest radius, up to that of `sub`, for which it is proved that no step gains; or 0.
 
     Proofs get harder with the radius, so it doubles from 1 until a step gains or a proof fails.
     Below a step that gains it then bisects. Each proof has a fixed budget of work.
     """
-    solve_for = prepare(sub, _prover(sub, effort))
+    solve_for = prepare(sub, _prover(sub))
     proved, highest, bisecting = 0, sub.radius, False
     while proved < highest:
         radius = (proved + highest + 1) // 2 if bisecting else min(max(1, 2 * proved), highest)
@@ -30,9 +30,9 @@ def proved_radius(sub: Subproblem, effort: float = 1.0) -> int:
     return proved
 
 
-def _prover(sub: Subproblem, effort: float) -> Solver:
+def _prover(sub: Subproblem) -> Solver:
     if sub.graph.is_forest:
         return Auto()
     if sub.graph.positions is None:
         return Lagrangian()
-    return Exact(work=effort * _WORK_PER_RADIUS, threads=1)
+    return Exact(work=_WORK_PER_RADIUS, threads=1)

@@ -28,12 +28,26 @@ def test_advection_diffusion(n, alpha, subproblems, objective, jumps):
 
 
 @pytest.mark.parametrize(
-    ("alpha", "objective", "tv"), [(1e-3, 0.675851, 1.28125), (1.25e-3, 0.676169, 1.265625)]
+    ("n", "alpha", "objective", "tv"),
+    [
+        (64, 1e-3, 0.675851, 1.28125),
+        (64, 1.25e-3, 0.676169, 1.265625),
+        (96, 1e-3, 0.672009, 1.270833),
+        (96, 1.25e-3, 0.672325, 1.260417),
+        (128, 1e-3, 0.673781, 1.273438),
+        (128, 1.25e-3, 0.674099, 1.265625),
+    ],
 )
-def test_convection_diffusion_of_table_10_11(alpha, objective, tv):
-    result = slip.optimize(ConvectionDiffusion(64), alpha)
+def test_convection_diffusion_of_table_10_11(n, alpha, objective, tv):
+    result = slip.optimize(ConvectionDiffusion(n), alpha)
     assert result.objective == pytest.approx(objective, abs=3e-6)
-    assert result.tv == pytest.approx(tv)
+    assert result.tv == pytest.approx(tv, abs=1e-6)
+
+
+@pytest.mark.parametrize("layout", ["SQR4", "SQR9", "SQR16", "HOR4", "VER4", "HOR9", "VER9", "FRAC4"])
+def test_the_layouts_of_table_10_11_end_near_the_plain_run(layout):
+    result = slip.optimize(ConvectionDiffusion(64), 1e-3, patches=layout)
+    assert result.objective == pytest.approx(0.675851, abs=3e-4)
 
 
 @pytest.mark.parametrize(

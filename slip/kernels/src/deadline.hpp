@@ -13,18 +13,17 @@ class Deadline {
   explicit Deadline(double seconds) : start_(Clock::now()), seconds_(seconds) {}
 
   // Also lets Python handle its signals now and then, and throws what their handlers raise.
-  // Threads that Python did not start must use `expired` instead.
+  // Only the thread that Python called the kernel on may ask.
   bool passed() const {
     const double now = elapsed();
     if (now >= next_signal_check_) {
       next_signal_check_ = now + kSignalInterval;
       nanobind::gil_scoped_acquire python;
       if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
+      nanobind::module_::import_("slip.kernels").attr("check_in")();
     }
     return now >= seconds_;
   }
-
-  bool expired() const { return elapsed() >= seconds_; }
 
  private:
   using Clock = std::chrono::steady_clock;

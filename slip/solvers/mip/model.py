@@ -135,8 +135,8 @@ def _walls(sub: Subproblem) -> Mask:
 
     By the choice of `sub.scale`, such a cell can only move at a loss, and its jumps cannot pay it.
     """
-    jumps = len(sub.graph.edges) + len(sub.graph.fixed.cells)
-    return np.abs(sub.cost.ravel()) > max(1e7, jumps) * sub.scale
+    all_jumps = sub.alpha * (sub.graph.jump_weights.sum() + sub.graph.fixed.weights.sum())
+    return np.abs(sub.cost.ravel()) > max(1e7 * sub.scale, all_jumps)
 
 
 def _admissible_neighbours(sub: Subproblem) -> tuple[Integers, Integers, Floats]:

@@ -48,18 +48,18 @@ class BeamSearch {
     for (int i = 0; i < problem.size(); ++i) open_links_[i] = problem.links(i).size();
   }
 
-  BeamResult run(const std::vector<int>& order, const Deadline& deadline) {
+  std::optional<Flips> run(const std::vector<int>& order, const Deadline& deadline) {
     for (std::size_t k = 0; k < order.size() && !states_.empty(); ++k) {
-      if (k % 64 == 0 && deadline.passed()) return {std::nullopt, false};
+      if (k % 64 == 0 && deadline.passed()) return std::nullopt;
       decide(order[k]);
       if (static_cast<int>(entries_.size()) > width_ + width_ / 2) narrow();
       record_deviations(order[k]);
     }
-    if (states_.empty() || entries_.back().cost >= cutoff_) return {std::nullopt, complete_};
+    if (states_.empty() || entries_.back().cost >= cutoff_) return std::nullopt;
     Flips flips = incumbent_.flips;
     for (int k = entries_.back().trail; k >= 0; k = trails_[k].previous)
       flips[trails_[k].node] ^= 1;
-    return {std::move(flips), complete_};
+    return flips;
   }
 
  private:
@@ -97,7 +97,6 @@ class BeamSearch {
     const Pattern staying = enter(node);
     // With no bit left to remember it by, a node has to follow the incumbent.
     const bool held = open_links_[node] > 0 && bit_[node] == 0;
-    complete_ &= !held;
     const Capacity weight = problem_.nodes[node].weight;
     to_go_.remove(node);
     to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - weight),
@@ -184,7 +183,6 @@ class BeamSearch {
   // Keeps the most promising entries of each range of capacities. The bound flatters those that
   // have used little, so they must not compete with the others.
   void narrow() {
-    complete_ = false;
     const auto [least, most] = std::ranges::minmax(entries_, {}, &Entry::used);
     const double per_capacity = kBuckets / (most.used - least.used + 1.0) * (1 - 1e-12);
     const auto bucket = [&, base = least.used](const Entry& entry) {
@@ -253,7 +251,6 @@ class BeamSearch {
   const Choice& incumbent_;
   const double cutoff_;
   const int width_;
-  bool complete_ = true;
 
   std::vector<Pattern> bit_;
   std::vector<int> open_links_;
@@ -273,9 +270,9 @@ class BeamSearch {
 
 }  // namespace
 
-BeamResult beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
-                       Capacity capacity, const Choice& incumbent, int width,
-                       const Deadline& deadline) {
+std::optional<Flips> beam_search(const Problem& problem, const Flow& flow,
+                                 const std::vector<int>& order, Capacity capacity,
+                                 const Choice& incumbent, int width, const Deadline& deadline) {
   return BeamSearch(problem, flow, capacity, incumbent, width).run(order, deadline);
 }
 

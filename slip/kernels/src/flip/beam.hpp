@@ -9,16 +9,12 @@
 
 namespace slip::flip {
 
-struct BeamResult {
-  std::optional<Flips> better;  // flips that cost less than the incumbent
-  bool complete;                // nothing was dropped for lack of room, so the search was exact
-};
-
 // The frontier is the decided nodes that have undecided neighbours. A state is one pattern of flips
 // on it, with a Pareto list of (capacity used, cost). Entries that cannot beat the incumbent go,
-// and of the rest about `width` stay, spread over the capacities.
-BeamResult beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
-                       Capacity capacity, const Choice& incumbent, int width,
-                       const Deadline& deadline);
+// and of the rest about `width` stay, spread over the capacities. Returns flips that cost less
+// than the incumbent, if it finds any.
+std::optional<Flips> beam_search(const Problem& problem, const Flow& flow,
+                                 const std::vector<int>& order, Capacity capacity,
+                                 const Choice& incumbent, int width, const Deadline& deadline);
 
 }  // namespace slip::flip

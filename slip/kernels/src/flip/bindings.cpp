@@ -114,6 +114,7 @@ NB_MODULE(_flip, module) {
   using namespace nb::literals;
   nb::class_<Prepared>(module, "Prepared")
       .def("__init__", &prepare)
+      .def_prop_ro("complete", [](const Prepared& self) { return self.levels.complete; })
       .def("relax", &relax)
       .def("search", &search, "capacity"_a, "seconds"_a, nb::kw_only(), "effort"_a = 1.0,
            "work"_a = 0.0, "widest_gap"_a = kInfinity, "gap"_a = 0.0, "memory"_a = 4e9,

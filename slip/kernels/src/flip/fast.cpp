@@ -33,7 +33,9 @@ class Search {
     if (finished()) return best_;
     std::vector<Choice> starts = unlike_each_other(all_starts(rectangles));
     starts.push_back(lagrangian_);
+    nodes_left_ = allowance();
     for (Choice& start : starts) descend(std::move(start));
+    nodes_left_ = allowance();
     finish();
     return best_;
   }
@@ -41,6 +43,9 @@ class Search {
  private:
   bool finished() const { return best_.cost - relaxation_.bound < 1e-7 || deadline_.passed(); }
   int scaled(double amount) const { return static_cast<int>(amount * effort_ + 0.5); }
+
+  // How many nodes the bands of one stage may add up to.
+  double allowance() const { return effort_ * (10000 + levels_.problem.size() / 8.0); }
 
   // Where the prices promise much less than the step gains at its margin, it will not move.
   double rate_worth_trying() const {
@@ -93,12 +98,12 @@ class Search {
 
   // Thin bands, until the start stops gaining or gains too slowly to catch up with the best.
   void descend(Choice choice) {
-    for (int round = 0; round < kMostRounds && !finished(); ++round) {
+    for (int round = 0; round < kMostRounds && nodes_left_ > 0 && !finished(); ++round) {
       if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
       visited_.push_back(choice.flips);
       const double before = choice.cost;
       const Band band{1, choice.used == 0 ? 2 : 1, scaled(48), rate_worth_trying()};
-      polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
+      nodes_left_ -= polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
       offer(choice);
       if (choice.cost - best_.cost > kRoundsToCatchUp * (before - choice.cost)) return;
     }
@@ -114,11 +119,12 @@ class Search {
     } else if (uneven) {
       bands.push_back({1, 2, scaled(256), kInfinity, true});
     }
-    for (int round = 0, idle = 0; idle < std::ssize(bands) && round < kMostRounds && !finished();
+    for (int round = 0, idle = 0;
+         idle < std::ssize(bands) && round < kMostRounds && nodes_left_ > 0 && !finished();
          ++round) {
       const double before = best_.cost;
-      polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)], round, best_,
-             deadline_);
+      nodes_left_ -= polish(levels_, relaxation_.flow, capacity_, bands[round % std::ssize(bands)],
+                            round, best_, deadline_);
       idle = best_.cost < before ? 0 : idle + 1;
     }
   }
@@ -130,6 +136,7 @@ class Search {
   const Deadline& deadline_;
   Choice lagrangian_, best_;
   std::vector<Flips> visited_;
+  double nodes_left_ = 0;
 };
 
 }  // namespace

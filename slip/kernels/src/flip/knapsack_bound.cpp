@@ -8,6 +8,7 @@ namespace {
 
 // A wider range is tabulated in coarser steps, rounding the capacity up.
 constexpr Capacity kTableSize = 2048;
+constexpr Capacity kSpare = 8;  // so that the table still serves after a few more flips
 
 }  // namespace
 
@@ -34,6 +35,7 @@ void KnapsackBound::remove(int node) {
   items_[item.previous].next = item.next, items_[item.next].previous = item.previous;
   if (k < cursor_) weight_before_ -= item.weight, price_before_ -= item.price;
   if (k == cursor_) cursor_ = item.next;
+  if (k <= last_tabulated_) last_tabulated_ = -1;
 }
 
 void KnapsackBound::restore(int node) {
@@ -41,10 +43,13 @@ void KnapsackBound::restore(int node) {
   if (k == 0) return;
   const Item& item = items_[k];
   items_[item.previous].next = items_[item.next].previous = k;
+  last_tabulated_ = -1;
   if (k < cursor_) weight_before_ += item.weight, price_before_ += item.price;
 }
 
 void KnapsackBound::tabulate(Capacity least, Capacity most) {
+  if (last_tabulated_ >= 0 && shift_ == 0 && least_ <= least && most <= most_) return;
+  least_ = least = std::max<Capacity>(0, least - kSpare);
   while (weight_before_ > least) {
     cursor_ = items_[cursor_].previous;
     weight_before_ -= items_[cursor_].weight, price_before_ -= items_[cursor_].price;
@@ -67,6 +72,7 @@ void KnapsackBound::tabulate(Capacity least, Capacity most) {
     }
     table_[row] = price + item->rate * (left - weight);
   }
+  last_tabulated_ = static_cast<int>(item - items_.data());
 }
 
 }  // namespace slip::flip

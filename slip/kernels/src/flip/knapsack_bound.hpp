@@ -35,7 +35,8 @@ class KnapsackBound {
   long double price_before_ = 0;
 
   std::vector<double> table_;
-  Capacity most_ = 0;
+  Capacity least_ = 0, most_ = 0;
+  int last_tabulated_ = -1;  // the table holds until an item up to this one changes
   int shift_ = 0;
 };
 

@@ -57,6 +57,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
   std::vector<Node> nodes;
   std::vector<Edge> edges;
   for (int level = 1; level < static_cast<int>(values_.size()); ++level) {
+    if (level > 1 && deadline.passed()) return;
     even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
     const Problem whole = level_problem(sub, level);
     Flow flow = idle_flow(whole);
@@ -82,6 +83,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
   rates = prices_of(problem, smooth_flow).of_node;
   for (int i = 0; i < problem.size(); ++i) rates[i] /= problem.nodes[i].weight;
   if (!even_) link_levels();
+  complete = true;
 }
 
 void Levels::link_levels() {

@@ -61,6 +61,7 @@ class Levels {
   Position position(const Node& node) const { return positions_[node.cell]; }
   Box box_around(const Problem& of, const std::vector<int>& nodes) const;
 
+  bool complete = false;  // else time ran out, and the problem is empty
   Problem problem;
   Flow smooth_flow;
   std::vector<double> rates;  // the smooth prices per capacity: no set of nodes gains faster

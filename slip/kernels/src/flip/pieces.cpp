@@ -40,10 +40,15 @@ Answer Pieces::solve(Capacity capacity, double cutoff, bool last_round, Resource
   KnapsackBound to_go(problem_, prices_);
   resources.work_left -= 5.0 * problem_.size();
   std::vector<Swept> swept{{{{prices_.offset, 0, 0, 0}}, {}}};
+  double kept_bytes = 0;  // every piece's list is needed to trace the best flips back
   for (Piece& piece : pieces_) {
-    std::optional<Swept> next = sweep_piece(piece, goal, swept.back().entries, to_go, resources);
+    Resources rest = resources;
+    rest.memory -= kept_bytes;
+    std::optional<Swept> next = sweep_piece(piece, goal, swept.back().entries, to_go, rest);
+    resources.work_left = rest.work_left;
     if (!next) return {false, {}};
     if (next->entries.empty()) return {true, {}};
+    kept_bytes += next->entries.capacity() * sizeof(Entry) + next->trails.bytes();
     swept.push_back(std::move(*next));
     for (int node : piece.nodes) to_go.remove(node);
   }

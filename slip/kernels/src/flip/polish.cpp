@@ -10,6 +10,9 @@ namespace slip::flip {
 namespace {
 
 constexpr int kSweeps = 2;
+// Beyond this many nodes the beam narrows in proportion: its finer points then matter less.
+constexpr double kLongBand = 800;
+constexpr int kNarrowest = 16;
 
 std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& flips) {
   const Problem& problem = levels.problem;
@@ -65,19 +68,23 @@ std::pair<Part, Flow> part_of(const Band& band, const Levels& levels, const Flip
 
 }  // namespace
 
-void polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
-            unsigned variant, Choice& choice, const Deadline& deadline) {
+int polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
+           unsigned variant, Choice& choice, const Deadline& deadline) {
   auto [part, band_flow] = part_of(band, levels, choice.flips, flow);
   const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
   smooth(part.problem, band_flow, kSweeps, deadline);
-  const BeamResult found =
+  const int size = part.problem.size();
+  const int width = std::max(
+      kNarrowest, static_cast<int>(band.beam_width * std::min(1.0, kLongBand / (size + 1))));
+  const std::optional<Flips> found =
       beam_search(part.problem, band_flow, narrow_order(part.problem, variant),
-                  capacity - choice.used + incumbent.used, incumbent, band.beam_width, deadline);
-  if (!found.better) return;
+                  capacity - choice.used + incumbent.used, incumbent, width, deadline);
+  if (!found) return size;
   Choice changed = choice;
-  part.write(levels.problem, *found.better, changed);
+  part.write(levels.problem, *found, changed);
   levels.put_in_order(changed);
   if (changed.cost < choice.cost) choice = std::move(changed);
+  return size;
 }
 
 }  // namespace slip::flip

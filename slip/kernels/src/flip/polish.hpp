@@ -17,7 +17,8 @@ struct Band {
 
 // Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`
 // varies the order of the sweep, and `flow` is where the band's own prices start from.
-void polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
-            unsigned variant, Choice& choice, const Deadline& deadline);
+// Returns the size of the band.
+int polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
+           unsigned variant, Choice& choice, const Deadline& deadline);
 
 }  // namespace slip::flip

@@ -36,7 +36,7 @@ RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
 const RectangleTable& RectangleSearch::choose_table(Piece& piece, const Flips& base) const {
   const bool touched = std::ranges::any_of(piece.nodes, [&](int node) { return base[node]; });
   if (touched) return *(piece.table = &piece.touched.emplace(levels_, piece.nodes, base));
-  if (!piece.untouched) piece.untouched.emplace(levels_, piece.nodes, Flips(base.size()));
+  if (!piece.untouched) piece.untouched.emplace(levels_, piece.nodes, base);
   return *(piece.table = &*piece.untouched);
 }
 

@@ -10,7 +10,7 @@
 namespace slip::flip {
 namespace {
 
-constexpr double kWorkPerState = 10, kWorkPerStep = 50;
+constexpr double kWorkPerState = 10, kWorkPerStep = 50, kWorkPerDistance = 0.004;
 constexpr double kWorkPerThread = 15000;
 constexpr int kStepsPerFullComparison = 32;
 
@@ -72,6 +72,11 @@ class Sweep {
 
     const int length = plan_.staircase.length;
     const bool closes = closing_fits_ && (!rules_.thrifty || work_ > length * length / 16.0);
+    if (closes) {
+      const double tables = std::exchange(has_closed_, true) ? 1 : plan_.staircase.steps.size() - s;
+      resources_.work_left -= tables * kWorkPerDistance * length * length;
+      if (resources_.work_left < 0) return false;
+    }
     if (closes && !plan_.closing.load(s, resources_.deadline)) return false;
     const bool compare_all = decided_.size() % kStepsPerFullComparison == 0;
     const Transition transition{step,
@@ -152,6 +157,7 @@ class Sweep {
   const std::size_t words_;
   Stakes stakes_;
   const bool closing_fits_;
+  bool has_closed_ = false;
 
   std::vector<Expander> expanders_;
   std::vector<Shard> shards_, next_shards_;
