@@ -42,7 +42,9 @@ class Team:
         self._closed = threading.Event()
         self._pool = None
         if self.threads > 1:
-            self._pool = ThreadPoolExecutor(self.threads, initializer=kernels.stop_with, initargs=(self._closed,))
+            self._pool = ThreadPoolExecutor(
+                self.threads, initializer=kernels.stop_with, initargs=(self._closed,)
+            )
         self._tickets: Any = None
         self._drawn = 0
 

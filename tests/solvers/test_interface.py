@@ -76,7 +76,9 @@ def test_one_forbidden_jump_does_not_loosen_the_proof(solver):
 
 def test_a_kernel_on_another_thread_can_be_stopped():
     x = np.linspace(-1, 1, 120)
-    hard = slip.Subproblem(0.15 * (x[:, None] ** 2 + x**2) - 0.25, np.zeros((120, 120)), radius=1000)
+    hard = slip.Subproblem(
+        0.15 * (x[:, None] ** 2 + x**2) - 0.25, np.zeros((120, 120)), radius=1000
+    )
     stop = threading.Event()
     stop.set()
     with ThreadPoolExecutor(1, initializer=kernels.stop_with, initargs=(stop,)) as pool:

@@ -45,7 +45,7 @@ class Search {
   int scaled(double amount) const { return static_cast<int>(amount * effort_ + 0.5); }
 
   // How many nodes the bands of one stage may add up to.
-  double allowance() const { return effort_ * (10000 + levels_.problem.size() / 8.0); }
+  double allowance() const { return effort_ * (8000 + levels_.problem.size() / 16.0); }
 
   // Where the prices promise much less than the step gains at its margin, it will not move.
   double rate_worth_trying() const {

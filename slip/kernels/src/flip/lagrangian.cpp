@@ -7,7 +7,10 @@ namespace slip::flip {
 
 // The nodes with the best smooth prices are nearly minimisers, so their lines are a good start.
 Lagrangian::Lagrangian(const Levels& levels)
-    : levels_(levels), problem_(levels.problem), hull_{{0, 0, 0.0}} {
+    : levels_(levels),
+      problem_(levels.problem),
+      uncut_(problem_, levels.smooth_flow, Signs::together),
+      hull_{{0, 0, 0.0}} {
   std::vector<std::pair<double, int>> rates(problem_.size());
   for (int i = 0; i < problem_.size(); ++i) rates[i] = {levels.rates[i], i};
   std::ranges::sort(rates);
@@ -40,7 +43,8 @@ Choice Lagrangian::choice_of(const Prefix& prefix) const {
 Relaxation Lagrangian::solve(Capacity capacity, Pace pace, const Deadline& deadline) const {
   const auto beyond = std::ranges::upper_bound(hull_, capacity, {}, &Prefix::used);
   Choice under = choice_of(beyond[-1]), over = beyond == hull_.end() ? under : choice_of(*beyond);
-  MinCut cut(problem_, levels_.smooth_flow, Signs::together, pace);
+  MinCut cut = uncut_;
+  if (pace == Pace::hurried) cut.hurry();
   double multiplier = 0;
   do {
     const bool binds = over.used > capacity && over.cost < under.cost;

@@ -38,6 +38,7 @@ class Lagrangian {
 
   const Levels& levels_;
   const Problem& problem_;
+  const MinCut uncut_;  // copied for each radius, which is faster than building it
   std::vector<int> by_price_;
   std::vector<Prefix> hull_;  // the falling part of the lower convex hull of (used, cost)
 };

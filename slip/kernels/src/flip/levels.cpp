@@ -62,7 +62,9 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     const Problem whole = level_problem(sub, level);
     Flow flow = idle_flow(whole);
     smooth(whole, flow, kSweepsBeforeCut, deadline);
-    const Flips worthwhile = MinCut(whole, flow, Signs::apart, Pace::hurried).solve(0, deadline);
+    MinCut cut(whole, flow, Signs::apart);
+    cut.hurry();
+    const Flips worthwhile = cut.solve(0, deadline);
     const Part part(whole, marked_nodes(worthwhile), Flips(whole.size()));
     const int offset = static_cast<int>(nodes.size());
     nodes.insert(nodes.end(), part.problem.nodes.begin(), part.problem.nodes.end());

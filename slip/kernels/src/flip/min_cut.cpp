@@ -10,27 +10,29 @@ constexpr double kDust = 1e-13;
 
 }  // namespace
 
-MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs, Pace pace)
+MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs)
     : problem_(problem),
       size_(problem.size()),
-      oriented_(signs == Signs::together && std::ranges::any_of(problem.edges, &Edge::across)),
-      work_left_(pace == Pace::hurried ? 3e6 + 6.0 * size_ : kInfinity),
       first_arc_(size_ + 1),
       forward_arc_(problem.edges.size()),
       label_(size_),
       arcs_(2 * problem.edges.size()),
-      excess_(prices_of(problem, start).of_node) {
+      excess_(prices_of(problem, start).of_node),
+      mirrored_(size_) {
+  const bool oriented =
+      signs == Signs::together && std::ranges::any_of(problem.edges, &Edge::across);
   for (int i = 0; i < size_; ++i) {
+    mirrored_[i] = oriented && problem.nodes[i].lowers;
     first_arc_[i + 1] = first_arc_[i] + static_cast<int>(problem.links(i).size());
-    if (!mirrored(i)) excess_[i] = -excess_[i];
+    if (!mirrored_[i]) excess_[i] = -excess_[i];
   }
   std::vector<int> next = first_arc_;
   for (std::size_t e = 0; e < start.size(); ++e) {
     const Edge& edge = problem.edges[e];
-    const bool swapped = mirrored(edge.tail);
+    const bool swapped = mirrored_[edge.tail];
     const int from = swapped ? edge.head : edge.tail, to = swapped ? edge.tail : edge.head;
     const int forward = forward_arc_[e] = next[from]++, backward = next[to]++;
-    const bool open = oriented_ || !edge.across;
+    const bool open = oriented || !edge.across;
     arcs_[forward] = {open ? edge.weight - start[e] : 0, to, backward};
     arcs_[backward] = {open ? edge.weight + start[e] : 0, from, forward};
   }
@@ -39,7 +41,7 @@ MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs, Pace pace
 Flips MinCut::solve(double multiplier, const Deadline& deadline) {
   for (int i = 0; i < size_; ++i) {
     const double surcharge = (multiplier - multiplier_) * problem_.nodes[i].weight;
-    excess_[i] += mirrored(i) ? surcharge : -surcharge;
+    excess_[i] += mirrored_[i] ? surcharge : -surcharge;
   }
   multiplier_ = multiplier;
 
@@ -56,7 +58,7 @@ Flips MinCut::solve(double multiplier, const Deadline& deadline) {
   } while (!active.empty() && !out_of_work() && !deadline.passed());
 
   Flips flips = reached_from_excess();
-  for (int i = 0; i < size_; ++i) flips[i] ^= mirrored(i);
+  for (int i = 0; i < size_; ++i) flips[i] ^= mirrored_[i];
   return flips;
 }
 

@@ -19,7 +19,9 @@ enum class Pace { thorough, hurried };
 // sink. The source side of the cut is the new level set.
 class MinCut {
  public:
-  MinCut(const Problem& problem, const Flow& start, Signs signs, Pace pace);
+  MinCut(const Problem& problem, const Flow& start, Signs signs);
+
+  void hurry() { work_left_ = 3e6 + 6.0 * size_; }
 
   // The flips that minimise cost + multiplier·capacity, unless the deadline passes or the work runs
   // out. With the signs apart, the result contains the smallest minimiser even then.
@@ -40,14 +42,13 @@ class MinCut {
 
   const Problem& problem_;
   const int size_;
-  bool oriented_ = false;  // without edges across jumps, all nodes can count as rising
   double multiplier_ = 0;
-  double work_left_;
+  double work_left_ = kInfinity;
   std::vector<int> first_arc_, forward_arc_, label_, queue_;
   std::vector<Arc> arcs_;
   std::vector<double> excess_;
-
-  bool mirrored(int node) const { return oriented_ && problem_.nodes[node].lowers; }
+  // The nodes that flip by leaving the source side. With the signs apart, none need to.
+  Flips mirrored_;
 };
 
 }  // namespace slip::flip

@@ -11,8 +11,8 @@ namespace {
 
 constexpr int kSweeps = 2;
 // Beyond this many nodes the beam narrows in proportion: its finer points then matter less.
-constexpr double kLongBand = 800;
-constexpr int kNarrowest = 16;
+constexpr double kLongBand = 600;
+constexpr int kNarrowest = 12;
 
 std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& flips) {
   const Problem& problem = levels.problem;

@@ -1,5 +1,6 @@
 #include "flip/problem.hpp"
 
+#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -20,11 +21,12 @@ Problem::Problem(std::vector<Node> nodes_, std::vector<Edge> edges_)
 
 Choice Problem::evaluate(Flips flips) const {
   Choice choice{std::move(flips)};
-  for (int i = 0; i < size(); ++i) {
-    if (choice.flips[i]) choice.cost += nodes[i].cost, choice.used += nodes[i].weight;
-  }
-  for (const Edge& edge : edges) {
-    choice.cost += edge.cost(choice.flips[edge.tail], choice.flips[edge.head]);
+  for (int i : marked_nodes(choice.flips)) {
+    choice.cost += nodes[i].cost, choice.used += nodes[i].weight;
+    for (const auto [other, e] : links(i)) {
+      if (!choice.flips[other] || i < other)
+        choice.cost += edges[e].cost(true, choice.flips[other]);
+    }
   }
   return choice;
 }
@@ -84,8 +86,12 @@ void Part::write(const Problem& whole, const Flips& flips, Choice& whole_choice)
 
 std::vector<int> marked_nodes(const Flips& marked) {
   std::vector<int> nodes;
-  for (std::size_t i = 0; i < marked.size(); ++i) {
-    if (marked[i]) nodes.push_back(static_cast<int>(i));
+  const std::uint8_t *first = marked.data(), *end = first + marked.size();
+  for (const std::uint8_t* at = first; at != end; ++at) {
+    // Marks are often sparse, and memchr skips the rest many times faster than a loop.
+    if (*at == 0) at = static_cast<const std::uint8_t*>(std::memchr(at, 1, end - at));
+    if (at == nullptr) break;
+    nodes.push_back(static_cast<int>(at - first));
   }
   return nodes;
 }

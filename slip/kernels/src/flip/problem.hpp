@@ -49,6 +49,8 @@ struct Choice {
   Capacity used = 0;
 };
 
+std::vector<int> marked_nodes(const Flips& marked);
+
 class Problem {
  public:
   Problem() = default;
@@ -69,7 +71,7 @@ class Problem {
   template <class Joins>
   std::vector<std::vector<int>> pieces(Flips marked, Joins joins) const {
     std::vector<std::vector<int>> found;
-    for (int first = 0; first < size(); ++first) {
+    for (int first : marked_nodes(marked)) {
       if (!std::exchange(marked[first], 0)) continue;
       std::vector<int>& piece = found.emplace_back(1, first);
       for (std::size_t k = 0; k < piece.size(); ++k) {
@@ -104,7 +106,5 @@ struct Part {
   Problem problem;
   std::vector<int> node_origin, edge_origin;
 };
-
-std::vector<int> marked_nodes(const Flips& marked);
 
 }  // namespace slip::flip
