@@ -164,13 +164,15 @@ class Subproblem:
         """What a solver returns, made from a feasible step and a valid lower bound.
 
         The objective is computed here, a step that gains nothing becomes 0, and the status is
-        "optimal" exactly if the bound proves it. An exact method passes the optimum as its bound.
+        "optimal" exactly if the bound proves it. An exact method passes the optimum as its bound,
+        or infinity, which stands for it.
         """
         step = np.rint(step).astype(np.int64).reshape(self.shape)
         objective = self.objective(step)
         if objective >= 0:
             step, objective = np.zeros_like(step), 0.0
-        if not (isinstance(bound, Real) and bound <= 0.999 * objective + 0.01 * self.scale):
+        highest = 0.999 * objective + 0.01 * self.scale  # with room for a MIP solver's tolerances
+        if not (isinstance(bound, Real) and (bound <= highest or bound == np.inf)):
             raise InputError(f"{bound} is no lower bound: the step has the objective {objective}.")
         status: Status = "time_limit" if timed_out else "feasible"
         if objective - bound <= OPTIMALITY_GAP * self.scale + 1e-12 * abs(objective):
