@@ -56,6 +56,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
 
   std::vector<Node> nodes;
   std::vector<Edge> edges;
+  Flow flows;
   for (int level = 1; level < static_cast<int>(values_.size()); ++level) {
     if (level > 1 && deadline.passed()) return;
     even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
@@ -72,7 +73,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
       edge.tail += offset, edge.head += offset;
       edges.push_back(edge);
     }
-    for (int origin : part.edge_origin) smooth_flow.push_back(flow[origin]);
+    for (int origin : part.edge_origin) flows.push_back(flow[origin]);
   }
   problem = Problem(std::move(nodes), std::move(edges));
   const Flips none(problem.size());
@@ -81,6 +82,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     if (node.at_jump || (node.cost < 0 && problem.marginal_cost(none, i) < 0))
       openings.push_back(i);
   }
+  smooth_flow = std::move(flows);
   smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
   rates = prices_of(problem, smooth_flow).of_node;
   for (int i = 0; i < problem.size(); ++i) rates[i] /= problem.nodes[i].weight;
