@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from slip.kernels import _chain
-from slip.solvers.forest import RootedForest, countdown
+from slip.solvers.countdown import Countdown
+from slip.solvers.forest import RootedForest
 from slip.solvers.interface import Feature, all_features_but
 from slip.subproblem import Solution, Subproblem
 
@@ -19,6 +20,6 @@ class AStar:
     )
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
-        seconds_left, chain = countdown(time_limit), RootedForest(sub)
-        outcome = _chain.astar(chain.kernel, chain.units(sub.radius), seconds_left())
+        countdown, chain = Countdown(time_limit), RootedForest(sub)
+        outcome = _chain.astar(chain.kernel, chain.units(sub.radius), countdown.seconds)
         return chain.solution(outcome, nodes=outcome.work)

@@ -1,7 +1,6 @@
 """The way into the kernels that treat a subproblem as flips of its level sets."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -9,25 +8,11 @@ import numpy as np
 from slip import limits
 from slip.errors import UnsupportedError
 from slip.kernels import _flip
+from slip.solvers.countdown import Countdown
 from slip.solvers.interface import Prepared
 from slip.subproblem import Solution, Subproblem
 
 _BYTES_PER_LEVEL_CELL = 600
-
-
-class Countdown:
-    """What is left of a time limit."""
-
-    def __init__(self, time_limit: float | None) -> None:
-        self._end = math.inf if time_limit is None else time.monotonic() + time_limit
-
-    @property
-    def seconds(self) -> float:
-        return self._end - time.monotonic()
-
-    @property
-    def over(self) -> bool:
-        return self.seconds <= 0
 
 
 def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:

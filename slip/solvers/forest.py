@@ -1,8 +1,6 @@
 """Subproblems on chains and forests, translated for the kernels and back."""
 
 import math
-import time
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -68,12 +66,6 @@ class RootedForest:
             # The two sums of the objective round differently, which must not look like a gap.
             return self.sub.solution(step, math.inf, timed_out=False, **details)
         return self.sub.solution(step, outcome.bound, timed_out=True, **details)
-
-
-def countdown(time_limit: float | None) -> Callable[[], float]:
-    """A function that tells the seconds left."""
-    end = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    return lambda: end - time.monotonic()
 
 
 def _parents_first(graph: Graph) -> Integers:

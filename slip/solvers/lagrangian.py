@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from slip.arrays import Integers, Mask
-from slip.solvers.flips import Countdown, binary_form, crude_bound
+from slip.solvers.countdown import Countdown
+from slip.solvers.flips import binary_form, crude_bound
 from slip.solvers.interface import Feature, all_features_but
 from slip.subproblem import Solution, Subproblem
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from slip.kernels import _chain
-from slip.solvers.forest import RootedForest, countdown
+from slip.solvers.countdown import Countdown
+from slip.solvers.forest import RootedForest
 from slip.solvers.interface import Feature, Prepared, all_features_but
 from slip.solvers.top import ChainTable
 from slip.subproblem import Solution, Subproblem
@@ -33,16 +34,16 @@ class Pruned:
         table = ChainTable(chain)
 
         def solve_for(radius: int, time_limit: float | None) -> Solution:
-            units, seconds_left = chain.units(radius), countdown(time_limit)
+            units, countdown = chain.units(radius), Countdown(time_limit)
             entries = sub.cost.size * len(sub.values) * (units + 1)
             if sub.min_dwell > 1 or entries <= _SMALL_TABLE or table.covers(radius):
                 return table.solve(radius, time_limit)
             max_work = entries / _ENTRIES_PER_STATE
-            outcome = _chain.pruned_sweep(chain.kernel, units, max_work, seconds_left())
+            outcome = _chain.pruned_sweep(chain.kernel, units, max_work, countdown.seconds)
             swept = chain.solution(outcome)
-            if outcome.bound >= outcome.objective or seconds_left() <= 0:
+            if outcome.bound >= outcome.objective or countdown.over:
                 return swept
-            full = table.solve(radius, time_limit and seconds_left())
+            full = table.solve(radius, time_limit and countdown.seconds)
             return full if full.status == "optimal" else swept
 
         return solve_for

@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from slip.kernels import _chain
-from slip.solvers.forest import RootedForest, countdown
+from slip.solvers.countdown import Countdown
+from slip.solvers.forest import RootedForest
 from slip.solvers.interface import Feature, Prepared, all_features_but
 from slip.subproblem import Solution, Subproblem
 
@@ -42,16 +43,16 @@ class ChainTable:
         return self._table is not None and self._chain.units(radius) <= self._covered
 
     def solve(self, radius: int, time_limit: float | None) -> Solution:
-        chain, seconds_left = self._chain, countdown(time_limit)
+        chain, countdown = self._chain, Countdown(time_limit)
         units = chain.units(radius)
         if self._table and self.covers(radius):
             return chain.solution(self._table.optimum(units))
         # The table yields nothing until it is full, so a time limit needs something in hand.
         relaxed = None if time_limit is None else _chain.relax(chain.kernel, units, time_limit)
-        free = self._without_radius(seconds_left()) if units >= _WIDE else None
+        free = self._without_radius(countdown.seconds) if units >= _WIDE else None
         if free and chain.sub.capacity_used(free.step) <= radius:
             return free
-        self._table = _chain.chain_table(chain.kernel, units, self._dwell, seconds_left())
+        self._table = _chain.chain_table(chain.kernel, units, self._dwell, countdown.seconds)
         self._covered = units
         if self._table:
             return chain.solution(self._table.optimum(units))

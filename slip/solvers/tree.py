@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from slip.kernels import _chain
-from slip.solvers.forest import RootedForest, countdown
+from slip.solvers.countdown import Countdown
+from slip.solvers.forest import RootedForest
 from slip.solvers.interface import Feature, Prepared, all_features_but
 from slip.subproblem import Solution, Subproblem
 
@@ -30,12 +31,12 @@ class Tree:
 
         def solve_for(radius: int, time_limit: float | None) -> Solution:
             nonlocal table, covered
-            units, seconds_left = forest.units(radius), countdown(time_limit)
+            units, countdown = forest.units(radius), Countdown(time_limit)
             if not table or units > covered:
-                relaxed = _chain.relax(forest.kernel, units, seconds_left())
+                relaxed = _chain.relax(forest.kernel, units, countdown.seconds)
                 if relaxed.bound >= relaxed.objective:
                     return forest.solution(relaxed)
-                table, covered = _chain.tree_table(forest.kernel, units, seconds_left()), units
+                table, covered = _chain.tree_table(forest.kernel, units, countdown.seconds), units
                 if not table:
                     return forest.solution(relaxed)
             return forest.solution(table.optimum(units))

@@ -7,9 +7,9 @@ import numpy as np
 
 from slip import arrays
 from slip.arrays import Floats
+from slip.solvers.countdown import Countdown
 from slip.solvers.dual_decomposition import Half, dual_decomposition
 from slip.solvers.extras.ranked_paths import ranked_steps
-from slip.solvers.flips import Countdown
 from slip.solvers.interface import Feature, all_features_but
 from slip.subproblem import OPTIMALITY_GAP, Solution, Subproblem
 
