@@ -9,7 +9,8 @@ and SCIP branches on δ, which must be whole. All objectives are in units of `su
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -50,10 +51,10 @@ class BranchAndPrice:
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         search = Search(Model(sub), deadline)
-        outcome, columns = search.worker.run(partial(self._run, search))
-        return search.solution(outcome, columns=columns)
+        outcome, details = search.worker.run(partial(self._run, search))
+        return search.solution(outcome, **details)
 
-    def _run(self, search: Search) -> tuple[Outcome, int]:
+    def _run(self, search: Search) -> tuple[Outcome, dict[str, float]]:
         sub, scip = search.model.sub, pyscipopt.Model()
         try:
             for switch_off in (scip.setPresolve, scip.setSeparating, scip.setHeuristics):
@@ -69,7 +70,7 @@ class BranchAndPrice:
                 best = scip.getBestSol()
                 search.propose(master.flip * np.rint([best[x] for x in master.flipped]).astype(int))
             bound = max(outcome.bound, root.bound / sub.scale)
-            return outcome._replace(bound=bound), len(master.known)
+            return outcome._replace(bound=bound), {"columns": len(master.known), **master.seconds}
         finally:
             scip.free()
 
@@ -80,6 +81,7 @@ class _Master(pyscipopt.Pricer):
         self.flip = self.sub.values[0] + self.sub.values[-1] - 2 * self.sub.control.ravel()
         self.uses = self.sub.weights.ravel() * np.abs(self.flip)
         self.known: set[bytes] = set()
+        self.seconds = {"cut_seconds": 0.0, "callback_seconds": 0.0}
         # With bounds that never bind, a linking row has a dual only once its δ is branched on.
         self.flipped = [scip.addVar(vtype="I", lb=-1, ub=2) for _ in self.flip]
         empty = pyscipopt.Expr()
@@ -106,7 +108,7 @@ class _Master(pyscipopt.Pricer):
         self.rows = [self.scip.getTransformedCons(row) for row in self.rows]
 
     def pricerredcost(self) -> dict[str, Any]:
-        with self.search.worker.catching():
+        with self._timing("callback_seconds"), self.search.worker.catching():
             duals = np.array([self.scip.getDualsolLinear(row) for row in self.rows])
             flips = self._cheapest(duals[1] * self.uses + duals[2:])
             if self.objective(flips) - duals @ self.entries(flips) < -ABSOLUTE_GAP:
@@ -115,7 +117,7 @@ class _Master(pyscipopt.Pricer):
 
     def pricerfarkas(self) -> dict[str, Any]:
         """A node is feasible exactly if the flips that it forces fit the radius."""
-        with self.search.worker.catching():
+        with self._timing("callback_seconds"), self.search.worker.catching():
             forced, _ = self._branched()
             if self.uses @ forced <= self.sub.capacity:
                 self.add(forced)
@@ -141,5 +143,12 @@ class _Master(pyscipopt.Pricer):
                 radius=int(np.abs(self.flip).sum()),
                 graph=sub.graph.restrict(free, control + self.flip * forced),
             )
-            flips[free] = relax(unbounded).step != 0
+            with self._timing("cut_seconds"):
+                flips[free] = relax(unbounded).step != 0
         return flips
+
+    @contextmanager
+    def _timing(self, part: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[part] += time.perf_counter() - started

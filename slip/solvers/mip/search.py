@@ -107,7 +107,7 @@ class Search:
         values = node.values[columns]
         return int(columns[np.abs(values - np.rint(values)).argmax()])
 
-    def solution(self, outcome: Outcome, **details: int) -> Solution:
+    def solution(self, outcome: Outcome, **details: float) -> Solution:
         sub = self.model.sub
         return sub.solution(
             self._best,

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -24,6 +26,12 @@ def test_it_branches_and_prices():
     assert_optimal(sub, solution)
     assert solution.details["nodes"] > 1
     assert solution.details["columns"] > 3
+
+
+def test_it_reports_the_time_of_its_pricing():
+    started = time.perf_counter()
+    details = slip.solve(gentle_slope(4), "branch_and_price").details
+    assert 0 < details["cut_seconds"] < details["callback_seconds"] < time.perf_counter() - started
 
 
 @pytest.mark.parametrize(
