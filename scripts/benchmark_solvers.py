@@ -24,11 +24,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slip.cli.timing import TimedSolver
 from slip.errors import InputError, SlipError
 from slip.io.document import parse_assignment
 from slip.io.instances import load_subproblem
 from slip.io.validation import solver_with_options
+from slip.solvers.timing import TimedSolver
 from slip.subproblem import OPTIMALITY_GAP, Subproblem
 
 

@@ -14,6 +14,10 @@ set_option = click.option(
     help="Override a config key, as in n=128 or patches.count=9. Can be repeated.",
 )
 
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(min=1), help="Tasks at a time. By default one for each core."
+)
+
 
 def out_option(text: str) -> Callable[[Any], Any]:
     folder = click.Path(path_type=Path, readable=False)

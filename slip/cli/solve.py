@@ -13,7 +13,7 @@ from slip.errors import InputError, SlipError
 from slip.io.text import expand_home
 
 if TYPE_CHECKING:
-    from slip.cli.timing import TimedSolver
+    from slip.solvers.timing import TimedSolver
     from slip.subproblem import Subproblem
 
 _SUFFIXES = {"step": (".npy",), "picture": (".png", ".pdf", ".svg"), "export": (".mps", ".lp")}
@@ -47,9 +47,9 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     FILE is an .npz file, a folder of them, or an array of costs as .npy, CSV or text. In a PATH,
     {} stands for the name of each file.
     """
-    from slip.cli.timing import TimedSolver
     from slip.io.instances import load_subproblem
     from slip.io.validation import solver_with_options
+    from slip.solvers.timing import TimedSolver
 
     solver = solver_with_options(options["solver"], parse_assignments(options["option"]))
     timed = TimedSolver(solver, options["time_limit"])

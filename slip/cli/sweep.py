@@ -1,18 +1,15 @@
 """`slip sweep`."""
 
 import re
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from slip.cli.mpi import join_world
-from slip.cli.options import out_option, parse_assignments, set_option
-from slip.errors import InputError, UnsupportedError
-from slip.fem.loading import load_dolfinx
+from slip.cli.options import jobs_option, out_option, parse_assignments, set_option
+from slip.cli.workers import with_workers
+from slip.errors import InputError
 
 
 @click.command()
@@ -28,9 +25,7 @@ from slip.fem.loading import load_dolfinx
 @set_option
 @out_option("The sweep's folder. By default a new one in results/runs.")
 @click.option("--resume", is_flag=True, help="Go on with the sweep in DIR, or with the latest.")
-@click.option(
-    "--jobs", type=click.IntRange(min=1), help="Runs at a time. By default one for each core."
-)
+@jobs_option
 def sweep(
     config: str,
     axes: tuple[str, ...],
@@ -48,40 +43,16 @@ def sweep(
     """
     from slip.io.run_folder import choose_folder
     from slip.io.sweep import Sweep, run_sweep
-    from slip.methods.team import Team
 
-    def on_this_rank() -> list[dict[str, Any]]:
-        with _workers(comm, jobs) as workers:
-            if workers is None:
-                return []
-            planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
-            folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
-            rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
+    def run_all(workers: Any, _: int) -> bool:
+        planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
+        folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
+        rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
         ended = sum("error" not in row for row in rows)
         click.echo(f"\n{ended} of {len(rows)} runs ended. See {folder / 'sweep.csv'}")
-        return rows
+        return ended == len(rows)
 
-    comm = join_world()
-    with closing(Team(comm, threads=1)) as team:
-        rows = team.on_all(on_this_rank)
-    if any("error" in row for row in rows):
-        sys.exit(1)
-
-
-@contextmanager
-def _workers(comm: Any, jobs: int | None) -> Iterator[Any]:
-    """A number of cores, or under MPI an executor on rank 0. The other ranks serve it here."""
-    from slip.limits import cores
-
-    if comm is None:
-        yield jobs or cores()
-    else:
-        from mpi4py.futures import MPICommExecutor
-
-        with suppress(UnsupportedError):
-            load_dolfinx()  # now, because PETSc starts on all ranks together or not at all
-        with MPICommExecutor(comm) as executor:
-            yield executor
+    with_workers(run_all, jobs)
 
 
 def _parse_axes(axes: Iterable[str]) -> dict[str, list[Any]]:

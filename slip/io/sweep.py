@@ -3,8 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -21,7 +20,7 @@ from slip.io.files import visible_entries, write_table, writing
 from slip.io.lock import locked
 from slip.io.run_folder import finished_summary, read_summary
 from slip.io.runner import execute
-from slip.methods.processes import in_processes
+from slip.io.workers import Workers, share_out
 from slip.tracebacks import describe
 
 FORMAT = 1
@@ -59,7 +58,7 @@ class Sweep:
 def run_sweep(
     sweep: Sweep,
     out: Path,
-    workers: int | Executor,
+    workers: Workers,
     *,
     resume: bool = False,
     callback: Callable[[Row], object] = lambda row: None,
@@ -77,7 +76,7 @@ def run_sweep(
     with locked(out):
         _claim(sweep, out, resume)
         work = partial(_run_one, sweep, out)
-        with closing(_share_out(work, points, workers)) as finished:
+        with closing(share_out(work, points, workers)) as finished:
             for point, answer in finished:
                 name = folder_name(point)
                 rows[name] = _failure(answer) if isinstance(answer, SlipError) else answer
@@ -105,20 +104,6 @@ def _claim(sweep: Sweep, out: Path, resume: bool) -> None:
     with writing(marker) as file:
         described = {"format": FORMAT, "set": sweep.overrides, "over": sweep.over}
         file.write(f"{json.dumps(described, indent=2, default=str)}\n".encode())
-
-
-def _share_out(
-    work: Callable[[Point], Row], points: list[Point], workers: int | Executor
-) -> Generator[tuple[Point, Row | SlipError]]:
-    if isinstance(workers, int):
-        yield from in_processes(work, points, workers)
-        return
-    futures = {workers.submit(work, point): point for point in points}
-    try:
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _run_one(sweep: Sweep, out: Path, point: Point) -> Row:
