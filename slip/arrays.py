@@ -76,6 +76,11 @@ def number(data: float, name: str, *, at_least: float | None = None) -> float:
     return float(array)
 
 
+def limit(data: float | None, name: str) -> float:
+    """A limit on time or work. None stands for infinity."""
+    return math.inf if data is None or data == math.inf else number(data, name, at_least=0)
+
+
 def whole_number(data: float, name: str, *, at_least: int = 0) -> int:
     if isinstance(data, int | np.integer) and data >= at_least:
         return int(data)

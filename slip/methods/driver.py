@@ -79,9 +79,9 @@ def optimize(
         raise InputError("patches cannot be combined with min_dwell.")
     sizes = _sizes(problem, n, refine, layout, jump_weights)
     limits = Limits(
-        _limit(max_iterations, "max_iterations"),
-        _limit(time_limit, "time_limit"),
-        _limit(subproblem_time_limit, "subproblem_time_limit"),
+        arrays.limit(max_iterations, "max_iterations"),
+        arrays.limit(time_limit, "time_limit"),
+        arrays.limit(subproblem_time_limit, "subproblem_time_limit"),
     )
     chosen = get_solver(solver, **(solver_options or {}))
     first = normalise(start)
@@ -183,12 +183,6 @@ def _sizes(
         ):
             raise InputError("refine cannot be combined with a weight for each jump.")
     return [None] if n is None else grid_sizes(n, refine)
-
-
-def _limit(limit: float | None, name: str) -> float:
-    if limit is None or limit == math.inf:
-        return math.inf
-    return arrays.number(limit, name, at_least=0)
 
 
 def _acceptance_ratio(problem: Problem, theta: float | None) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from slip import arrays
 from slip.errors import InputError, SlipError, UnsupportedError
-from slip.solvers.interface import Feature, Prepared, Solver, check_support, name_of
+from slip.solvers.interface import Feature, Prepared, Solver, check_support, for_all_radii, name_of
 from slip.solvers.registry import get_solver, solver_names
 from slip.subproblem import Solution, Subproblem
 
@@ -20,9 +20,8 @@ def solve(
     sub: Subproblem, solver: str | Solver = "auto", time_limit: float | None = None, **options: Any
 ) -> Solution:
     """Solve a subproblem, within `time_limit` seconds if given. `options` go to the solver."""
-    if time_limit is not None:
-        endless = time_limit == math.inf
-        time_limit = None if endless else arrays.number(time_limit, "time_limit", at_least=0)
+    seconds = arrays.limit(time_limit, "time_limit")
+    time_limit = None if seconds == math.inf else seconds
     return prepare(sub, get_solver(solver, **options))(sub.radius, time_limit)
 
 
@@ -35,15 +34,12 @@ def prepare(sub: Subproblem, solver: Solver) -> Prepared:
         raise InputError(f"A solver needs a slip.Subproblem, not {type(sub).__name__}.")
     check_support(solver, sub)
     with _reporting_memory(sub, solver):
-        prepared = solver.prepare(sub) if hasattr(solver, "prepare") else None
+        prepared = for_all_radii(solver, sub)
 
     def solve_for(radius: int, time_limit: float | None) -> Solution:
         shrunk = sub.with_radius(radius)
         with _reporting_memory(shrunk, solver):
-            if prepared:
-                solution = prepared(shrunk.radius, time_limit)
-            else:
-                solution = solver.solve(shrunk, time_limit)
+            solution = prepared(shrunk.radius, time_limit)
         _check_answer(shrunk, solution, solver)
         return solution
 

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from slip.solvers import prepare
 from slip.solvers.flips import prepare_search
-from slip.solvers.interface import Feature, Prepared, Solver
+from slip.solvers.interface import Feature, Prepared, Solver, for_all_radii
 from slip.solvers.pruned import Pruned
 from slip.solvers.registry import get_solver
 from slip.subproblem import Solution, Subproblem
@@ -27,8 +26,7 @@ class Auto:
         return _choose(sub).solve(sub, time_limit)
 
     def prepare(self, sub: Subproblem) -> Prepared:
-        solver = _choose(sub)
-        return solver.prepare(sub) if hasattr(solver, "prepare") else prepare(sub, solver)
+        return for_all_radii(_choose(sub), sub)
 
 
 class _FastWithBriefProof:

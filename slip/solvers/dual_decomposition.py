@@ -1,7 +1,6 @@
 """The dual decomposition into rows and columns: Severitt (2025), section 4.3."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import UnsupportedError
 from slip.solvers import solve
+from slip.solvers.countdown import Countdown
 from slip.solvers.interface import Feature
 from slip.solvers.mip.lines import chain_along, edges_along
 from slip.solvers.mip.model import Model
@@ -57,10 +57,9 @@ class Half:
             weights=sub.weights.ravel()[order],
         )
 
-    def solve(self, multipliers: Floats, deadline: float) -> tuple[Integers, float]:
+    def solve(self, multipliers: Floats, countdown: Countdown) -> tuple[Integers, float]:
         """The step, shaped like the whole, and the bound."""
-        seconds = max(0.0, deadline - time.monotonic())
-        solution = solve(self.subproblem(multipliers), "top", seconds)
+        solution = solve(self.subproblem(multipliers), "top", countdown.time_limit)
         return solution.step[np.argsort(self.order)].reshape(self.sub.shape), solution.bound
 
 
@@ -77,26 +76,26 @@ def dual_decomposition(
     relaxation, so that the first bound is already as good as the LP's.
     """
     iterations = arrays.whole_number(iterations, "iterations", at_least=1)
-    deadline = math.inf
-    if time_limit is not None and time_limit != math.inf:
-        deadline = time.monotonic() + arrays.number(time_limit, "time_limit", at_least=0)
+    countdown = Countdown(arrays.limit(time_limit, "time_limit"))
     if sub.min_dwell > 1 or sub.graph.positions is None:
         feature = Feature.DWELL_TIMES if sub.min_dwell > 1 else Feature.NO_LATTICE
         raise UnsupportedError(f"The dual decomposition does not support {feature}.")
     if multipliers is None:
-        multipliers = _multipliers_of_lp(sub, deadline)
+        multipliers = _multipliers_of_lp(sub, countdown)
     start = arrays.finite_floats(multipliers, "multipliers")
-    return _ascend(sub, arrays.spread(start, sub.shape, "multipliers"), iterations, deadline)
+    return _ascend(sub, arrays.spread(start, sub.shape, "multipliers"), iterations, countdown)
 
 
-def _ascend(sub: Subproblem, prices: Floats, iterations: int, deadline: float) -> DualDecomposition:
+def _ascend(
+    sub: Subproblem, prices: Floats, iterations: int, countdown: Countdown
+) -> DualDecomposition:
     rows, columns = Half(sub, axis=1), Half(sub, axis=0)
     step, objective = np.zeros_like(sub.control), 0.0
     history: list[float] = []
     damping, stalled, record = 1.0, 0, -math.inf
     for _ in range(iterations):
-        row_step, row_bound = rows.solve(prices.ravel(), deadline)
-        column_step, column_bound = columns.solve(prices.ravel(), deadline)
+        row_step, row_bound = rows.solve(prices.ravel(), countdown)
+        column_step, column_bound = columns.solve(prices.ravel(), countdown)
         bound = row_bound + column_bound
         step = min(step, row_step, column_step, key=sub.objective)
         objective = sub.objective(step)
@@ -112,20 +111,20 @@ def _ascend(sub: Subproblem, prices: Floats, iterations: int, deadline: float) -
 
         slope = row_step - column_step
         closed = objective - max(history) <= OPTIMALITY_GAP * sub.scale
-        if closed or not slope.any() or time.monotonic() >= deadline:
+        if closed or not slope.any() or countdown.over:
             break
         # Polyak's step, aimed at the best objective known.
         prices = prices + damping * (objective - bound) / (slope**2).sum() * slope
     return DualDecomposition(min(max(history), objective), *best, step, objective, tuple(history))
 
 
-def _multipliers_of_lp(sub: Subproblem, deadline: float) -> Floats:
+def _multipliers_of_lp(sub: Subproblem, countdown: Countdown) -> Floats:
     """The λ that leaves each half with half of every cell's reduced cost in the LP."""
     from slip.solvers.mip.highs import solve_lp  # given multipliers need no LP solver
 
     model = Model(sub, relaxed=True)
     multipliers = np.zeros(sub.graph.size)
-    if (lp := solve_lp(model, deadline)) is not None:
+    if (lp := solve_lp(model, countdown.time_limit)) is not None:
         halves = np.where(edges_along(sub.graph, axis=0), 0.5, -0.5)
         flows = halves * sub.scale * model.edge_flows(lp.row_duals)
         np.add.at(multipliers, sub.graph.edges, np.column_stack([flows, -flows]))

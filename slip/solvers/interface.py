@@ -57,6 +57,12 @@ def name_of(solver: Solver) -> str:
     return getattr(solver, "name", type(solver).__name__)
 
 
+def for_all_radii(solver: Solver, sub: Subproblem) -> Prepared:
+    """What the solver's own `prepare` gives, or else its `solve` for each radius anew."""
+    own = solver.prepare(sub) if hasattr(solver, "prepare") else None
+    return own or (lambda radius, time_limit: solver.solve(sub.with_radius(radius), time_limit))
+
+
 def check_support(solver: Solver, sub: Subproblem) -> None:
     supported = getattr(solver, "supports", frozenset(Feature))
     for feature, present in _PRESENT.items():

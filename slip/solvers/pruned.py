@@ -43,7 +43,7 @@ class Pruned:
             swept = chain.solution(outcome)
             if outcome.bound >= outcome.objective or countdown.over:
                 return swept
-            full = table.solve(radius, time_limit and countdown.seconds)
+            full = table.solve(radius, countdown.time_limit)
             return full if full.status == "optimal" else swept
 
         return solve_for

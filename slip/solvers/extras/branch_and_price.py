@@ -7,7 +7,6 @@ The master problem (A.3) mixes steps that ignore the radius. With δ_p the cells
 and SCIP branches on δ, which must be whole. All objectives are in units of `sub.scale`.
 """
 
-import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +19,7 @@ import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from slip.arrays import Floats, Mask
+from slip.solvers.countdown import Countdown
 from slip.solvers.interface import Feature, all_features_but
 from slip.solvers.lagrangian import relax
 from slip.solvers.mip import Model
@@ -49,8 +49,8 @@ class BranchAndPrice:
         vars(self).update(parameters=checked_parameters(self.parameters))
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
-        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        search = Search(Model(sub), deadline)
+        countdown = Countdown(time_limit)
+        search = Search(Model(sub), countdown)
         outcome, details = search.worker.run(partial(self._run, search))
         return search.solution(outcome, **details)
 
@@ -60,7 +60,7 @@ class BranchAndPrice:
             for switch_off in (scip.setPresolve, scip.setSeparating, scip.setHeuristics):
                 switch_off(SCIP_PARAMSETTING.OFF)
             master = _Master(scip, search)
-            root = relax(sub, search.seconds_left())
+            root = relax(sub, search.countdown.seconds)
             rounded_down = root.step.ravel() != 0
             for flips in (0 * rounded_down, rounded_down, rounded_down ^ root.fractional.ravel()):
                 master.add(flips.astype(bool), priced=False)

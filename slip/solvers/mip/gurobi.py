@@ -69,7 +69,7 @@ def _optimise(gurobi: gurobipy.Model, search: Search) -> Outcome:
         priorities = np.zeros(len(kinds), dtype=int)
         priorities[np.column_stack([model.steps, model.choices])] = search.priorities[:, None]
         columns.BranchPriority = priorities
-    gurobi.Params.TimeLimit = min(gurobi.Params.TimeLimit, search.seconds_left())
+    gurobi.Params.TimeLimit = min(gurobi.Params.TimeLimit, search.countdown.seconds)
 
     listening = search.heuristic or search.separators
     with search.worker.interruptible(gurobi.terminate):

@@ -5,13 +5,13 @@ Both rest on one fact: with every other line of cells fixed, the rest is a chain
 
 import itertools
 import math
-import time
 
 import numpy as np
 
 from slip.arrays import Integers
 from slip.graph import Graph
 from slip.solvers import solve
+from slip.solvers.countdown import Countdown
 from slip.solvers.mip.lines import chain_along, positions_of
 from slip.subproblem import Subproblem
 
@@ -21,13 +21,12 @@ _MOST_ROUNDS = 25
 
 def improve(sub: Subproblem, step: Integers, time_limit: float = math.inf) -> Integers:
     """Optimise the odd and even rows and columns in turn, until none of the four gains."""
-    deadline = time.monotonic() + time_limit
+    countdown = Countdown(time_limit)
     step, objective, settled = step.ravel(), sub.objective(step), 0
     for axis, parity in _SWEEPS * _MOST_ROUNDS:
-        seconds = deadline - time.monotonic()
-        if settled == len(_SWEEPS) or seconds <= 0:
+        if settled == len(_SWEEPS) or countdown.over:
             break
-        candidate = best_on_lines(sub, step, axis, parity, seconds)
+        candidate = best_on_lines(sub, step, axis, parity, countdown.seconds)
         settled += 1
         if (value := sub.objective(candidate)) < objective - 1e-9 * sub.scale:
             step, objective, settled = candidate, value, 1

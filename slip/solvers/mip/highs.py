@@ -11,6 +11,7 @@ from highspy import HighsModelStatus as Status
 
 from slip.arrays import Floats
 from slip.errors import SlipError
+from slip.solvers.countdown import Countdown
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.parameters import bad_value, unknown_parameter
 from slip.solvers.mip.plugins import Node
@@ -75,9 +76,9 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
         return Outcome(bound, max(0, info.mip_node_count), status == Status.kTimeLimit)
 
 
-def solve_lp(model: Model, deadline: float = math.inf) -> LpOptimum | None:
-    """An optimal vertex of a relaxed model, or None if the deadline passes first."""
-    search = Search(model, deadline)
+def solve_lp(model: Model, time_limit: float | None = None) -> LpOptimum | None:
+    """An optimal vertex of a relaxed model, or None if the time runs out first."""
+    search = Search(model, Countdown(time_limit))
 
     def job() -> LpOptimum | None:
         with _session(search, {"threads": 1}) as highs:
@@ -99,7 +100,7 @@ def _session(search: Search, options: Mapping[str, Any]) -> Iterator[highspy.Hig
 
 
 def _optimise(highs: highspy.Highs, search: Search, limit: float = math.inf) -> Status:
-    highs.setOptionValue("time_limit", min(float(limit), search.seconds_left()))
+    highs.setOptionValue("time_limit", min(float(limit), search.countdown.seconds))
     with search.worker.interruptible():
         highs.run()
     status = highs.getModelStatus()

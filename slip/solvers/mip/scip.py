@@ -62,7 +62,7 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
     for name, value in {**ours, **parameters}.items():
         _set_parameter(scip, name, value)
     scip.hideOutput("display/verblevel" not in parameters)
-    scip.setParam("limits/time", min(scip.getParam("limits/time"), search.seconds_left()))
+    scip.setParam("limits/time", min(scip.getParam("limits/time"), search.countdown.seconds))
     with search.worker.interruptible(_interrupter(scip)):
         scip.optimizeNogil()
     status = scip.getStatus()

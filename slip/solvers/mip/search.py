@@ -1,7 +1,5 @@
 """The state of one solve. A back end reports to it, and asks it for cuts and solutions."""
 
-import math
-import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -10,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
+from slip.solvers.countdown import Countdown
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.plugins import BranchingRule, Cut, Node, Separator
 from slip.solvers.mip.worker import Worker
@@ -40,14 +39,14 @@ class Search:
     def __init__(
         self,
         model: Model,
-        deadline: float = math.inf,
+        countdown: Countdown,
         *,
         heuristic: Heuristic | None = None,
         priorities: Integers | None = None,
         separators: Sequence[Separator] = (),
         branching: BranchingRule | None = None,
     ) -> None:
-        self.model, self.deadline = model, deadline
+        self.model, self.countdown = model, countdown
         self.heuristic, self.priorities = heuristic, priorities
         self.separators, self.branching = separators, branching
         self.worker = Worker()
@@ -56,16 +55,13 @@ class Search:
         self._best_objective = 0.0
         self._unsent = False
 
-    def seconds_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
-
     def found(self, values: ArrayLike) -> None:
         """Take note of a solution of the back end's, and try to improve it."""
         step = self.model.step_of(values)
         if self._keep_if_better(step):
             self._unsent = False
         if self.heuristic and self.model.sub.is_feasible(step):
-            self.propose(self.heuristic(step, self.seconds_left()))
+            self.propose(self.heuristic(step, self.countdown.seconds))
 
     def propose(self, step: ArrayLike) -> None:
         """Queue a step of our own for the back end, if it is the best so far."""

@@ -1,7 +1,5 @@
 """The solvers `highs`, `scip` and `gurobi`: their options, and what each of them refuses."""
 
-import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +12,7 @@ import numpy as np
 from slip import arrays
 from slip.errors import InputError, UnsupportedError
 from slip.solvers import solve
+from slip.solvers.countdown import Countdown
 from slip.solvers.interface import Feature, all_features_but
 from slip.solvers.mip import cuts, heuristic, named
 from slip.solvers.mip.model import Model
@@ -65,7 +64,7 @@ class MipSolver:
         self._back_end()  # a missing library shows before any work, and loading it is not timed
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
-        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        countdown = Countdown(time_limit)
         on = self.switches.split("-")
         for switch in ("p", "b"):
             if switch in on and sub.graph.positions is None:
@@ -80,14 +79,14 @@ class MipSolver:
         separators = [named.SEPARATORS.build(choice, sub) for choice in self.separators]
         search = Search(
             self._model(sub),
-            deadline,
+            countdown,
             heuristic=partial(heuristic.improve, sub) if "p" in on else None,
             priorities=heuristic.priorities(sub.graph) if "b" in on else None,
             separators=[*(cuts.separators() if "c" in on else ()), *separators],
             branching=named.BRANCHING_RULES.build(self.branching, sub),
         )
         if self.warm_start:
-            search.propose(solve(sub, "fast", search.seconds_left()).step)
+            search.propose(solve(sub, "fast", countdown.seconds).step)
         run = partial(self._back_end().run, search, self.gap, self.threads, self.parameters)
         outcome = search.worker.run(run)
         return search.solution(outcome, cuts=search.cuts, injected=search.injected)
