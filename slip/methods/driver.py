@@ -15,6 +15,7 @@ from slip.arrays import Integers
 from slip.errors import InputError
 from slip.methods import bound, discretisation
 from slip.methods.course import Course
+from slip.methods.ending import prove
 from slip.methods.layouts import Patches, as_patches
 from slip.methods.multistart import multistart
 from slip.methods.objective import Objective
@@ -121,7 +122,7 @@ def optimize(
 
     @cache
     def stage(index: int) -> Stage:
-        with run.timing("setup"):
+        with run.clock.timing("setup"):
             return team.on_all(partial(set_up, index))
 
     @cache
@@ -140,20 +141,20 @@ def optimize(
             status = course.follow(run, None, resume.grid_index)
         else:
             status = course.follow(run, _first_control(run, starts(0), first, course.grids > 1))
-        status = run.prove(status)
+        status = prove(run, status)
 
         found = None
         wanted = name in ("relaxed_tv", "multistart") if lower_bound is None else lower_bound
         arrived = run.grid_index == course.grids - 1 and status != "stopped"
         if wanted and arrived and bound.is_convex(run.objective.problem):
-            with run.timing("setup"):
+            with run.clock.timing("setup"):
                 found = bound.lower_bound(starts(run.grid_index), run.point)
     relaxed_f = starts(0).relaxed_f if course.grids == 1 else None
     return replace(run.result(status), lower_bound=found, relaxed_f=relaxed_f)
 
 
 def _first_control(run: Run, starts: Starts, start: Any, refined: bool) -> Integers:
-    with run.timing("setup"):
+    with run.clock.timing("setup"):
         if isinstance(start, str):
             return starts.named(start)
         return run.team.on_all(lambda: starts.given(start, refined=refined))

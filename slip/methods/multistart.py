@@ -49,7 +49,7 @@ def multistart(run: Run, course: Course, starts: Starts) -> RunStatus:
         search.announce()
         for index in range(course.grids):  # now, so that the workers inherit them
             course.stage(index)
-        with run.timing("setup"):
+        with run.clock.timing("setup"):
             plans = _first_round(starts)
         leader = search.play(plans)
         # The second round waits for a first that no limit has cut short.
@@ -104,7 +104,7 @@ class _Search:
                 others = [other for other in run.starts if other.name != row.name]
                 run.starts = tuple(sorted([*others, row], key=self._place))
                 if record:
-                    run.add_seconds(record.seconds)
+                    run.clock.add_parts(record.seconds)
                 if record and min(run.starts, key=self._rank) is row:
                     run.adopt(self._course.stage(record.grid_index), record)
                 self.announce()
@@ -158,7 +158,7 @@ class _Search:
                 run.forget()
             status = self._course.varied(team, radius=plan.radius).follow(run, control, plan.grid)
         except EvaluationError:
-            seconds = run.seconds["total"]
+            seconds = run.clock.seconds["total"]
             nowhere, work = (math.inf, math.inf, math.inf), (iterations, subproblems, seconds)
             return _Finished(StartResult(plan.name, *nowhere, "failed", *work, control), None)
         record = run.checkpoint()

@@ -8,11 +8,15 @@ from itertools import accumulate, batched
 import numpy as np
 
 from slip.arrays import Integers, Mask
+from slip.methods.ending import conclude
 from slip.methods.layouts import Patches
 from slip.methods.objective import Point
+from slip.methods.region import Region
 from slip.methods.result import RunStatus, Trial
-from slip.methods.run import Attempt, Region, Run
+from slip.methods.run import Run
+from slip.methods.steps import Attempt, radii, try_steps, work_ahead
 from slip.methods.trust_region import trust_region
+from slip.solvers.lagrangian import relax
 from slip.subproblem import Subproblem
 
 
@@ -34,10 +38,10 @@ def patch_method(run: Run, layout: Patches) -> RunStatus:
         whole = run.linearise()
         regions = [Region(whole, run.solver, *patch) for patch in enumerate(run.patches)]
         if independent and run.team.problem_copies > 1 and run.team.threads == 1:
-            run.work_ahead(sorted(regions, key=lambda region: -effort[region.patch]))
+            work_ahead(run, sorted(regions, key=lambda region: -effort[region.patch]))
         candidates, trials = _find_candidates(run, regions, lipschitz_per_cell)
         if not candidates:  # line 20
-            return run.conclude(list({trial.patch: trial for trial in trials}.values()))
+            return conclude(run, list({trial.patch: trial for trial in trials}.values()))
         run.move_to(_merge(run, candidates))
         effort = Counter(trial.patch for trial in trials if trial.outcome != "no_step")
 
@@ -48,9 +52,9 @@ def _find_candidates(
     """Lines 2 to 19: the set 𝒜 of acceptable steps, and every trial on the way to it."""
     candidates, trials = [], []
     best = -math.inf  # the maximum of line 11, while 𝒜 is empty
-    for radius in run.radii():
+    for radius in radii(run.radius):
         retry = []
-        for attempt in run.attempt(working, radius):  # lines 5 to 7
+        for attempt in try_steps(run, working, radius):  # lines 5 to 7
             trial = attempt.trial
             trials.append(trial)
             if trial.outcome == "accepted":  # line 8
@@ -92,9 +96,7 @@ def _merge(run: Run, candidates: Sequence[Attempt]) -> Point:
 
 def _split_if_hard(run: Run, layout: Patches, sub: Subproblem) -> bool:
     """Lay patches through the subproblem's fractional component, if that is large (section 9.2)."""
-    from slip.solvers.lagrangian import relax
-
-    with run.timing("subproblems"):
+    with run.clock.timing("subproblems"):
         fractional: Mask = run.team.on_root(lambda: relax(sub).fractional)
     if fractional.sum() >= layout.hard:
         run.patches = layout.cut(sub.shape, fractional)

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+from slip.methods.ending import conclude
+from slip.methods.region import Region
 from slip.methods.result import RunStatus
-from slip.methods.run import Region, Run
+from slip.methods.run import Run
+from slip.methods.steps import radii, try_steps
 from slip.subproblem import Subproblem
 
 
@@ -16,12 +19,12 @@ def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) ->
     """
     while True:
         region = Region(run.linearise(), run.solver)
-        for radius in [*run.radii(), 0]:  # lines 2 and 8
+        for radius in [*radii(run.radius), 0]:  # lines 2 and 8
             if until and until(region.whole.with_radius(radius)):
                 return "running"
-            ((_, trial, point),) = run.attempt([region], radius)  # line 4
+            ((_, trial, point),) = try_steps(run, [region], radius)  # line 4
             if trial.outcome == "no_step":  # line 5
-                return run.conclude([trial])
+                return conclude(run, [trial])
             if trial.outcome == "accepted":  # line 9
                 run.move_to(point)
                 break

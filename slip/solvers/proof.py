@@ -2,6 +2,7 @@
 
 from slip.solvers import prepare
 from slip.solvers.auto import Auto
+from slip.solvers.countdown import Countdown
 from slip.solvers.exact import Exact
 from slip.solvers.interface import Solver
 from slip.solvers.lagrangian import Lagrangian
@@ -10,17 +11,18 @@ from slip.subproblem import OPTIMALITY_GAP, Subproblem
 _WORK_PER_RADIUS = 1e7
 
 
-def proved_radius(sub: Subproblem) -> int:
+def proved_radius(sub: Subproblem, time_limit: float | None = None) -> int:
     """The largest radius, up to that of `sub`, for which it is proved that no step gains; or 0.
 
     Proofs get harder with the radius, so it doubles from 1 until a step gains or a proof fails.
     Below a step that gains it then bisects. Each proof has a fixed budget of work.
     """
+    countdown = Countdown(time_limit)
     solve_for = prepare(sub, _prover(sub))
     proved, highest, bisecting = 0, sub.radius, False
-    while proved < highest:
+    while proved < highest and not countdown.over:
         radius = (proved + highest + 1) // 2 if bisecting else min(max(1, 2 * proved), highest)
-        solution = solve_for(radius, None)
+        solution = solve_for(radius, countdown.time_limit)
         if solution.bound >= -OPTIMALITY_GAP * sub.scale:
             proved = radius
         elif solution.objective < -OPTIMALITY_GAP * sub.scale:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import slip
+from slip.methods.clock import Clock
 from tests import oracle
 from tests.toys import Blur, Enumerate
 
@@ -69,7 +70,7 @@ def test_only_a_proof_makes_a_control_stationary(monkeypatch):
     proved = run(Linear([-1, 2, -1, -1]), on_subproblem=lambda sub, trial: seen.append(sub))
     assert (proved.status, proved.proved_radius, proved.subproblems) == ("stationary", 6, 2)
     assert oracle.optimum(seen[-1]) == 0
-    monkeypatch.setattr("slip.methods.run.proved_radius", lambda sub: 0)
+    monkeypatch.setattr("slip.methods.ending.proved_radius", lambda *_: 0)
     guessed = run(Linear([-1, 2, -1, -1]), solver=Enumerate(proves=False))
     assert (guessed.status, guessed.proved_radius) == ("no_step_found", None)
     assert "not proved" in guessed.message
@@ -88,9 +89,27 @@ def test_the_last_control_is_proved_up_to_the_radius_of_its_first_step(patches):
         assert (result.status, result.proved_radius) == (status, proved)
 
 
+def test_the_proof_keeps_to_the_time_limit(monkeypatch):
+    class SlowAtTheEnd(Linear):
+        gradients = 0
+
+        def gradient(self, control):
+            self.gradients += 1
+            if self.gradients == 2:  # that of the proof
+                monkeypatch.setattr(Clock, "elapsed", 1e4)
+            return super().gradient(control)
+
+    for time_limit, ending in [(1e3, ("no_step_found", None)), (1e5, ("stationary", 6))]:
+        result = run(SlowAtTheEnd([1, 1, 1]), solver=Enumerate(proves=False), time_limit=time_limit)
+        assert (result.status, result.proved_radius) == ending
+        monkeypatch.undo()
+
+
 def test_the_proof_is_tried_once_and_only_at_a_runs_own_end(monkeypatch):
     shapes = []
-    monkeypatch.setattr("slip.methods.run.proved_radius", lambda sub: shapes.append(sub.shape) or 1)
+    monkeypatch.setattr(
+        "slip.methods.ending.proved_radius", lambda sub, _: shapes.append(sub.shape) or 1
+    )
     arguments = {"n": (4, 2), "refine": 1, "solver": Enumerate(proves=False), "threads": 1}
     for limit, proved in [(0, None), (None, 1)]:
         result = slip.optimize(

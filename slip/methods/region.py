@@ -1,0 +1,48 @@
+"""Where a step may change the control: the whole grid, or one patch."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from slip.arrays import Integers, Mask
+from slip.solvers import Solver, prepare
+from slip.solvers.interface import Prepared
+from slip.subproblem import Solution, Subproblem
+
+#: A predicted reduction below this many jumps is rounding error.
+_NO_REDUCTION = 1e-10
+
+
+class Solved(NamedTuple):
+    solution: Solution
+    seconds: float
+
+
+@dataclass(eq=False)
+class Region:
+    """One iteration's subproblem on the whole grid or on a patch, for all its radii."""
+
+    whole: Subproblem
+    solver: Solver
+    patch: int | None = None
+    mask: Mask | None = None
+    solved: dict[int, Solved] = field(default_factory=dict)
+
+    @cached_property
+    def subproblem(self) -> Subproblem:
+        return self.whole if self.mask is None else self.whole.restrict(self.mask)
+
+    @cached_property
+    def solve(self) -> Prepared:
+        return prepare(self.subproblem, self.solver)
+
+    def moved(self, radius: int) -> Integers | None:
+        """The control on the whole grid after that radius's step, if it predicts a reduction."""
+        solution = self.solved[radius].solution
+        if -solution.objective <= _NO_REDUCTION * self.whole.scale:
+            return None
+        if self.mask is None:
+            return self.whole.control + solution.step
+        control = self.whole.control.copy()
+        control[self.mask] += solution.step.ravel()
+        return control
