@@ -19,6 +19,7 @@ from slip.solvers.mip.plugins import Cut, Node, needs_tableau
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
 
 _BEFORE_SCIPS_OWN = 1_000_000
+_NO_PRESOLVE = {"presolving/maxrounds": 0, "presolving/maxrestarts": 0}
 
 
 def load(model: Model) -> pyscipopt.Model:
@@ -61,6 +62,9 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
     }
     for name, value in {**ours, **parameters}.items():
         _set_parameter(scip, name, value)
+    if scip.getParam("presolving/donotaggr"):
+        # SCIP 10 would drop the rows that it may not aggregate, and prove a wrong optimum.
+        scip.setParams(_NO_PRESOLVE)
     scip.hideOutput("display/verblevel" not in parameters)
     scip.setParam("limits/time", min(scip.getParam("limits/time"), search.countdown.seconds))
     with search.worker.interruptible(_interrupter(scip)):
@@ -109,9 +113,7 @@ def _plug_in(scip: pyscipopt.Model, search: Search) -> None:
         scip.includeSepa(_Separator(search), "slip", "cuts of slip", first, freq=1)
         scip.setParam("separating/slip/expbackoff", 1)  # at every depth, not only 1, 4, 16, …
     if any(map(needs_tableau, search.separators)):
-        # The LP's columns must be the model's. Forbidding only the aggregation of columns is not
-        # safe: SCIP 10 then drops rows all the same, and returns infeasible points.
-        scip.setParams({"presolving/maxrounds": 0, "presolving/maxrestarts": 0})
+        scip.setParams(_NO_PRESOLVE)  # the LP's columns must be the model's
     if search.branching:
         scip.includeBranchrule(_Branching(search), "slip", "rule of the user", first, -1, 1.0)
         scip.setParam("presolving/donotmultaggr", True)  # SCIP cannot branch on such variables

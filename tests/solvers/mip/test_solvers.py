@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import slip
 from slip.solvers import get_solver
 from slip.solvers.mip import heuristic
-from tests.oracle import assert_optimal, subproblems
+from tests.oracle import assert_optimal, random_subproblem, subproblems
 from tests.solvers.mip.examples import fractional_subproblems, gentle_slope, rough_slope, triangle
 
 BACK_ENDS = ["highs", "scip", "gurobi"]
@@ -104,6 +104,13 @@ def test_limits_leave_a_true_bound(name):
     assert (at_once.status, loose.status) == ("time_limit", "feasible")
     for solution in (at_once, loose):
         assert -np.inf < solution.bound < best <= solution.objective + 1e-9
+
+
+@pytest.mark.parametrize("seed", [22, 35, 203])  # on which SCIP 10 errs by itself
+@pytest.mark.parametrize("more", [{}, {"presolving/donotmultaggr": 1, "presolving/maxrounds": -1}])
+def test_scip_stays_right_when_it_may_not_aggregate(seed, more):
+    sub = random_subproblem(seed)
+    assert_optimal(sub, slip.solve(sub, "scip", parameters={"presolving/donotaggr": True, **more}))
 
 
 def test_a_cutoff_proves_nothing_above_it():
