@@ -40,6 +40,8 @@ def parse_table(text: str, shape: tuple[int, ...] | None = None) -> Floats:
     separator = _separator(lines, shape)
     rows = [_Row(at, _split(line, separator, at)) for at, line in lines.items()]
     rows = _body([row for row in rows if row.fields], shape)
+    if shape is None:
+        _check_last_column(lines, rows)
     table = np.array([_numbers(row, rows[0]) for row in rows])
     _check_decimal_marks(rows, separator)
     return table.ravel() if 1 in table.shape else table
@@ -99,7 +101,7 @@ def _body(rows: list[_Row], shape: tuple[int, ...] | None) -> list[_Row]:
         header, rows, width = header[1:], _without_first_column(rows), width - 1
     first = [field for row in rows for field in row.fields[:1]]
     # pandas and R give the column of row labels no name.
-    unnamed = len(header) == width and header[0] == "" and _counts(first)
+    unnamed = len(header) >= width and header[0] == "" and _counts(first)
     if width > 1 and (unnamed or all(map(_is_word, first))):
         return _without_first_column(rows)
     return rows
@@ -159,6 +161,21 @@ def _numbers(row: _Row, first: _Row) -> list[float]:
                 f"Entry {column} in line {row.line} is {found}, but must be a finite number."
             )
     return numbers
+
+
+def _check_last_column(lines: dict[int, str], rows: list[_Row]) -> None:
+    """A separator that ends every row means nothing, unless the header names a column there."""
+    top = rows[0].line
+    header = max((number for number in lines if number < top), default=None)
+    last_marks = {lines[row.line].rstrip(' "')[-1:] for row in rows}
+    if header is None or len(last_marks) > 1 or (mark := last_marks.pop()) not in tuple(",;|\t"):
+        return
+    names, filled = _split(lines[header], mark, header), len(_split(lines[top], mark, top))
+    if filled < len(names) <= lines[top].count(mark) + 1:
+        raise InputError(
+            f"Line {header} names the column {names[-1][:40]!r}, but it is empty. "
+            "Fill it in, or delete its name."
+        )
 
 
 def _check_decimal_marks(rows: list[_Row], separator: str) -> None:
