@@ -1,83 +1,28 @@
-"""The typed config of a run. Loading it reports all mistakes together (docs/config.md)."""
+"""Loading the config of a run, which reports all its mistakes together."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator, Field
+from typing import Any
 
 from slip import fem
 from slip.errors import InputError, SlipError, did_you_mean
 from slip.io.array_file import read_arrays
-from slip.io.document import Document, expand_home, match_name
+from slip.io.config_keys import PatchKeys, Settings
+from slip.io.document import Document, match_name
 from slip.io.problem_source import find_problem
 from slip.io.start_file import read_start
+from slip.io.text import expand_home
 from slip.io.validation import REQUIRED, Signature, signature_of, validate, validate_solver
 from slip.methods import starts
 from slip.methods.discretisation import is_factory
 from slip.methods.driver import shares_mesh
 from slip.methods.layouts import Patches, parse_kind
 from slip.methods.refinement import grid_sizes
-
-FORMAT = 1
-
-Count = Annotated[int, Field(ge=1), "a whole number of at least 1"]
-Whole = Annotated[int, Field(ge=0)]
-Value = Annotated[int, Field(ge=-(10**6), le=10**6)]
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), "a number of at least 0"]
-Ratio = Annotated[float, Field(gt=0, lt=1)]
-Seconds = Annotated[Annotated[float, Field(ge=0)] | None, "a number of seconds"]
-Table = Annotated[dict[str, Any], BeforeValidator(lambda table: table or {}), "a table of options"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The keys of every config. All but the first four are arguments of `optimize`."""
-
-    format: Annotated[Literal[1], f"{FORMAT}, the only format that this slip reads"] = 1
-    problem: Annotated[str, "a built-in name or file.py:Name"]
-    petsc: Table = field(default_factory=dict)
-    store_subproblems: Annotated[bool, "true or false"] = False
-    n: Annotated[Count | tuple[Count, Count] | None, "a whole number of cells, or [N, M]"] = None
-    alpha: Amount
-    start: Annotated[Value | str | Path, "the name of a start, an integer, or a path"] = "zero"
-    lower_bound: Annotated[bool | None, "true or false"] = None
-    values: Annotated[
-        Annotated[list[Value], Field(min_length=1)] | None, "a list of integers, such as [0, 1, 3]"
-    ] = None
-    jump_weights: Annotated[
-        Amount | list[Amount | list[list[Amount]]], "a number of at least 0, or a list of them"
-    ] = 1.0
-    boundary: Annotated[
-        Value | list[Value | None] | None, "an integer, or a list with one or null for each side"
-    ] = None
-    min_dwell: Count = 1
-    radius: Annotated[Whole | None, "a whole number of cells"] = None
-    theta: Annotated[Ratio | None, "a number between 0 and 1"] = None
-    solver: Annotated[str, "the name of a solver"] = "auto"
-    solver_options: Table = field(default_factory=dict)
-    patches: Annotated[str | dict[str, Any] | None, "a name such as SQR9, or a table"] = None
-    refine: Annotated[Whole | list[Count], "a number of halvings, or a list of grid sizes"] = 0
-    max_iterations: Annotated[Whole | None, "a whole number of at least 0"] = None
-    time_limit: Seconds = None
-    subproblem_time_limit: Seconds = None
-    threads: Annotated[Count | None, "a whole number of at least 1"] = None
-    parallel: Literal["auto", "patches", "mesh"] = "auto"
-
-
-@dataclass(frozen=True)
-class _PatchKeys:
-    kind: Annotated[str, "the name of a layout"] = Patches.kind
-    count: Annotated[Count | None, "a whole number of at least 1"] = None
-    overlap: Amount = Patches.overlap
-    masks: Annotated[Path | None, "the path of an .npy file"] = None
-    hard: Count = Patches.hard
-    lipschitz: Annotated[float, Field(ge=0), "a number of at least 0"] = Patches.lipschitz
 
 
 @dataclass(frozen=True)
@@ -93,8 +38,7 @@ class Config:
 
     @property
     def shares_mesh(self) -> bool:
-        has_tasks = self.layout is not None or self.settings.start == "multistart"
-        return shares_mesh(self.settings.parallel, has_tasks)
+        return shares_mesh(self.settings.parallel, self.layout, self.settings.start)
 
     def optimize_arguments(self, mesh_comm: Any = None) -> dict[str, Any]:
         """The arguments of `optimize`. The problem's mesh will live on `mesh_comm`."""
@@ -203,7 +147,7 @@ def _layout(document: Document, valid: dict[str, Any]) -> Patches | None:
     if table is None or (isinstance(table, str) and table.lower() == "none"):
         return None
     table = {"kind": table} if isinstance(table, str) else table
-    given = validate(document, table, signature_of(_PatchKeys), ("patches",))
+    given = validate(document, table, signature_of(PatchKeys), ("patches",))
     with _blaming(document, "patches"):
         parse_kind(given.get("kind", Patches.kind))
         path = given.get("masks")

@@ -1,11 +1,10 @@
-"""From a problem and the user's arguments to its grid, its values and its total variation."""
+"""From a problem and the user's arguments to its grid and its total variation."""
 
 import inspect
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from slip import arrays
 from slip.errors import InputError
@@ -50,14 +49,6 @@ def grid_of(problem: Problem, n: Size | None = None, start: Any = None) -> Grid:
     if shape := np.shape(getattr(start, "control", start)):
         return Grid(shape)
     raise InputError("The problem has no grid or shape. Give n, or an array as the start.")
-
-
-def value_set(problem: Problem, values: ArrayLike | None) -> tuple[int, ...]:
-    chosen: Any = getattr(problem, "values", (0, 1)) if values is None else values
-    listed = list(chosen) if isinstance(chosen, set | frozenset) else chosen
-    if not np.size(listed):
-        raise InputError("values is empty.")
-    return tuple(np.unique(arrays.integers(listed, "values")).tolist())
 
 
 def jump_graph(grid: Grid, jump_weights: Any, boundary: int | Sequence[int | None] | None) -> Graph:

@@ -89,7 +89,7 @@ def optimize(
     name = first if isinstance(first, str) else None
     if name == "multistart" and on_subproblem:
         raise InputError("multistart cannot store or show its subproblems. Use a single start.")
-    shared_mesh = shares_mesh(parallel, layout is not None or name == "multistart")
+    shared_mesh = shares_mesh(parallel, layout, name)
     team = Team(comm, shared_mesh=shared_mesh, threads=threads)
     run = Run(chosen, team, limits, callback, on_subproblem)
 
@@ -102,7 +102,7 @@ def optimize(
                 "that it is one, by convex = True."
             )
         grid = discretisation.grid_of(built, size, first)
-        allowed = discretisation.value_set(built, values)
+        allowed = arrays.value_set(getattr(built, "values", (0, 1)) if values is None else values)
         # The radius and the dwell time count cells of the finest grid.
         coarseness = np.ravel(size or 1)[0] / np.ravel(sizes[-1] or 1)[0]
         reset = max(1, int(getattr(built, "radius_fraction", 1 / 8) * grid.weights.sum()))
@@ -160,10 +160,11 @@ def _first_control(run: Run, starts: Starts, start: Any, refined: bool) -> Integ
         return run.team.on_all(lambda: starts.given(start, refined=refined))
 
 
-def shares_mesh(parallel: Parallel, has_tasks: bool) -> bool:
+def shares_mesh(parallel: Parallel, layout: Patches | None, start: object) -> bool:
     """Whether the ranks hold one distributed problem, and not patches or starts of their own."""
     if parallel not in ("auto", "patches", "mesh"):
         raise InputError(f"parallel must be 'auto', 'patches' or 'mesh', not {parallel!r}.")
+    has_tasks = layout is not None or start == "multistart"
     return parallel == "mesh" or (parallel == "auto" and not has_tasks)
 
 
