@@ -189,10 +189,10 @@ class Graph:
 
     def _pieces(self) -> tuple[int, Integers]:
         """The number of connected pieces, and the piece of each cell."""
-        from scipy.sparse import coo_array, csgraph  # slow to import, and rarely needed
+        from slip.adjacency import pieces
 
-        adjacency = coo_array((np.ones(len(self.edges)), tuple(self.edges.T)), (self.size,) * 2)
-        return csgraph.connected_components(adjacency)
+        piece = pieces(self.size, self.edges)
+        return int(piece.max()) + 1, piece
 
     def _jump_heights(self, control: ArrayLike) -> tuple[NDArray, NDArray]:
         values = np.ravel(control)

@@ -71,13 +71,8 @@ class RootedForest:
 def _parents_first(graph: Graph) -> Integers:
     if graph.is_chain:
         return np.arange(graph.size)
-    from scipy.sparse import coo_array, csgraph  # slow to import, and chains do without
+    from slip.adjacency import breadth_first, pieces
 
-    def adjacency(edges: Integers) -> coo_array:
-        return coo_array((np.ones(len(edges)), tuple(edges.T)), (graph.size, graph.size))
-
-    _, tree_of = csgraph.connected_components(adjacency(graph.edges), directed=False)
-    _, roots = np.unique(tree_of, return_index=True)
-    joined = adjacency(np.vstack([graph.edges, np.column_stack([roots[:-1], roots[1:]])]))
-    order, _ = csgraph.breadth_first_order(joined, roots[0], directed=False)
-    return order.astype(np.int64)
+    _, roots = np.unique(pieces(graph.size, graph.edges), return_index=True)
+    joined = np.vstack([graph.edges, np.column_stack([roots[:-1], roots[1:]])])
+    return breadth_first(graph.size, joined)[0].astype(np.int64)

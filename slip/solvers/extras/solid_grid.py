@@ -8,8 +8,8 @@ around every number of cells. That covers all segment types of Definition 5.13 w
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array, csgraph
 
+from slip.adjacency import breadth_first, pieces
 from slip.arrays import Integers, Mask
 from slip.errors import InputError
 
@@ -29,7 +29,7 @@ class SolidGrid:
             raise InputError("A solid grid graph is a 2D mask with at least two cells.")
         self.edges, sides = _edges_and_sides(np.pad(self.mask, 1))
         faces = int(sides.max(initial=0)) + 1
-        if _labels(self.size, self.edges).any():
+        if pieces(self.size, self.edges).any():
             raise InputError("The cells are not connected, so they form no solid grid graph.")
         if self.size - len(self.edges) + faces != 2:  # Euler's formula
             raise InputError("The cells enclose a hole, so they form no solid grid graph.")
@@ -46,7 +46,7 @@ class SolidGrid:
         sizes = np.arange(1, self.size // 2 + 1)
         # A walk of several loops has one loop that is as good, so the first minimum is one loop.
         size = int(sizes[np.argmin(self.outline[sizes] / sizes)])
-        labels = _labels(self.size, np.delete(self.edges, self._walk_around(size), axis=0))
+        labels = pieces(self.size, np.delete(self.edges, self._walk_around(size), axis=0))
         part = np.zeros_like(self.mask)
         part[self.mask] = labels == np.bincount(labels).argmin()
         return float(self.outline[size] / size), part
@@ -94,17 +94,9 @@ def _edges_and_sides(padded: Mask) -> tuple[Integers, Integers]:
 
 def _flow_to_root(size: int, edges: Integers) -> Integers:
     """Along each edge, if every cell sends one unit to cell 0 through a spanning tree."""
-    order, parent = csgraph.breadth_first_order(_adjacency(size, edges), 0, directed=False)
+    order, parent = breadth_first(size, edges)
     below = np.ones(size, dtype=np.int64)
     for cell in order[:0:-1]:
         below[parent[cell]] += below[cell]
     tail, head = edges.T
     return below[tail] * (parent[tail] == head) - below[head] * (parent[head] == tail)
-
-
-def _labels(size: int, edges: Integers) -> Integers:
-    return csgraph.connected_components(_adjacency(size, edges), directed=False)[1]
-
-
-def _adjacency(size: int, edges: Integers) -> coo_array:
-    return coo_array((np.ones(len(edges)), tuple(edges.T)), (size, size))

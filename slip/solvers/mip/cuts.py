@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
+from slip.adjacency import pieces
 from slip.arrays import Floats, Integers, Mask
 from slip.graph import Graph
 from slip.solvers.mip.model import INTEGRALITY
@@ -84,8 +84,7 @@ def largest_component(node: Node, *, one_value: bool = True) -> Mask:
     joined = node.fractional[tail] & node.fractional[head] & (graph.jump_weights > 0)
     if one_value:
         joined &= control[tail] == control[head]
-    adjacency = coo_array((np.ones(joined.sum()), (tail[joined], head[joined])), (graph.size,) * 2)
-    labels = csgraph.connected_components(adjacency, directed=False)[1]
+    labels = pieces(graph.size, graph.edges[joined])
     return labels == np.bincount(labels[node.fractional]).argmax()
 
 
