@@ -12,6 +12,7 @@ dependencies:
   - c-compiler
   - cxx-compiler
   - click>=8.1,<9
+  - jinja2>=3.1.6,<4
   - matplotlib-base>=3.9,<4
   - numpy>=2,<3
   - pillow>=11,<14

@@ -1,0 +1,30 @@
+"""`slip report`."""
+
+from pathlib import Path
+
+import click
+
+_PATH = click.Path(path_type=Path, readable=False)
+
+
+@click.command()
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=_PATH)
+@click.option(
+    "--out",
+    metavar="FILE",
+    type=_PATH,
+    default="report.html",
+    help="The page, by default report.html. It replaces no file but an earlier report.",
+)
+def report(folders: tuple[Path, ...], out: Path) -> None:
+    """Write an HTML page about one or more runs.
+
+    Each DIR is the folder of a run or of a sweep. The page has their results, their figures and a
+    slider through the iterates, and needs no other file.
+    """
+    from slip.io.report.page import write_report
+    from slip.io.text import expand_home
+
+    out = expand_home(out)
+    write_report([expand_home(folder) for folder in folders], out)
+    click.echo(f"Wrote {click.format_filename(out)}")

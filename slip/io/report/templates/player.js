@@ -1,0 +1,125 @@
+// The sliders. player.py prepares their data, and explains levels and stretches.
+
+const PLAY_SECONDS = 8;
+const MOST_SECONDS_PER_ITERATE = 0.25;
+
+async function unpack(text) {
+  const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const n = planes.length / 4;
+  return new Int32Array(n).map(
+    (_, k) => planes[k] | (planes[n + k] << 8) | (planes[2 * n + k] << 16) | (planes[3 * n + k] << 24),
+  );
+}
+
+/** The levels of one iterate at a time, reached by doing or undoing the changes on the way. */
+class Iterates {
+  constructor({ grids, offsets }, stretches) {
+    const n = stretches.length / 3;
+    [this.gaps, this.lengths, this.rises] = [0, n, 2 * n].map((k) => stretches.subarray(k, k + n));
+    this.grids = grids;
+    this.offsets = offsets;
+  }
+
+  seek(index) {
+    const grid = this.grids.findLast(({ first }) => first <= index);
+    if (grid !== this.grid) {
+      this.grid = grid;
+      this.levels = new Uint16Array(grid.shape.reduce((a, b) => a * b));
+      this.index = grid.first - 1;
+    }
+    while (this.index < index) this.change(++this.index, 1);
+    while (this.index > index) this.change(this.index--, -1);
+  }
+
+  change(index, sign) {
+    const { gaps, lengths, rises, levels, offsets } = this;
+    for (let k = offsets[index], cell = 0; k < offsets[index + 1]; k++) {
+      cell += gaps[k];
+      for (const end = cell + lengths[k]; cell < end; cell++) levels[cell] += sign * rises[k];
+    }
+  }
+}
+
+/** A pixel for each cell, with x to the right and y upwards. */
+function drawImage(canvas, { grid, levels }, { colours }) {
+  const [width, height] = grid.shape;
+  const palette = new Uint32Array(Uint8Array.from(colours.flatMap((rgb) => [...rgb, 255])).buffer);
+  const image = new ImageData(width, height);
+  const pixels = new Uint32Array(image.data.buffer);
+  for (let ix = 0; ix < width; ix++) {
+    for (let iy = 0; iy < height; iy++) {
+      pixels[(height - 1 - iy) * width + ix] = palette[levels[ix * height + iy]];
+    }
+  }
+  Object.assign(canvas, { width, height });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+}
+
+/** The vertical axis of SVG points down. */
+function drawStairs(path, { grid, levels }, { values }) {
+  let steps = `M0 ${-values[levels[0]]}`;
+  for (let cell = 1; cell < levels.length; cell++) {
+    if (levels[cell] === levels[cell - 1]) continue;
+    steps += `H${grid.borders?.[cell] ?? cell / levels.length}V${-values[levels[cell]]}`;
+  }
+  path.setAttribute("d", `${steps}H1`);
+}
+
+/** Lets the button run the slider to its end. Returns the function that stops it. */
+function animate(button, slider, show) {
+  const last = Number(slider.max);
+  const perSecond = Math.max(last / PLAY_SECONDS, 1 / MOST_SECONDS_PER_ITERATE);
+  let timer = null;
+
+  function stop() {
+    clearInterval(timer);
+    timer = null;
+    button.textContent = "Play";
+  }
+
+  function play() {
+    const from = slider.valueAsNumber % last;
+    const began = performance.now();
+    button.textContent = "Pause";
+    timer = setInterval(() => {
+      slider.value = from + Math.floor((perSecond * (performance.now() - began)) / 1000);
+      show();
+      if (slider.valueAsNumber === last) stop();
+    }, 40);
+  }
+
+  button.addEventListener("click", () => (timer === null ? play() : stop()));
+  return stop;
+}
+
+async function start(player) {
+  const find = (selector) => player.querySelector(selector);
+  const [slider, button, canvas, path] = ["input", "button", "canvas", "path"].map(find);
+  const data = JSON.parse(find("script").textContent);
+  const iterates = new Iterates(data, await unpack(data.stretches));
+
+  function show() {
+    iterates.seek(slider.valueAsNumber);
+    if (canvas) drawImage(canvas, iterates, data);
+    else drawStairs(path, iterates, data);
+    const texts = [...data.numbers[iterates.index].split(" "), iterates.grid.shape.join("×")];
+    const spoken = [...player.querySelectorAll(".readout dd")].map((field, k) => {
+      field.textContent = texts[k];
+      return `${field.previousElementSibling.textContent} ${texts[k]}`;
+    });
+    slider.setAttribute("aria-valuetext", spoken.join(", "));
+  }
+
+  slider.addEventListener("input", animate(button, slider, show));
+  slider.addEventListener("input", show);
+  slider.disabled = button.disabled = data.numbers.length === 1;
+  show();
+}
+
+for (const player of document.querySelectorAll(".player")) {
+  start(player)
+    .catch((error) => player.append(`This browser cannot show the iterates: ${error.message}`))
+    .finally(() => player.removeAttribute("aria-busy"));
+}
