@@ -20,15 +20,16 @@ if TYPE_CHECKING:
 def check(config: str, assignments: tuple[str, ...]) -> None:
     """Validate a config, and test its problem's gradient.
 
-    The Taylor test runs at the start and at a random control. If it fails, the exit status is 1.
+    CONFIG is a YAML file, or the name of a shipped one. The Taylor test runs at the start and at a
+    random control. If it fails, the exit status is 1.
     """
     import numpy as np
 
-    from slip.io.config import load_config
+    from slip.cli.config import read_config
     from slip.io.runner import execute
     from slip.methods.taylor import taylor_test
 
-    loaded = load_config(config, parse_assignments(assignments) | {"max_iterations": 0})
+    loaded = read_config(config, parse_assignments(assignments) | {"max_iterations": 0})
     if isinstance(loaded.start, str):  # the other named starts rely on the gradient
         loaded = dataclasses.replace(loaded, start="zero")
     start = execute(loaded, None)

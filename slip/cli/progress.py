@@ -59,7 +59,8 @@ def print_summary(result: Result, folder: Path) -> None:
         "TV": f"{result.tv:.7g}",
         "grid": f"{_cells(result)} cells"
         + (f" in {len(result.patches)} patches" if len(result.patches) > 1 else ""),
-        "work": f"{result.iterations} iterations, {result.subproblems} subproblems",
+        "work": f"{_count(result.iterations, 'iteration')}, "
+        f"{_count(result.subproblems, 'subproblem')}",
         "time": f"{seconds['total']:.2f} s: set-up {seconds['setup']:.2f}, "
         f"PDE {seconds['pde']:.2f}, subproblems {seconds['subproblems']:.2f}",
         "status": result.status,
@@ -69,6 +70,10 @@ def print_summary(result: Result, folder: Path) -> None:
     click.echo()
     for label, text in lines.items():
         click.echo(f"{click.style(f'{label:<8}', bold=True)}{text}")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _cells(result: Result) -> str:

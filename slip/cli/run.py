@@ -21,18 +21,21 @@ def run(
     """Optimise the problem of a config.
 
     CONFIG is a YAML file, or the name of a shipped one, such as ad2d.
+
+    \b
+    slip run ad2d --set n=32 --set alpha=4e-4
     """
     if resume and overwrite:
         raise click.UsageError("Give --resume or --overwrite, not both.")
+    from slip.cli.config import read_config
     from slip.cli.progress import print_summary, showing_progress
-    from slip.io.config import load_config
     from slip.io.run_folder import choose_folder
     from slip.io.runner import execute
     from slip.methods.team import Team
 
     comm = join_world()
     with closing(Team(comm, threads=1)) as team:
-        loaded = team.on_all(lambda: load_config(config, parse_assignments(assignments)))
+        loaded = team.on_all(lambda: read_config(config, parse_assignments(assignments)))
         folder = team.on_root(lambda: choose_folder(out, loaded.name, resume=resume))
     with showing_progress(folder, silent=team.rank > 0) as show:
         result = execute(

@@ -28,9 +28,13 @@ def _parse_values(context: click.Context, option: click.Option, text: str | None
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@click.option("--solver", default="auto", show_default=True, metavar="NAME", help="The solver.")
-@click.option("--option", multiple=True, metavar="KEY=VALUE", help="An option of the solver.")
-@click.option("--time-limit", type=click.FloatRange(0), metavar="SECONDS", help="For each file.")
+@click.option("--solver", default="auto", metavar="NAME", help="By default auto. See slip info.")
+@click.option(
+    "--option", multiple=True, metavar="KEY=VALUE", help="A solver option. Can be repeated."
+)
+@click.option(
+    "--time-limit", type=click.FloatRange(0), metavar="SECONDS", help="Limit for each file."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
 @click.option("--alpha", type=click.FloatRange(0), metavar="X", help="Use this price of a jump.")
 @click.option("--radius", type=click.IntRange(0), metavar="CELLS", help="Use this radius.")
@@ -45,7 +49,11 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Solve stored subproblems.
 
     FILE is an .npz file, a folder of them, or an array of costs as .npy, CSV or text. In a PATH,
-    {} stands for the name of each file.
+    {} stands for the name of each file. A run keeps its subproblems with store_subproblems:
+
+    \b
+    slip run ad2d --set n=32 --set store_subproblems=true --out runs/stored
+    slip solve runs/stored --solver exact
     """
     from slip.io.instances import load_subproblem
     from slip.io.validation import solver_with_options
@@ -59,6 +67,11 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     for name, outputs in zip(names, _outputs(names, options), strict=True):
         prefix = ""
         try:
+            if Path(name).is_dir():
+                raise InputError(
+                    f"The folder {name} holds no subproblem files. "
+                    "A run keeps them with --set store_subproblems=true."
+                )
             control = options["control"] and _path_for(name, options["control"])
             sub = load_subproblem(name, **given, control=control)
             prefix = f"{name}: "  # so far, the messages name the file
@@ -77,7 +90,12 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
 
 def _expand(file: str) -> list[str]:
     inside = sorted(Path(file).rglob("*.npz")) if Path(file).is_dir() else []
-    return [str(path) for path in inside] or [file]
+    return [str(path) for path in inside if not _is_record_of_a_run(path)] or [file]
+
+
+def _is_record_of_a_run(path: Path) -> bool:
+    is_named_so = path.stem in ("checkpoint", "iterates", "patches")
+    return is_named_so and path.with_name("summary.json").exists()
 
 
 def _path_for(name: str, pattern: str) -> Path:

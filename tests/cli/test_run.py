@@ -38,6 +38,14 @@ def test_an_exception_in_the_problem_is_located_and_leaves_no_empty_folder(cli, 
     assert not (tmp_path / "out").exists()
 
 
+def test_a_problem_file_or_run_folder_as_config_points_to_the_config(cli, tmp_path, no_drawing):
+    ran = cli("run", write_config(tmp_path, "max_iterations: 1"), "--out", "out")
+    assert "work    1 iteration, " in ran.output
+    assert "a YAML file with 'problem: fit.py:Name'" in cli("check", "fit.py").output
+    assert "is out/config.yaml" in cli("run", "out").output
+    assert cli("run", "out/config.yaml", "--out", "out", "--resume").exit_code == 0
+
+
 @pytest.mark.parametrize("how", ["interrupt", "closed pipe"])
 def test_a_run_ends_quietly_and_leaves_its_folder(tmp_path, how):
     path = write_config(tmp_path, base="problem: fit.py:Fit\nn: 20000\nalpha: 1e-2\nradius: 1")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import slip
+from tests.toys import write_config
 
 
 @pytest.fixture
@@ -28,6 +29,16 @@ def test_bounds_picture_step_and_export(cli, example, tmp_path):
     assert (line["lp_bound"], line["fractional_cells"]) == (pytest.approx(-0.5), 4)
     assert -0.5 - 1e-9 <= line["dual_decomposition_bound"] <= 0
     assert sorted(path.name for path in (tmp_path / "o").iterdir()) == ["a.lp", "a.npy", "a.png"]
+
+
+def test_a_run_folder_stands_for_its_stored_subproblems(cli, tmp_path, no_drawing):
+    config = write_config(tmp_path, "patches: SQR2")
+    stored = slip.run_config(config, {"store_subproblems": True}, out="stored")
+    done = cli("solve", "stored")
+    assert (done.exit_code, done.stdout.count("\n")) == (0, stored.subproblems)
+    slip.run_config(config, out="bare")
+    done = cli("solve", "bare")
+    assert (done.exit_code, "--set store_subproblems=true" in done.stderr) == (1, True)
 
 
 def test_a_chain_file_takes_what_it_lacks_from_flags(cli, tmp_path):
