@@ -6,7 +6,7 @@ import pytest
 
 import slip
 from slip.io import plots
-from tests.io.test_manual import examples
+from tests.docs.manual import blocks
 
 
 def summary(folder):
@@ -15,8 +15,8 @@ def summary(folder):
 
 def stored_iterates(folder):
     """Read with the manual's recipe."""
-    names = {"np": np}
-    exec(examples("formats.md", "python")[0], names)
+    names = {}
+    exec(next(b.text for b in blocks("docs/formats.md") if "def iterates" in b.text), names)
     return names["iterates"](folder / "iterates.npz")
 
 

@@ -8,7 +8,6 @@ import pytest
 import slip
 from slip import kernels
 from slip.solvers import Feature, registry
-from tests.io.test_manual import examples
 
 SUB = slip.Subproblem([[-3, 1], [1, 1]], np.zeros((2, 2)), radius=1)
 
@@ -19,12 +18,6 @@ class Answering:
 
     def solve(self, sub, time_limit=None):
         return self.answer(sub)
-
-
-def test_the_manuals_own_solver_runs():
-    names = {}
-    exec(examples("solvers.md", "python")[0], names)
-    assert slip.solve(SUB, names["BestSingleFlip"]()).status == "feasible"
 
 
 def test_an_entry_point_adds_a_solver_by_name(monkeypatch):

@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -84,16 +81,6 @@ def test_a_faulty_plugin_is_named(options, message):
     parameters = BRANCH_EARLY if "branching" in options else {}
     with pytest.raises(slip.InputError, match=message):
         slip.solve(gentle_slope(5), "scip", parameters=parameters, **options)
-
-
-def test_the_examples_in_the_manual_run():
-    page = (Path(__file__).parents[3] / "docs" / "mip.md").read_text(encoding="utf-8")
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    solution = names["solution"]
-    assert solution.details["cuts"] > 0
-    assert solution.objective == pytest.approx(slip.solve(names["sub"], "highs").objective)
-    assert names["lp"].bound <= names["dual"].bound <= solution.objective
 
 
 @pytest.mark.parametrize("seed", range(3))
