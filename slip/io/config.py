@@ -16,6 +16,7 @@ from slip.io.config_keys import Count as Count
 from slip.io.config_keys import PatchKeys, Settings
 from slip.io.config_keys import Seconds as Seconds
 from slip.io.config_keys import Table as Table
+from slip.io.config_keys import Value as Value
 from slip.io.document import Document, match_name
 from slip.io.problem_source import find_problem
 from slip.io.start_file import read_start
