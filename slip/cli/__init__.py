@@ -11,6 +11,7 @@ from slip.cli.interrupts import answer_interrupts
 from slip.cli.mpi import mpiexec
 from slip.cli.new import new
 from slip.cli.report import report
+from slip.cli.reproduce import reproduce
 from slip.cli.run import run
 from slip.cli.solve import solve
 from slip.cli.sweep import sweep
@@ -24,7 +25,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, sweep, report, solve, check, new, info, mpiexec],
+    commands=[run, sweep, reproduce, report, solve, check, new, info, mpiexec],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="slip", message="slip %(version)s")

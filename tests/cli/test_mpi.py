@@ -68,3 +68,10 @@ class Fit:
     assert done.returncode != 0
     assert done.stderr.count("fit.py, line 5: ValueError: only here") == 1
     assert "Traceback" not in done.stderr
+
+
+def test_ranks_serve_an_experiment(tmp_path):
+    done = on_two_ranks("branch_and_price", "--quick", "--out", tmp_path, command="reproduce")
+    assert (done.returncode, done.stderr, done.stdout.count("README.md")) == (0, "", 1)
+    page = " ".join((tmp_path / "README.md").read_text().split())
+    assert "1 of 1 runs" in page and "at a time: 1" in page and "not complete" not in page

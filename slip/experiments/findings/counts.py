@@ -1,0 +1,42 @@
+"""Rows that count subproblems and the answers to them."""
+
+from collections.abc import Sequence
+
+from slip.experiments.measurements import (
+    Finished,
+    Measurements,
+    Solved,
+    by_size_and_alpha,
+    count_status,
+)
+from slip.experiments.table import Row, Table, beside, pairs
+
+ANSWER_COLUMNS = {"solved": "d", "proved": "d", "best step": "d", "at time limit": "d"}
+ANSWER_NOTES = (
+    '"Solved" counts the subproblems that the solver was given, and "best step" those on which no '
+    "solver found a better one. A solve that reached its time limit counts with the time it took, "
+    "so a time is too low wherever that happened."
+)
+GAP_NOTES = (
+    "As in Gurobi, a gap is in percent of the objective with α·TV of the control added back. Where "
+    "that is 0, the gap is left out."
+)
+
+
+def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
+    return {
+        "solved": len(solved),
+        "proved": count_status(solved, "optimal"),
+        "best step": sum(map(found.is_best, solved)),
+        "at time limit": count_status(solved, "time_limit"),
+    }
+
+
+def subproblem_counts(number: str, runs: Sequence[Finished], notes: str, *, total: bool) -> Table:
+    rows = [
+        {"N": n, "α": alpha, "subproblems": sum(len(each.instances) for each in group)}
+        for (n, alpha), group in by_size_and_alpha(runs, lambda each: each.run, total=total).items()
+    ]
+    columns = {"N": "", "α": "", **pairs(["subproblems"], "d")}
+    rows = beside(rows, number, on=["N", "α"])
+    return Table(number, "number of subproblems", columns, 2, rows, notes)

@@ -1,0 +1,216 @@
+"""Subproblems in 2D: section 10.1.2."""
+
+from collections.abc import Sequence
+from statistics import fmean, median
+
+import numpy as np
+
+from slip.experiments.definition import MIP_SOLVERS
+from slip.experiments.findings import drawing
+from slip.experiments.findings.counts import (
+    ANSWER_COLUMNS,
+    ANSWER_NOTES,
+    GAP_NOTES,
+    answer_counts,
+    subproblem_counts,
+)
+from slip.experiments.measurements import (
+    Measurements,
+    Solved,
+    by_size_and_alpha,
+    count_status,
+    finite_gaps,
+    grouped,
+    scaled_total,
+    seconds_of,
+)
+from slip.experiments.page import Findings, Picture
+from slip.experiments.table import Row, Table, beside, pairs, published
+
+#: Percent, at N = 96, from the text of section 10.1.2.
+_PUBLISHED_GAPS = {"none": 2.6, "p-b-c": 2.3}
+
+_DIFFERENCES = (
+    "The subproblems come from our own runs with `auto`. At N = 96 the published runs often "
+    "stopped Gurobi at its time limit, so they could take other steps and go another way.",
+    "The switches run on SCIP with one thread, on a sample and with a short time limit. The "
+    "published ones ran on Gurobi 10 with eight cores, on all subproblems, for up to an hour each. "
+    "A sample this small does not rank the switches.",
+    "Gurobi counted a subproblem as solved at a gap of 1e-4. Here, proved means no gap.",
+    "The switches use the corrected cuts and heuristic, as the manual lists them.",
+    "`fast` and `exact` are not in the dissertation. Beside them stands p-b-c, its best.",
+)
+
+
+def findings(found: Measurements) -> Findings:
+    # The relaxation and the samples of one radius are there for Figure 10.5 alone.
+    solved = [s for s in found.solved if s.solves.solver != "lagrangian" and not s.solves.radius]
+    rows = _rows(found, solved)
+    keys, on = {"N": "", "solver": "", "switches": "", "α": ""}, ["N", "α", "switches"]
+    total = Table(
+        "10.9",
+        "seconds for all subproblems",
+        keys
+        | {"subproblems": "d", **ANSWER_COLUMNS, "mean gap": ".3g", "seconds measured": ".3g"}
+        | {**pairs(["seconds"], ".3g"), "published switches": ""},
+        len(keys),
+        beside(rows, "10.9", on),
+        f'{ANSWER_NOTES} Where fewer were solved than there are, "seconds" is an estimate: for '
+        "each α, the mean of those solved times the number of all. " + GAP_NOTES,
+    )
+    medians = Table(
+        "10.10",
+        "median seconds for a subproblem",
+        keys
+        | {"solved": "d", "at time limit": "d", **pairs(["median"], ".3g")}
+        | {"published switches": ""},
+        len(keys),
+        beside(rows, "10.10", on),
+        "The median is that of the subproblems solved. It is only a lower bound where half of "
+        "them or more reached the time limit.",
+    )
+    counts = subproblem_counts("10.8", found.runs, "Each run starts from zero.", total=False)
+    pictures = [_performance(solved), _gaps(solved), _hardness(found.solved)]
+    machine = "a laptop with eight Intel i7 cores at 2.5 GHz, with Gurobi 10.0.0"
+    return Findings(_DIFFERENCES, machine, [counts, total, medians], pictures)
+
+
+def _name(solved: Solved) -> str:
+    return f"{solved.solver} {solved.switches}".strip()
+
+
+def _by_size(solved: Sequence[Solved]) -> dict[int, list[Solved]]:
+    return dict(sorted(grouped(solved, lambda each: each.instance.run.n).items()))
+
+
+def _colours(solved: Sequence[Solved]) -> dict[str, str]:
+    return {name: f"C{index % 10}" for index, name in enumerate(grouped(solved, _name))}
+
+
+def _gaps_of(solved: Sequence[Solved]) -> list[float]:
+    return finite_gaps((each.instance, each.answer) for each in solved)
+
+
+def _rows(found: Measurements, solved: Sequence[Solved]) -> list[Row]:
+    instances = (instance for each in found.runs for instance in each.instances)
+    pools = by_size_and_alpha(instances, lambda each: each.run)
+    return [
+        {
+            "N": n,
+            "α": alpha,
+            "solver": solver,
+            "switches": switches,
+            "published switches": switches or "p-b-c",
+            "subproblems": len(pools[n, alpha]),
+            **answer_counts(found, group),
+            "mean gap": fmean(gaps) if (gaps := _gaps_of(group)) else None,
+            "seconds measured": sum(seconds_of(group)),
+            "seconds": scaled_total(group, pools[n, alpha]),
+            "median": median(seconds_of(group)),
+        }
+        for (solver, switches), own in grouped(solved, lambda s: (s.solver, s.switches)).items()
+        for (n, alpha), group in by_size_and_alpha(own, lambda each: each.instance.run).items()
+    ]
+
+
+def _performance(solved: Sequence[Solved]) -> Picture:
+    theirs = {(row["N"], row["α"], row["switches"]): row["median"] for row in published("10.10")}
+    sizes, colours = _by_size(solved), _colours(solved)
+    with drawing.panels([f"N = {n}" for n in sizes], share_y=True) as (figure, row):
+        for axes, (n, of_size) in zip(row, sizes.items(), strict=True):
+            for name, group in grouped(of_size, _name).items():
+                heuristic = group[0].solves.solver == "fast"
+                done = [
+                    each
+                    for each in group
+                    if each.answer.status == "optimal"
+                    or (heuristic and each.answer.status == "feasible")
+                ]
+                seconds = sorted(seconds_of(done))
+                times = [*(seconds[:1] or [min(seconds_of(group))]), *seconds]
+                shares = np.arange(len(times)) / len(group)
+                axes.step(
+                    [*times, max(seconds_of(group))],
+                    [*shares, shares[-1]],
+                    "--" if heuristic else "-",
+                    where="post",
+                    marker="" if seconds else "x",
+                    color=colours[name],
+                    label=drawing.plain(name + (", without a proof" if heuristic else "")),
+                )
+            for switches, marker in (("none", "s"), ("p-b-c", "D")):
+                if seconds_published := theirs.get((str(n), "all", switches)):
+                    style = drawing.PUBLISHED_STYLE | {"marker": marker, "color": "black"}
+                    label = f"published median, {switches}"
+                    axes.plot(float(seconds_published), 0.5, fillstyle="none", label=label, **style)
+            axes.set(xscale="log", xlabel="seconds", ylabel="share" if axes is row[0] else "")
+    notes = (
+        "The share of its subproblems that a solver has proved within a time. `fast` is drawn when "
+        "it answers, proved or not. A cross marks a solver that proved none."
+    )
+    return Picture("10.3", "performance plots", figure, notes)
+
+
+def _gaps(solved: Sequence[Solved]) -> Picture:
+    sizes = _by_size(solved)
+    n = max(sizes, default=0)
+    groups = grouped(sizes.get(n, []), _name)
+    with drawing.panels([f"N = {n}"] if groups else []) as (figure, row):
+        for axes in row:
+            samples = {}
+            for place, (name, group) in enumerate(groups.items()):
+                left = len(group) - count_status(group, "optimal")
+                samples[f"{name}\n{left} of {len(group)}"] = [
+                    gap for gap in _gaps_of(group) if gap > 0
+                ]
+                if n == 96 and (gap := _PUBLISHED_GAPS.get(group[0].switches)):
+                    style = drawing.PUBLISHED_STYLE
+                    axes.plot(place, np.log10(gap), label="published mean", **style)
+            drawing.violins(axes, samples)
+            axes.set(ylabel="gap in percent", xlabel="subproblems left open")
+    notes = (
+        f"The gaps of the subproblems that a solver left open. {GAP_NOTES} The published means are "
+        "those after an hour."
+    )
+    return Picture("10.4", "remaining gaps", figure, notes)
+
+
+def _hardness(solved: Sequence[Solved]) -> Picture:
+    fractional = {
+        each.instance: each.answer.details["fractional"]
+        for each in solved
+        if "fractional" in each.answer.details and each.solves.solver == "lagrangian"
+    }
+    exact = [
+        each
+        for each in solved
+        if each.instance in fractional
+        and (each.solves.solver in (*MIP_SOLVERS, "exact") and each.switches in ("", "none"))
+    ]
+    sizes = _by_size(exact)
+    radii = {n: max(each.instance.radius for each in group) for n, group in sizes.items()}
+    titles = [f"N = {n}, Δ = {radius}" for n, radius in radii.items()]
+    colours = {name: f"C{i}" for i, name in enumerate(grouped(exact, lambda s: s.solves.solver))}
+    with drawing.panels(titles, share_y=True) as (figure, row):
+        for axes, (n, of_size) in zip(row, sizes.items(), strict=True):
+            widest = [each for each in of_size if each.instance.radius == radii[n]]
+            for name, group in grouped(widest, lambda each: each.solves.solver).items():
+                cells = np.array([fractional[each.instance] for each in group])
+                seconds = np.array(seconds_of(group))
+                cut_short = np.array([each.answer.status == "time_limit" for each in group])
+                colour, label = colours[name], drawing.plain(name)
+                axes.plot(cells[~cut_short], seconds[~cut_short], ".", color=colour, label=label)
+                axes.plot(cells[cut_short], seconds[cut_short], "x", color=colour)
+                if np.ptp(cells) and (~cut_short).sum() > 2:
+                    ends = np.array([cells.min(), cells.max()])
+                    line = np.polyval(np.polyfit(cells, np.log(seconds), 1), ends)
+                    axes.plot(ends, np.exp(line), color=colour, linewidth=1)
+            label = "seconds" if axes is row[0] else ""
+            axes.set(yscale="log", xlabel="fractional cells", ylabel=label)
+    notes = (
+        "The subproblems with the full radius; the MIP solver runs without switches. A cross marks "
+        "a solve that reached its time limit. The lines fit the logarithm of the time, where the "
+        "published ones fit the time. The data of the published figure are not available; it shows "
+        "the time rising with the size of the component."
+    )
+    return Picture("10.5", "time over the size of the fractional component", figure, notes)

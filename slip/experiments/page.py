@@ -1,0 +1,138 @@
+"""Writing an experiment's tables and figures, and the page that leads to them."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from slip.experiments.definition import Experiment, Solves
+from slip.experiments.schedule import Outcome
+from slip.experiments.table import Table, escape, stem_of
+from slip.io import plots
+from slip.io.files import writing
+
+_SOURCE = (
+    "The published values are those of M. Severitt, *Integer Linear Programming for Trust-Region "
+    "Subproblems in Integer Optimal Control with Total Variation Regularization*, TU Dortmund, "
+    "2025."
+)
+
+
+@dataclass(frozen=True)
+class Picture:
+    number: str
+    title: str
+    figure: Figure
+    notes: str
+
+    @property
+    def file(self) -> str:
+        return f"{stem_of('figure', self.number)}.png"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`their_machine` completes "Published times come from other hardware: …"."""
+
+    differences: Sequence[str]
+    their_machine: str
+    tables: Sequence[Table]
+    pictures: Sequence[Picture] = ()
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How the figures came about."""
+
+    experiment: Experiment
+    outcome: Outcome
+    command: str
+    machines: Sequence[str]
+
+
+def write_findings(folder: Path, title: str, findings: Findings, origin: Origin) -> None:
+    method = _method(findings, origin)
+    for table in findings.tables:
+        table.write_csv(folder / f"{table.stem}.csv")
+        heading = f"# Table {table.number}: {table.title}"
+        more = _wrapped("[The experiment's page](README.md) says what differs, and what was run.")
+        parts = [heading, _wrapped(table.notes), more, table.markdown(), *method]
+        _write(folder / f"{table.stem}.md", parts)
+    links = [
+        f"- [Table {table.number}]({table.stem}.md) ([CSV]({table.stem}.csv)): {table.title}"
+        for table in findings.tables
+    ]
+    differences = [_wrapped(f"- {text}", indent="  ") for text in findings.differences]
+    parts = [f"# {title}", "\n".join(links), *method, "## What was run", *_coverage(origin)]
+    parts += ["## What differs from the publication", "\n".join(differences)]
+    for picture in findings.pictures:
+        plots.save(picture.figure, folder / picture.file)
+        parts += [f"## Figure {picture.number}: {picture.title}"]
+        parts += [f"![{picture.title}]({picture.file})", _wrapped(picture.notes)]
+    _write(folder / "README.md", parts)
+
+
+def _method(findings: Findings, origin: Origin) -> list[str]:
+    machines = " And: ".join(f"{escape(machine)}." for machine in origin.machines)
+    quick = ["**This is the quick size, which only shows that the experiment works.**"]
+    return [
+        "## Command and hardware",
+        textwrap.indent(origin.command, "    ", lambda line: True),
+        *(quick if origin.experiment.quick else []),
+        _wrapped(f"Measured on: {machines or 'nothing yet.'} Times are seconds of wall clock."),
+        _wrapped(f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."),
+    ]
+
+
+def _coverage(origin: Origin) -> list[str]:
+    outcome, found = origin.outcome, origin.outcome.measurements
+    text = (
+        f"{len(found.runs)} of {len(origin.experiment.runs)} runs, which took "
+        f"{outcome.seconds / 60:.1f} minutes of computing together with the solves below."
+    )
+    if outcome.missing:
+        text += (
+            f" **The experiment is not complete: {outcome.missing} of its tasks were not run.** "
+            "`--resume` goes on with them."
+        )
+    if not origin.experiment.solves:
+        return [_wrapped(text)]
+    lines = ["| Solver | Subproblems | Time limit | Solved |", "| --- | --- | ---: | ---: |"]
+    for solves in origin.experiment.solves:
+        name = escape(" ".join([solves.label or solves.solver, *solves.switches]))
+        limit = "none" if solves.time_limit is None else f"{solves.time_limit:g} s"
+        count = sum(each.solves is solves for each in found.solved)
+        lines.append(f"| {name} | {escape(_selection(solves))} | {limit} | {count} |")
+    check = (
+        f"Bounds that lie above a step found by another solver: {found.wrong_bounds()} "
+        f"of {len(found.solved)}."
+    )
+    return [_wrapped(text), "\n".join(lines), check]
+
+
+def _selection(solves: Solves) -> str:
+    chosen = "all"
+    if solves.sample:
+        how = f"slowest for {solves.slowest_for}" if solves.slowest_for else "at random"
+        chosen = f"{solves.sample} {how}, of each {solves.per}"
+    filters: dict[str, Sequence[object]] = {
+        "N": solves.n,
+        "start": solves.start,
+        "patches": solves.patches,
+        "radius": solves.radius,
+    }
+    named = [f"{key} = {', '.join(map(str, values))}" for key, values in filters.items() if values]
+    return "; ".join([chosen, *named])
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _write(path: Path, paragraphs: Sequence[str]) -> None:
+    with writing(path) as file:
+        file.write(("\n\n".join(paragraphs) + "\n").encode(errors="replace"))

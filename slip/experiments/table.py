@@ -1,0 +1,118 @@
+"""A table of our figures beside the published ones, as CSV and as Markdown."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from slip.io.files import write_table
+
+NOT_RUN = "not run"
+PUBLISHED = "published "
+
+type Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` maps each heading to the format of its numbers. The first `keys` name the row."""
+
+    number: str
+    title: str
+    columns: Mapping[str, str]
+    keys: int
+    rows: Sequence[Row]
+    notes: str
+
+    @property
+    def stem(self) -> str:
+        return stem_of("table", self.number)
+
+    def write_csv(self, path: Path) -> None:
+        write_table(path, list(self.columns), self._cells())
+
+    def markdown(self) -> str:
+        specs = list(self.columns.values())
+        lines = [
+            list(self.columns),
+            ["---" if index < self.keys else "---:" for index in range(len(specs))],
+            *(list(map(_shown, cells, specs)) for cells in self._cells()),
+        ]
+        return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+    def _cells(self) -> list[list[Any]]:
+        """The rows in order: numbers ascending, then texts as they first appear."""
+        cells = [[row.get(name) for name in self.columns] for row in self.rows]
+        texts: dict[tuple[int, Any], int] = {}
+
+        def place(column: int, cell: Any) -> tuple[float, int]:
+            try:
+                return float(cell), 0
+            except (TypeError, ValueError):
+                return math.inf, texts.setdefault((column, cell), len(texts))
+
+        cells.sort(key=lambda row: [place(*pair) for pair in enumerate(row[: self.keys])])
+        for row in cells:
+            ours = zip(self.columns, row, strict=True)
+            measured = [cell for name, cell in ours if not name.startswith(PUBLISHED)][self.keys :]
+            if all(cell is None for cell in measured):
+                row[self.keys] = NOT_RUN
+        return cells
+
+
+def published(number: str) -> list[dict[str, str]]:
+    """That table of Severitt (2025), with its digits as printed."""
+    path = files("slip.experiments") / "published" / f"{stem_of('table', number)}.csv"
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def beside(ours: Sequence[Row], number: str, on: Sequence[str]) -> list[Row]:
+    """Our rows with the published row of the same `on`, then the published rows that we lack.
+
+    Where a row has the entry "published KEY", that is compared in the place of KEY. Totals
+    stand side by side only if they are over the same N and α.
+    """
+    theirs = {tuple(row[key] for key in on): row for row in published(number)}
+    rows, met = [], set()
+    for row in ours:
+        key = tuple(str(row.get(PUBLISHED + name, row[name])) for name in on)
+        if row.get("α") == "all" and _parts(row, ours) != _parts(row, theirs.values()):
+            key = ()
+        rows.append(row | _prefixed(theirs.get(key, {})))
+        if key == tuple(str(row[name]) for name in on):
+            met.add(key)
+    unmet = [row for key, row in theirs.items() if key not in met]
+    return rows + [{name: row[name] for name in on} | _prefixed(row) for row in unmet]
+
+
+def pairs(names: Sequence[str], spec: str) -> dict[str, str]:
+    """Columns in which each of ours is followed by the published one."""
+    return {heading: spec for name in names for heading in (name, PUBLISHED + name)}
+
+
+def stem_of(kind: str, number: str) -> str:
+    return f"{kind}_{number.lower().replace('.', '_')}"
+
+
+def escape(text: str) -> str:
+    """Text that stays text in Markdown."""
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", " ".join(text.split()))
+
+
+def _parts(total: Row, rows: Iterable[Row]) -> set[tuple[str, str]]:
+    parts = {(str(row["N"]), row["α"]) for row in rows if row["α"] != "all"}
+    return {part for part in parts if str(total["N"]) in ("all", part[0])}
+
+
+def _prefixed(row: Mapping[str, str]) -> Row:
+    return {PUBLISHED + name: cell for name, cell in row.items()}
+
+
+def _shown(cell: Any, spec: str) -> str:
+    if cell is None or isinstance(cell, str):
+        return escape(cell or "")
+    return f"{cell:.0f}" if spec.endswith("g") and abs(cell) >= 999.5 else format(cell, spec)
