@@ -7,7 +7,6 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from slip.methods.result import Iterate
 
@@ -56,8 +55,8 @@ def _chart(
         heights += y
     if 0 < 10 * min(heights) < max(heights):
         axes.set_yscale("log")
-    if across == "iteration":
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    whole = across == "iteration"
+    axes.locator_params("x", nbins=5, integer=whole, min_n_ticks=1 if whole else 2)
     axes.set(xlabel=across, ylabel=up)
     axes.margins(0.08)
     axes.grid(color="0.92")

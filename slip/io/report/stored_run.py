@@ -20,7 +20,7 @@ from slip.errors import InputError
 from slip.grid import Grid
 from slip.io import run_folder
 from slip.io.array_file import read_arrays
-from slip.io.config import Value
+from slip.io.config_keys import Value
 from slip.io.document import Document
 from slip.io.text import decode
 from slip.methods.iterates import Change
@@ -137,7 +137,7 @@ def _read_history(path: Path, summary: Summary) -> list[Iterate]:
         if not np.isfinite(np.array(history, dtype=float)).all():
             raise InputError("It holds a number that is not finite.")
         if not history or not math.isclose(history[-1].objective, summary.objective, rel_tol=1e-6):
-            raise InputError("It does not lead to the result in summary.json.")
+            raise InputError("It does not match summary.json. If the run is going on, try again.")
     return history
 
 
