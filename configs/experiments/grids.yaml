@@ -32,7 +32,7 @@ solves:
   scip_96: {solver: scip, switches: [none, p-b-c], n: 96, sample: 1, per: run, time_limit: 45}
   # For Figure 10.5.
   fractional: {solver: lagrangian}
-  full_radius: {solver: scip, n: 32, radius: 64, sample: 20, time_limit: 30}
+  full_radius: {solver: scip, switches: none, n: 32, radius: 64, sample: 20, time_limit: 30}
 
 quick:
   runs:

@@ -91,7 +91,7 @@ def shrunk(words):
     words = [re.sub(r"^n=[\d,]+$", f"n={CELLS}", word) for word in words]
     words = [re.sub(r"^(alpha=[^,]+,[^,]+),.*", r"\1", word) for word in words]  # two of a sweep
     keys = {word.split("=")[0] for word in words}
-    flags = SHRINK.get(words[0], [])
+    flags = [] if words[:2] == ["reproduce", "mine.yaml"] else SHRINK.get(words[0], [])
     return words + [flag for flag in flags if flag.removeprefix("--set=").split("=")[0] not in keys]
 
 

@@ -170,7 +170,7 @@ def _gaps(solved: Sequence[Solved]) -> Picture:
             axes.set(ylabel="gap in percent", xlabel="subproblems left open")
     notes = (
         f"The gaps of the subproblems that a solver left open. {GAP_NOTES} The published means are "
-        "those after an hour."
+        "those after an hour, and over all subproblems, as is the mean gap in Table 10.9."
     )
     return Picture("10.4", "remaining gaps", figure, notes)
 
@@ -193,7 +193,8 @@ def _hardness(solved: Sequence[Solved]) -> Picture:
     colours = {name: f"C{i}" for i, name in enumerate(grouped(exact, lambda s: s.solves.solver))}
     with drawing.panels(titles, share_y=True) as (figure, row):
         for axes, (n, of_size) in zip(row, sizes.items(), strict=True):
-            widest = [each for each in of_size if each.instance.radius == radii[n]]
+            once = {(each.instance, each.solves.solver): each for each in of_size}  # samples meet
+            widest = [each for each in once.values() if each.instance.radius == radii[n]]
             for name, group in grouped(widest, lambda each: each.solves.solver).items():
                 cells = np.array([fractional[each.instance] for each in group])
                 seconds = np.array(seconds_of(group))
