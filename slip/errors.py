@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+#: What a reader of the dissertation may call our keys.
+_SYMBOLS = {"delta": "radius", "δ": "radius", "xi": "values", "ξ": "values", "α": "alpha"}
+
 
 class SlipError(Exception):
     """Base class of the errors that slip raises on purpose."""
@@ -22,5 +25,7 @@ class EvaluationError(SlipError):
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A suggestion to append to a message, or nothing if no known word is close."""
-    close = difflib.get_close_matches(word.lower(), list(known), n=1)
+    known, word = list(known), word.lower()
+    meant = _SYMBOLS.get(word)
+    close = [meant] if meant in known else difflib.get_close_matches(word, known, n=1)
     return f" Did you mean '{close[0]}'?" if close else ""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,12 @@ class ControlProblem:
         self._sensitivity = Vector(
             forms.derivative(tested, u), u.function_space, [y, u, self._adjoint]
         )
+
+    @cached_property
+    def _equation(self) -> StateEquation:
+        """Reached only if `__init__` has not set it."""
+        name = type(self).__name__
+        raise InputError(f"{name}.__init__ must call super().__init__(equation, objective).")
 
     def objective(self, control: ArrayLike) -> float:
         self._solve(control)

@@ -192,3 +192,12 @@ def test_newton_starts_from_the_guess():
     for sign in (1, -1):
         equation = fem.StateEquation(fem.interval(3), weak_form, guess=sign)
         assert equation.solve(4).x.array == pytest.approx(2 * sign, rel=1e-13)
+
+
+def test_a_forgotten_super_call_is_named():
+    class Forgetful(fem.ControlProblem):
+        def __init__(self, n):
+            self.mesh = fem.interval(n)
+
+    with pytest.raises(slip.SlipError, match=r"Forgetful.__init__ must call super\(\)"):
+        slip.optimize(Forgetful, 1e-3, n=4)

@@ -52,6 +52,7 @@ def test_all_mistakes_come_together_with_their_lines(config):
         ("problem: fit.py:Fit\nn: 4\nalpha: 0,001", "line 3: alpha is 0,001, with a comma"),
         ("problem: fit.py:Fit", "alpha is missing.\n  n is missing."),
         ("problem: add2d\nalpha: 1", "Did you mean 'ad2d'"),
+        ("problem: ad2d\nn: 4\nalpha: 1\nDelta: 4", "Did you mean 'radius'"),
         ("problem: fit.py:Fitt\nalpha: 1", "defines no 'Fitt'"),
         ("problem: lost.py:Fit\nalpha: 1", "lost.py does not exist"),
         ("solver: higs", "Did you mean 'highs'"),
