@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from slip.errors import InputError, did_you_mean
 from slip.experiments.catalogue import shipped_experiments
-from slip.io.config import Count, Seconds, Table, load_config, shipped_configs
+from slip.io.config import load_config, shipped_configs
+from slip.io.config_keys import Count, Seconds, Table
 from slip.io.document import Document, Key, match_name
 from slip.io.sweep import MAX_RUNS
 from slip.io.text import expand_home

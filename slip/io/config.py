@@ -12,11 +12,7 @@ from typing import Any
 from slip import fem
 from slip.errors import InputError, SlipError, did_you_mean
 from slip.io.array_file import read_arrays
-from slip.io.config_keys import Count as Count
 from slip.io.config_keys import PatchKeys, Settings
-from slip.io.config_keys import Seconds as Seconds
-from slip.io.config_keys import Table as Table
-from slip.io.config_keys import Value as Value
 from slip.io.document import Document, match_name
 from slip.io.problem_source import find_problem
 from slip.io.start_file import read_start

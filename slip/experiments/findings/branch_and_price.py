@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from statistics import fmean
 
-from slip.experiments.findings.counts import ANSWER_COLUMNS, ANSWER_NOTES, answer_counts
+from slip.experiments.findings.common import ANSWER_COLUMNS, ANSWER_NOTES, answer_counts
 from slip.experiments.measurements import Answer, Measurements, grouped
 from slip.experiments.page import Findings
 from slip.experiments.table import Table, beside, pairs

@@ -7,10 +7,11 @@ import numpy as np
 
 from slip.experiments.definition import MIP_SOLVERS, Solves
 from slip.experiments.findings import drawing
-from slip.experiments.findings.counts import (
+from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
     answer_counts,
+    by_size_table,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -98,10 +99,9 @@ def _other_times(runs: Sequence[Finished]) -> Table:
         {"N": n, "α": alpha, "seconds": sum(other(each.seconds) for each in group)}
         for (n, alpha), group in by_size_and_alpha(runs, lambda each: each.run, total=True).items()
     ]
-    columns = {"N": "", "α": "", **pairs(["seconds"], ".3g")}
     notes = "Summed over the three starts, without the set-up and the relaxation."
-    rows = beside(rows, "10.3", on=["N", "α"])
-    return Table("10.3", "seconds of the runs outside their subproblems", columns, 2, rows, notes)
+    title = "seconds of the runs outside their subproblems"
+    return by_size_table("10.3", title, pairs(["seconds"], ".3g"), rows, notes)
 
 
 def _cumulative_times(runs: Sequence[Finished], solved: Sequence[Solved]) -> Table:
@@ -116,15 +116,13 @@ def _cumulative_times(runs: Sequence[Finished], solved: Sequence[Solved]) -> Tab
                 rows[key][solver] = scaled_total(group, pools[key])
                 share = 100 * len(group) / len(pools[key])
                 rows[key]["% measured"] = min(share, rows[key].get("% measured", share))
-    columns = {"N": "", "α": "", "auto": ".3g", **pairs(["astar", "top"], ".3g")}
+    columns = {"auto": ".3g", **pairs(["astar", "top"], ".3g"), "% measured": ".3g"}
     notes = (
         'Summed over the three starts. Where "% measured" is below 100, a solver got only that '
         "share of the subproblems, and its figure is an estimate: their mean times the number of "
         "all."
     )
-    table = beside(list(rows.values()), "10.4", on=["N", "α"])
-    columns["% measured"] = ".3g"
-    return Table("10.4", "seconds for all subproblems", columns, 2, table, notes)
+    return by_size_table("10.4", "seconds for all subproblems", columns, [*rows.values()], notes)
 
 
 def _by_method(runs: Sequence[Finished], row_of: Callable[[dict[str, Finished]], Row]) -> list[Row]:
@@ -144,16 +142,15 @@ def _objectives(runs: Sequence[Finished]) -> Table:
             ends["SUR"] = starts["sur"].first_objective
         return {name: end / relaxed - 1 for name, end in ends.items()} | {"relaxed F": relaxed}
 
-    columns = {"N": "", "α": "", **pairs([*_METHODS.values(), "SUR"], ".5f")}
-    columns |= pairs(["relaxed F"], ".6f")
+    columns = pairs([*_METHODS.values(), "SUR"], ".5f") | pairs(["relaxed F"], ".6f")
     notes = (
         "Each figure is J/F − 1, where F is what the relaxation without TV reached. SLIP(1) to "
         "SLIP(3) start from `relaxed`, `zero` and `mean`. SUR is sum-up rounding alone, and "
         "SLIP(SUR) starts from it. The published F is from the data that Paul Manns and Marvin "
         "Severitt released with their paper (github.com/paulmanns/ijoc-2022-06-OA-170)."
     )
-    rows = beside(_by_method(runs, row_of), "10.5", on=["N", "α"])
-    return Table("10.5", "objective values against the relaxation", columns, 2, rows, notes)
+    title = "objective values against the relaxation"
+    return by_size_table("10.5", title, columns, _by_method(runs, row_of), notes)
 
 
 def _run_times(runs: Sequence[Finished]) -> Table:
@@ -162,14 +159,15 @@ def _run_times(runs: Sequence[Finished]) -> Table:
         parts += [("sur", "SUR", "setup"), ("relaxed", "BFGS", "setup")]
         return {name: starts[start].seconds[part] for start, name, part in parts if start in starts}
 
-    columns = {"N": "", "α": "", **pairs([*_METHODS.values(), "SUR", "BFGS"], ".2f")}
+    columns = pairs([*_METHODS.values(), "SUR", "BFGS"], ".2f")
     notes = (
         "The methods are those of Table 10.5. A time includes the set-up of the problem, and the "
         "relaxation where the start needs it. SUR and BFGS are the set-up times of SLIP(SUR) and "
         "SLIP(1). They were published once for each N."
     )
-    rows = beside(_by_method(runs, row_of), "10.6", on=["N", "α"])
-    return Table("10.6", "seconds for each method", columns, 2, rows, notes)
+    return by_size_table(
+        "10.6", "seconds for each method", columns, _by_method(runs, row_of), notes
+    )
 
 
 def _distributions(solved: Sequence[Solved]) -> Picture:

@@ -7,7 +7,7 @@ import numpy as np
 
 from slip.experiments.definition import MIP_SOLVERS
 from slip.experiments.findings import drawing
-from slip.experiments.findings.counts import (
+from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
     GAP_NOTES,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean, median
 
 from slip.experiments.findings import drawing
-from slip.experiments.findings.counts import GAP_NOTES
+from slip.experiments.findings.common import GAP_NOTES
 from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
 from slip.experiments.measurements import (
     Answer,

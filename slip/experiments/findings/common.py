@@ -1,6 +1,6 @@
-"""Rows that count subproblems and the answers to them."""
+"""The columns, notes and tables that several experiments have."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from slip.experiments.measurements import (
     Finished,
@@ -32,11 +32,17 @@ def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
     }
 
 
+def by_size_table(
+    number: str, title: str, columns: Mapping[str, str], rows: Sequence[Row], notes: str
+) -> Table:
+    """A table with a row for each N and α."""
+    keys = {"N": "", "α": ""}
+    return Table(number, title, {**keys, **columns}, 2, beside(rows, number, on=[*keys]), notes)
+
+
 def subproblem_counts(number: str, runs: Sequence[Finished], notes: str, *, total: bool) -> Table:
     rows = [
         {"N": n, "α": alpha, "subproblems": sum(len(each.instances) for each in group)}
         for (n, alpha), group in by_size_and_alpha(runs, lambda each: each.run, total=total).items()
     ]
-    columns = {"N": "", "α": "", **pairs(["subproblems"], "d")}
-    rows = beside(rows, number, on=["N", "α"])
-    return Table(number, "number of subproblems", columns, 2, rows, notes)
+    return by_size_table(number, "number of subproblems", pairs(["subproblems"], "d"), rows, notes)
