@@ -67,11 +67,14 @@ class Solves:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One optimisation, with what tells it from the others in a table."""
+    """One optimisation, with what tells it from the others in a table.
+
+    `written` has the keys that the user gave, without the defaults, which a release may add to.
+    """
 
     config: Path
     overrides: dict[str, Any]
-    resolved: dict[str, Any]
+    written: dict[str, Any]
     n: int
     alpha: str
     start: str
@@ -121,6 +124,9 @@ def load_experiment(name: str, overrides: Mapping[str, Any], *, quick: bool) -> 
     document.raise_mistakes(name)
 
     config = shipped_configs().get(valid["config"]) or document.locate(("config",), valid["config"])
+    if not config.is_file():
+        hint = did_you_mean(valid["config"], shipped_configs())
+        raise InputError(f"{name}: There is no config file '{config}'.{hint}")
     runs = [
         _run(config, dict(zip(grid, values, strict=True)))
         for grid in grids.values()
@@ -185,7 +191,7 @@ def _run(path: Path, point: dict[str, Any]) -> Run:
     return Run(
         path,
         overrides,
-        config.resolved(),
+        Document.read(path).data | point,
         settings.n,
         f"{settings.alpha:.3g}",
         str(settings.start),

@@ -17,6 +17,10 @@ PUBLISHED = "published "
 type Row = dict[str, Any]
 
 
+class AtLeast(float):
+    """A time that a limit has cut short. Markdown shows it with ≥."""
+
+
 @dataclass(frozen=True)
 class Table:
     """`columns` maps each heading to the format of its numbers. The first `keys` name the row."""
@@ -115,4 +119,5 @@ def _prefixed(row: Mapping[str, str]) -> Row:
 def _shown(cell: Any, spec: str) -> str:
     if cell is None or isinstance(cell, str):
         return escape(cell or "")
-    return f"{cell:.0f}" if spec.endswith("g") and abs(cell) >= 999.5 else format(cell, spec)
+    digits = f"{cell:.0f}" if spec.endswith("g") and abs(cell) >= 999.5 else format(cell, spec)
+    return f"≥ {digits}" if isinstance(cell, AtLeast) else digits

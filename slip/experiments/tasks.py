@@ -38,7 +38,7 @@ class RunTask:
 
     @cached_property
     def record(self) -> Path:
-        return self.work / f"run-{_digest(self.run.resolved, self.store)}" / "run.json"
+        return self.work / f"run-{_digest(self.run.written, self.store)}" / "run.json"
 
     def __str__(self) -> str:
         return f"The run {self.run}"

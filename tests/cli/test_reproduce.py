@@ -190,3 +190,10 @@ def test_mistakes_are_named_before_anything_runs(cli, words, message):
     done = cli("reproduce", *words, "--out", "out")
     assert (done.exit_code > 0, message in done.output) == (True, True), done.output
     assert "Traceback" not in done.output and not Path("out").exists()
+
+
+def test_a_time_at_its_limit_is_marked_as_too_low(cli):
+    cli("reproduce", "branch_and_price", "--quick", "--out=out", "--set=solves.scip.time_limit=0")
+    rows = Path("out/table_a_1.md").read_text().splitlines()
+    assert [row.split()[3] for row in rows if row.startswith("| 8 ") and "≥" in row] == ["scip"]
+    assert min(float(row["mean"]) for row in table("a_1") if row["N"] == "8") > 0

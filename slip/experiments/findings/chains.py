@@ -12,6 +12,7 @@ from slip.experiments.findings.common import (
     ANSWER_NOTES,
     answer_counts,
     by_size_table,
+    marking_limits,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -87,6 +88,7 @@ def _solve_times(found: Measurements) -> Table:
         f"The geometric mean is shifted by {_SHIFT} s. {ANSWER_NOTES} The published SCIP solved "
         "all subproblems up to N = 2048, and beyond that 50 at random and the 50 slowest for A\\*."
     )
+    rows = [marking_limits(row, "mean", "median", "geometric mean") for row in rows]
     rows = beside(rows, "10.2", on=["N", "solver"])
     return Table("10.2", "seconds for a subproblem", columns, 2, rows, notes)
 

@@ -9,13 +9,16 @@ from slip.experiments.measurements import (
     by_size_and_alpha,
     count_status,
 )
-from slip.experiments.table import Row, Table, beside, pairs
+from slip.experiments.table import AtLeast, Row, Table, beside, pairs
 
 ANSWER_COLUMNS = {"solved": "d", "proved": "d", "best step": "d", "at time limit": "d"}
+LIMIT_NOTES = (
+    "A solve that reached its time limit counts with the time it took, and ≥ marks the figures "
+    "that are too low for that reason."
+)
 ANSWER_NOTES = (
     '"Solved" counts the subproblems that the solver was given, and "best step" those on which no '
-    "solver found a better one. A solve that reached its time limit counts with the time it took, "
-    "so a time is too low wherever that happened."
+    "solver found a better one. " + LIMIT_NOTES
 )
 GAP_NOTES = (
     "As in Gurobi, a gap is in percent of the objective with α·TV of the control added back. Where "
@@ -30,6 +33,15 @@ def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
         "best step": sum(map(found.is_best, solved)),
         "at time limit": count_status(solved, "time_limit"),
     }
+
+
+def marking_limits(row: Row, *times: str) -> Row:
+    """Mark those of the row's times that solves at their limit have cut short."""
+    short = row["at time limit"]
+    for name in times:
+        if short and row[name] is not None and (name != "median" or 2 * short >= row["solved"]):
+            row[name] = AtLeast(row[name])
+    return row
 
 
 def by_size_table(

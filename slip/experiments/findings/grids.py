@@ -11,7 +11,9 @@ from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
     GAP_NOTES,
+    LIMIT_NOTES,
     answer_counts,
+    marking_limits,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -45,7 +47,7 @@ _DIFFERENCES = (
 def findings(found: Measurements) -> Findings:
     # The relaxation and the samples of one radius are there for Figure 10.5 alone.
     solved = [s for s in found.solved if s.solves.solver != "lagrangian" and not s.solves.radius]
-    rows = _rows(found, solved)
+    rows = [marking_limits(row, "seconds", "median") for row in _rows(found, solved)]
     keys, on = {"N": "", "solver": "", "switches": "", "α": ""}, ["N", "α", "switches"]
     total = Table(
         "10.9",
@@ -66,8 +68,7 @@ def findings(found: Measurements) -> Findings:
         | {"published switches": ""},
         len(keys),
         beside(rows, "10.10", on),
-        "The median is that of the subproblems solved. It is only a lower bound where half of "
-        "them or more reached the time limit.",
+        f"The median is that of the subproblems solved. {LIMIT_NOTES}",
     )
     counts = subproblem_counts("10.8", found.runs, "Each run starts from zero.", total=False)
     pictures = [_performance(solved), _gaps(solved), _hardness(found.solved)]

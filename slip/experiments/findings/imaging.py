@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean, median
 
 from slip.experiments.findings import drawing
-from slip.experiments.findings.common import GAP_NOTES
+from slip.experiments.findings.common import GAP_NOTES, LIMIT_NOTES, marking_limits
 from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
 from slip.experiments.measurements import (
     Answer,
@@ -74,8 +74,9 @@ def _solves(found: Measurements) -> Table:
     columns |= pairs(["mean gap", "mean positive gap", "median positive gap"], ".3g")
     notes = (
         "A run's own solver is timed within the run, where the radii of an iteration share work. "
-        f"A solve that reached its time limit counts with the time it took. {GAP_NOTES}"
+        f"{LIMIT_NOTES} {GAP_NOTES}"
     )
+    rows = [marking_limits(row, "mean", "median", "highest") for row in rows]
     table = beside(rows, "10.13", on=["N", "patches", "switches"])
     return Table("10.13", "seconds and gaps of the subproblems", columns, 4, table, notes)
 
