@@ -27,9 +27,10 @@ solves:
     solver: scip
     switches: [none, p, b, c, p-b, p-c, b-c, p-b-c]
     n: 64
-    sample: 3
+    sample: 1
+    per: run
     time_limit: 45
-  scip_96: {solver: scip, switches: [none, p-b-c], n: 96, sample: 1, per: run, time_limit: 45}
+  scip_96: {solver: scip, switches: [none, p-b-c], n: 96, sample: 1, per: run, time_limit: 120}
   # For Figure 10.5.
   fractional: {solver: lagrangian}
   full_radius: {solver: scip, switches: none, n: 32, radius: 64, sample: 20, time_limit: 30}
