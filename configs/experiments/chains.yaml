@@ -2,7 +2,7 @@
 format: 1
 tables: chains
 config: heat1d
-core_minutes: 1
+core_minutes: 119
 
 runs:
   all:
@@ -13,8 +13,11 @@ runs:
 # As published, the runs from sur add no subproblems to the comparison.
 solves:
   auto: {solver: auto, start: [relaxed, zero, mean]}
-  astar: {solver: astar, start: [relaxed, zero, mean]}
-  top: {solver: top, start: [relaxed, zero, mean]}
+  astar: {solver: astar, n: [512, 1024, 2048, 4096], start: [relaxed, zero, mean]}
+  top: {solver: top, n: [512, 1024, 2048, 4096], start: [relaxed, zero, mean]}
+  # Without `sample`, these two take about four hours of one core.
+  astar_8192: {solver: astar, n: 8192, start: [relaxed, zero, mean], sample: 5000}
+  top_8192: {solver: top, n: 8192, start: [relaxed, zero, mean], sample: 5000}
   scip: {solver: scip, start: [relaxed, zero, mean], sample: 8, time_limit: 30}
   slowest:
     solver: scip

@@ -38,6 +38,10 @@ _DIFFERENCES = (
     "published runs from zero take no step at all, which shows as about 4.5 in Table 10.5.",
     "Our runs use `auto`, not A\\*. Both are exact. As published, the other solvers then get the "
     "same subproblems, each solved from scratch, so `top` does not reuse its table here.",
+    "The published A\\* beats TOP on large chains. Our `top` beats `astar` in the mean: it needs "
+    "O(m) work for the jumps between m values, not O(m²), and `astar` has a long tail for large α.",
+    "SLIP is a local method. From the starts relaxed and sur, which are good already, our runs end "
+    "above the published ones in some rows of Table 10.5 and below in others.",
     "Our relaxation is scaled for L-BFGS-B and ends at another F than the published one. Table "
     "10.5 gives both, and each side's differences refer to its own.",
     "SCIP gets a smaller sample and a shorter time limit than the published 240 s and 1 hour.",
@@ -185,7 +189,8 @@ def _distributions(solved: Sequence[Solved]) -> Picture:
                     axes.plot(place, np.log10(mean), label="published mean", **style)
             axes.set(xlabel="N", ylabel="seconds" if axes is row[0] else "")
     notes = (
-        "Fewer than 20 solves are drawn as dots. Beside `auto` stands the published mean of A\\*."
+        "Fewer than 20 solves are drawn as dots. None lies above its solver's time limit. Beside "
+        "`auto` stands the published mean of A\\*."
     )
     return Picture("10.1", "distribution of the times for a subproblem", figure, notes)
 

@@ -56,7 +56,7 @@ def violins(axes: Axes, samples: Mapping[str, Sequence[float]]) -> None:
                 axes.hlines(height, place - 0.25, place + 0.25, color=colour, label=name)
     axes.set_xticks(range(len(samples)), map(plain, samples))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_formatter(lambda exponent, _: f"{10**exponent:.3g}")
+    axes.yaxis.set_major_formatter(lambda exponent, _: f"{10**exponent:.4g}")
 
 
 def plain(text: str) -> str:
