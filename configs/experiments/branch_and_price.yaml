@@ -2,7 +2,7 @@
 format: 1
 tables: branch_and_price
 config: ad2d
-core_minutes: 1
+core_minutes: 6
 
 runs:
   all: {n: [32, 64], alpha: 8.94427190999916e-4}  # 4√5·1e-4

@@ -2,7 +2,7 @@
 format: 1
 tables: decomposition
 config: cd2d
-core_minutes: 1
+core_minutes: 8
 
 runs:
   all:

@@ -2,7 +2,7 @@
 format: 1
 tables: imaging
 config: imaging
-core_minutes: 1
+core_minutes: 12
 
 runs:
   all:
