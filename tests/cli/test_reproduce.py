@@ -183,11 +183,12 @@ def test_foreign_records_are_refused(cli, change, message):
         (["grids", "--set", "solves.fast.solver=fats"], "Unknown solver 'fats'"),
         (["grids", "--set", "solves.scip_32.switches=q"], "In solves.scip_32"),
         (["grids", "--set", "solves.fsat.sample=1"], "solves.fsat.solver is missing"),
-        (["chains", "--set", "solves.astar=null"], "slowest_for is 'astar'"),
+        (["chains", "--set", "solves.slowest.slowest_for=tree"], "slowest_for is 'tree'"),
     ],
 )
 def test_mistakes_are_named_before_anything_runs(cli, words, message):
-    done = cli("reproduce", *words, "--out", "out")
+    # Without a limit, a mistake that went unnoticed would start the full experiment.
+    done = cli("reproduce", *words, "--out", "out", "--minutes", 0)
     assert (done.exit_code > 0, message in done.output) == (True, True), done.output
     assert "Traceback" not in done.output and not Path("out").exists()
 
