@@ -35,12 +35,8 @@ def test_ctrl_c_ends_a_long_solve_and_its_thread(name, monkeypatch, capfd):
         return interruptible(self, *arguments)
 
     monkeypatch.setattr(Worker, "interruptible", press_ctrl_c_soon)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            slip.solve(gentle_slope(22), name)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        slip.solve(gentle_slope(22), name)
     solving[0].join(60)
     assert not solving[0].is_alive()
     assert capfd.readouterr() == ("", "")
