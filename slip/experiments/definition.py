@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from slip.errors import InputError, did_you_mean
 from slip.experiments.catalogue import shipped_experiments
-from slip.io.config import load_config, shipped_configs
+from slip.io.config import find_config, load_config, shipped_configs
 from slip.io.config_keys import Count, Seconds, Table
 from slip.io.document import Document, Key, match_name
 from slip.io.sweep import MAX_RUNS
@@ -123,12 +123,11 @@ def load_experiment(name: str, overrides: Mapping[str, Any], *, quick: bool) -> 
     ]
     document.raise_mistakes(name)
 
-    config = shipped_configs().get(valid["config"]) or document.locate(("config",), valid["config"])
-    if not config.is_file():
-        hint = did_you_mean(valid["config"], shipped_configs())
-        raise InputError(f"{name}: There is no config file '{config}'.{hint}")
+    named = valid["config"]
+    config = shipped_configs().get(named) or find_config(document.locate(("config",), named))
+    shared = Document.read(config).data
     runs = [
-        _run(config, dict(zip(grid, values, strict=True)))
+        _run(config, shared, dict(zip(grid, values, strict=True)))
         for grid in grids.values()
         for values in product(*map(_listed, grid.values()))
     ]
@@ -180,7 +179,7 @@ def _solves(document: Document, key: Key, entry: Mapping[str, Any]) -> list[Solv
     return variants
 
 
-def _run(path: Path, point: dict[str, Any]) -> Run:
+def _run(path: Path, shared: dict[str, Any], point: dict[str, Any]) -> Run:
     overrides = {"threads": 1, **point}
     config = load_config(path, overrides)
     settings = config.settings
@@ -191,7 +190,7 @@ def _run(path: Path, point: dict[str, Any]) -> Run:
     return Run(
         path,
         overrides,
-        Document.read(path).data | point,
+        shared | point,
         settings.n,
         f"{settings.alpha:.3g}",
         str(settings.start),

@@ -76,7 +76,7 @@ def shipped_configs() -> dict[str, Path]:
 
 def load_config(config: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
     """Read a config file or a shipped config. `overrides` has dotted keys, as `--set` does."""
-    path = _find_config(expand_home(str(config)))
+    path = find_config(expand_home(str(config)))
     document = Document.read(path)
     for key, value in (overrides or {}).items():
         document.override(key, value)
@@ -97,7 +97,7 @@ def load_config(config: str | PathLike[str], overrides: Mapping[str, Any] | None
     return Config(path.stem, Settings(**valid), source, parameters, layout, start)
 
 
-def _find_config(path: Path) -> Path:
+def find_config(path: Path) -> Path:
     shipped = shipped_configs()
     for candidate in (path, Path(f"{path}.yaml")):
         if candidate.exists() and not candidate.is_dir():

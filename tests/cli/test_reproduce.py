@@ -193,6 +193,12 @@ def test_mistakes_are_named_before_anything_runs(cli, words, message):
     assert "Traceback" not in done.output and not Path("out").exists()
 
 
+def test_the_config_may_be_named_without_its_suffix(cli):
+    Path("mine.yaml").write_text("problem: ad2d\nalpha: 0.002\n")
+    done = cli("reproduce", *SMALL, "--set", "config=mine", "--minutes", 0)
+    assert done.exit_code == 0, done.output
+
+
 def test_a_time_at_its_limit_is_marked_as_too_low(cli):
     cli("reproduce", "branch_and_price", "--quick", "--out=out", "--set=solves.scip.time_limit=0")
     rows = Path("out/table_a_1.md").read_text().splitlines()
