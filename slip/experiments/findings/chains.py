@@ -189,8 +189,8 @@ def _distributions(solved: Sequence[Solved]) -> Picture:
                     axes.plot(place, np.log10(mean), label="published mean", **style)
             axes.set(xlabel="N", ylabel="seconds" if axes is row[0] else "")
     notes = (
-        "Fewer than 20 solves are drawn as dots. None lies above its solver's time limit. Beside "
-        "`auto` stands the published mean of A\\*."
+        "Fewer than 20 solves are drawn as dots. One that reached its time limit is drawn at the "
+        "time it took. Beside `auto` stands the published mean of A\\*."
     )
     return Picture("10.1", "distribution of the times for a subproblem", figure, notes)
 
