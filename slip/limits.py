@@ -1,7 +1,10 @@
 """How large an input may be. All limits lie well above real use; docs/limits.md explains them."""
 
+import math
 import os
+import resource
 
+from slip import cgroups
 from slip.errors import InputError, SlipError, UnsupportedError
 
 CELLS = 4096 * 4096
@@ -55,18 +58,27 @@ def require(amount: int, limit: int, what: str, error: type[SlipError] = InputEr
 
 
 def machine_memory() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    """The bytes that this process may use: the machine's, unless a cgroup or `ulimit` sets less."""
+    ulimits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    in_force = [size for size in ulimits if size != resource.RLIM_INFINITY]
+    return int(min(_installed_memory(), cgroups.memory(), *in_force))
 
 
 def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use: those that it is bound to, within a cgroup's quota."""
+    bound_to = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(bound_to or 1, cgroups.cores()))
 
 
 def require_memory(size: int, what: str) -> None:
     """Refuse early: the system would grant the memory, and kill the process once it is used."""
-    if size > machine_memory():
+    if size > (usable := machine_memory()):
+        is_limited = usable < _installed_memory()
+        cause = "a cgroup or ulimit allows only" if is_limited else "this machine has"
         raise UnsupportedError(
-            f"{what} needs up to {size / 1e9:.1f} GB of memory, "
-            f"but this machine has {machine_memory() / 1e9:.1f} GB."
+            f"{what} needs up to {size / 1e9:.1f} GB of memory, but {cause} {usable / 1e9:.1f} GB."
         )
+
+
+def _installed_memory() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
