@@ -9,7 +9,7 @@ import numpy as np
 from gurobipy import GRB
 
 from slip.errors import SlipError, UnsupportedError
-from slip.solvers.mip.parameters import bad_value, unknown_parameter
+from slip.solvers.mip.gurobi_environments import borrowed, plain_name, set_parameter
 from slip.solvers.mip.plugins import Node
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
 
@@ -25,7 +25,6 @@ _FAILURES = {
 
 def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any]) -> Outcome:
     options = {
-        "OutputFlag": 0,
         "Threads": threads,
         "MIPGap": gap,
         "MIPGapAbs": ABSOLUTE_GAP,
@@ -34,11 +33,12 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
         "PreCrush": int(bool(search.separators)),  # lets cuts pass through presolve
     }
     try:
-        with gurobipy.Env(empty=True) as environment:
-            for name, value in [*options.items(), *parameters.items()]:
-                _set_parameter(environment, name, value)
-            with gurobipy.Model(env=environment.start()) as gurobi:
-                return _optimise(gurobi, search)
+        with borrowed(parameters) as environment, gurobipy.Model(env=environment) as gurobi:
+            overridden = set(map(plain_name, parameters))
+            for name, value in options.items():
+                if plain_name(name) not in overridden:
+                    set_parameter(gurobi, name, value)
+            return _optimise(gurobi, search)
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = search.model.matrix.shape
@@ -102,13 +102,3 @@ def _add_cuts(search: Search, variables: list, gurobi: gurobipy.Model) -> None:
             raise UnsupportedError("The solver 'gurobi' takes no local cuts. Use 'scip'.")
         left = gurobipy.LinExpr(cut.coefficients.tolist(), [variables[j] for j in cut.columns])
         gurobi.cbCut(left <= cut.upper)
-
-
-def _set_parameter(environment: gurobipy.Env, name: str, value: Any) -> None:
-    known = [known for known in dir(GRB.Param) if not known.startswith("_")]
-    if name.replace("_", "").lower() not in map(str.lower, known):
-        raise unknown_parameter("Gurobi", name, known)
-    try:
-        environment.setParam(name, value)
-    except (gurobipy.GurobiError, ValueError, TypeError, OverflowError):
-        raise bad_value("Gurobi", name, value) from None

@@ -60,12 +60,13 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
         "mip_feasibility_tolerance": FEASIBILITY,
     }
     with _session(search, {**options, **parameters}) as highs:
-        root_bound = _cut_at_root(highs, search) if search.separators else -math.inf
+        clock = Clock(min(float(parameters.get("time_limit", math.inf)), search.clock.seconds_left))
+        root_bound = _cut_at_root(highs, search, clock) if search.separators else -math.inf
         if (start := search.solution_to_inject()) is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         if search.heuristic:
             _exchange_solutions(highs, search)
-        status = _optimise(highs, search, parameters.get("time_limit", math.inf))
+        status = _optimise(highs, search, clock.seconds_left)
         info = highs.getInfo()
         if highs.getSolution().value_valid:
             search.found(highs.getSolution().col_value)
@@ -82,7 +83,7 @@ def solve_lp(model: Model, time_limit: float | None = None) -> LpOptimum | None:
 
     def job() -> LpOptimum | None:
         with _session(search, {"threads": 1}) as highs:
-            return _lp_optimum(highs, search)
+            return _lp_optimum(highs, search, search.clock)
 
     return search.thread.run(job)
 
@@ -99,8 +100,8 @@ def _session(search: Search, options: Mapping[str, Any]) -> Iterator[highspy.Hig
         highs.resetThreadScheduler(False)
 
 
-def _optimise(highs: highspy.Highs, search: Search, limit: float = math.inf) -> Status:
-    highs.setOptionValue("time_limit", min(float(limit), search.clock.seconds_left))
+def _optimise(highs: highspy.Highs, search: Search, limit: float) -> Status:
+    highs.setOptionValue("time_limit", limit)
     with search.thread.interruptible():
         highs.run()
     status = highs.getModelStatus()
@@ -109,19 +110,20 @@ def _optimise(highs: highspy.Highs, search: Search, limit: float = math.inf) -> 
     return status
 
 
-def _lp_optimum(highs: highspy.Highs, search: Search) -> LpOptimum | None:
-    if _optimise(highs, search) != Status.kOptimal:
+def _lp_optimum(highs: highspy.Highs, search: Search, clock: Clock) -> LpOptimum | None:
+    # For an LP, unlike a MIP, HiGHS counts all its earlier solves against the limit.
+    if _optimise(highs, search, highs.getRunTime() + clock.seconds_left) != Status.kOptimal:
         return None
     point = highs.getSolution()
     return LpOptimum(highs.getObjectiveValue(), np.array(point.col_value), np.array(point.row_dual))
 
 
-def _cut_at_root(highs: highspy.Highs, search: Search) -> float:
+def _cut_at_root(highs: highspy.Highs, search: Search, clock: Clock) -> float:
     """Add cuts as rows, since HiGHS takes none during its search. Returns the LP bound."""
     bound = -math.inf
     _set_integer(highs, search.model, False)
     for _ in range(_ROOT_ROUNDS):
-        if (lp := _lp_optimum(highs, search)) is None:
+        if (lp := _lp_optimum(highs, search, clock)) is None:
             break
         bound = lp.objective
         cuts = search.separate(Node(search.model, lp.values, native=highs))
