@@ -14,6 +14,13 @@ class Clock:
         self._limit = math.inf if time_limit is None else time_limit
         self.parts = dict.fromkeys(parts, 0.0)
 
+    @classmethod
+    def of_process(cls) -> "Clock":
+        """One that has run since the process began, if all that it has done so far is compute."""
+        clock = cls()
+        clock._started -= time.process_time()
+        return clock
+
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._started

@@ -40,7 +40,8 @@ def config(tmp_path):
 
 @pytest.fixture
 def no_drawing(monkeypatch):
-    monkeypatch.setattr("slip.runs.plots.save", lambda figure, path: path.touch())
+    for module in ("plots", "figures"):
+        monkeypatch.setattr(f"slip.runs.{module}.save", lambda picture, path: path.touch())
 
 
 @pytest.fixture(scope="session")

@@ -48,12 +48,12 @@ class Display:
         finally:
             log.removeHandler(handler)
 
-    def summarise(self, result: Result) -> None:
+    def summarise(self, result: Result, waited: float) -> None:
         if not self.silent:
-            _print_summary(result, self.folder)
+            _print_summary(result, self.folder, waited)
 
 
-def _print_summary(result: Result, folder: Path | None) -> None:
+def _print_summary(result: Result, folder: Path | None, waited: float) -> None:
     if result.starts:
         _print_starts(result)
     seconds = result.seconds
@@ -71,6 +71,7 @@ def _print_summary(result: Result, folder: Path | None) -> None:
         f"{_count(result.subproblems, 'subproblem')}",
         "time": f"{seconds['total']:.2f} s: set-up {seconds['setup']:.2f}, "
         f"PDE {seconds['pde']:.2f}, subproblems {seconds['subproblems']:.2f}",
+        "waited": f"{waited:.2f} s for the whole command, with imports and pictures",
         "status": result.status,
         "": result.message.replace(". ", ".\n" + 8 * " "),
         "folder": str(folder),

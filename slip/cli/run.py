@@ -1,11 +1,15 @@
 """`slip run`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import click
 
 from slip.cli.mpi import join_world
 from slip.cli.options import out_option, parse_assignments, set_option
+from slip.clock import Clock
 
 
 @click.command()
@@ -26,26 +30,39 @@ def run(
     """
     if resume and overwrite:
         raise click.UsageError("Give --resume or --overwrite, not both.")
-    from slip.cli.progress import Display
-    from slip.runs.execution import run_config
-    from slip.runs.folder import choose_folder
+    waiting = Clock.of_process()
+    with _loading():
+        from slip.cli.progress import Display
+        from slip.config.reading import load_config
+        from slip.parallel.ranks import Ranks
+        from slip.runs.execution import execute
+        from slip.runs.folder import choose_folder
 
     comm = join_world()
     display = Display(silent=comm is not None and comm.rank > 0)
-
-    def choose(name: str) -> Path:
-        display.folder = choose_folder(out, name, resume=resume)
-        return display.folder
-
     overrides = parse_assignments(assignments)
-    with display.showing() as show:
-        result = run_config(
-            config,
-            overrides,
-            out=choose,
+    with display.showing() as show, closing(Ranks(comm)) as ranks:
+        with _loading():  # the problem's file, and what that imports
+            loaded = ranks.on_all(lambda: load_config(config, overrides))
+        display.folder = ranks.on_root(lambda: choose_folder(out, loaded.name, resume=resume))
+        result = execute(
+            loaded,
+            ranks,
+            display.folder,
             overwrite=overwrite,
             resume=resume,
-            comm=comm,
             callback=show,
+            waiting=waiting,
         )
-    display.summarise(result)
+    display.summarise(result, waiting.elapsed)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Modules live to the end, so the garbage collector need not search them, now or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

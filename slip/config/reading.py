@@ -29,6 +29,9 @@ from slip.methods.options import START_NAMES, YOUNGER, Options, conflicts
 from slip.model.patches import Patches, parse_kind
 from slip.model.problem import is_factory
 
+#: Not digits alone, nor with a long exponent, as a folder may be called.
+_DECIMAL = r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d\d?)?|\d+[eE][-+]?\d\d?)"
+
 
 @dataclass(frozen=True)
 class Config:
@@ -193,6 +196,8 @@ def _start(document: Document, valid: dict[str, Any], source: Any) -> Any:
         start = match_name(start, names)
         if start not in names and re.fullmatch(r"[-+]?\d{1,7}", start):
             start = int(start)
+        elif start not in names and re.fullmatch(_DECIMAL, start):
+            start = float(start)
     if not isinstance(start, str | Path) or start in names:
         valid["start"] = start
         return start

@@ -11,7 +11,7 @@ from slip.experiments.definition import Experiment, Solves
 from slip.experiments.schedule import Outcome
 from slip.experiments.table import Table, escape, stem_of
 from slip.io.files import writing
-from slip.runs import plots
+from slip.runs import figures
 
 _SOURCE = (
     "The published values are those of M. Severitt, *Integer Linear Programming for Trust-Region "
@@ -68,7 +68,7 @@ def write_findings(folder: Path, title: str, findings: Findings, origin: Origin)
     parts = [f"# {title}", "\n".join(links), *method, "## What was run", *_coverage(origin)]
     parts += ["## What differs from the publication", "\n".join(differences)]
     for picture in findings.pictures:
-        plots.save(picture.figure, folder / picture.file)
+        figures.save(picture.figure, folder / picture.file)
         parts += [f"## Figure {picture.number}: {picture.title}"]
         parts += [f"![{picture.title}]({picture.file})", _wrapped(picture.notes)]
     _write(folder / "README.md", parts)

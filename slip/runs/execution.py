@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from slip.clock import Clock
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
 from slip.io.lock import locked
@@ -35,6 +36,7 @@ def run_config(
     `overrides` maps dotted keys to values. A run folder is written only if `out` names one, or is
     a function that does, given the config's name. `comm` and `callback` are those of `optimize`.
     """
+    waiting = Clock()
     with closing(Ranks(comm)) as ranks:
         loaded = ranks.on_all(lambda: load_config(config, overrides))
         path = None
@@ -42,7 +44,15 @@ def run_config(
             path = ranks.on_root(
                 lambda: out(loaded.name) if callable(out) else expand_home(str(out))
             )
-        return execute(loaded, ranks, path, overwrite=overwrite, resume=resume, callback=callback)
+        return execute(
+            loaded,
+            ranks,
+            path,
+            overwrite=overwrite,
+            resume=resume,
+            callback=callback,
+            waiting=waiting,
+        )
 
 
 def execute(
@@ -53,6 +63,7 @@ def execute(
     overwrite: bool = False,
     resume: bool = False,
     callback: Callback | None = None,
+    waiting: Clock | None = None,
 ) -> Result:
     """Build, run and store. After an error or Ctrl-C, the folder has the last accepted control."""
     if resume and (overwrite or out is None):
@@ -67,7 +78,9 @@ def execute(
             return None
         stack.enter_context(locked(out))
         resolved = config.resolved()
-        return RunFolder(out, resolved, overwrite=overwrite, resume=resume, ranks=ranks.size)
+        return RunFolder(
+            out, resolved, overwrite=overwrite, resume=resume, ranks=ranks.size, waiting=waiting
+        )
 
     def on_iterate(result: Result) -> bool:
         if folder:

@@ -20,6 +20,7 @@ from pydantic_core import to_jsonable_python
 from ruamel.yaml import YAML
 
 from slip.arrays import Integers
+from slip.clock import Clock
 from slip.errors import InputError
 from slip.io.files import (
     remove_partial_files,
@@ -90,6 +91,7 @@ class RunFolder:
     """Collects a run's results in a folder that the caller has locked.
 
     Nothing is written or replaced until the run has started. `checkpoint` is where it resumes.
+    `waiting` has run since the user began to wait.
     """
 
     def __init__(
@@ -100,9 +102,10 @@ class RunFolder:
         overwrite: bool = False,
         resume: bool = False,
         ranks: int = 1,
+        waiting: Clock | None = None,
     ) -> None:
         self.path, self._config, self._ranks = path, dict(config), ranks
-        self._identity = Identity.of(config)
+        self._identity, self._waiting = Identity.of(config), waiting or Clock()
         self.latest: Result | None = None
         self.checkpoint: Checkpoint | None = None
         self._pictures: list[str] = []
@@ -170,11 +173,11 @@ class RunFolder:
         """Draw the run's own pictures, and those that the problem offers."""
         from slip.runs import plots  # slow to import
 
-        def keep(name: str, figure: Any) -> None:
+        def keep(name: str, chart: Any) -> None:
             stem = re.sub(r"[^\w-]+", "_", str(name))[:100]
             while f"{stem}.png" in self._pictures:
                 stem += "_"
-            plots.save(figure, self.path / f"{stem}.png")
+            plots.save(chart, self.path / f"{stem}.png")
             self._pictures.append(f"{stem}.png")
 
         try:
@@ -240,7 +243,7 @@ class RunFolder:
         summary = {
             "format": self._format,
             **{name: getattr(result, name) for name in copied},
-            "seconds": result.seconds,
+            "seconds": {**result.seconds, "waited": self._waiting.elapsed},
             "shape": result.grid.shape,
             "domain": result.grid.domain.tolist(),
             "cell_weights": weights.tolist()

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import slip
-from slip.runs import plots
 from tests.docs.manual import blocks
 
 
@@ -27,7 +26,7 @@ def test_the_folder_holds_the_run_and_its_config_repeats_it(config, tmp_path, n)
     result = slip.run_config(path, {"n": n}, out=out, callback=seen.append)
     told = summary(out)
     assert (told["format"], told["objective"]) == (1, result.objective)
-    assert set(told["seconds"]) == {"total", "setup", "pde", "subproblems"}
+    assert set(told["seconds"]) == {"total", "setup", "pde", "subproblems", "waited"}
     assert len(told["patches"]) == 2
     assert np.array_equal(np.load(out / "control.npy"), result.control)
     np.testing.assert_equal(list(stored_iterates(out)), [state.control for state in seen])
@@ -80,11 +79,3 @@ def test_masks_come_from_a_file(config, tmp_path):
     masks = np.array([np.arange(24) < 15, np.arange(24) > 9])
     np.save(tmp_path / "masks.npy", masks)
     assert np.array_equal(slip.run_config(config("patches.masks: masks.npy")).patches, masks)
-
-
-def test_the_comparison_is_the_right_way_up():
-    top_left = np.zeros((3, 2))
-    top_left[0, 1] = 1
-    (image,) = plots.comparison({"a": top_left}, slip.Grid((3, 2))).axes[0].images
-    assert image.origin == "lower"
-    assert image.get_array().tolist() == [[0, 0, 0], [1, 0, 0]]

@@ -6,7 +6,7 @@ from slip.experiments.measurements import Measurements
 from slip.experiments.page import Findings, Picture
 from slip.experiments.tasks import load_instance
 from slip.model.patches import Patches
-from slip.runs import plots
+from slip.runs import figures
 from slip.solvers.mip.relaxation import lp_relaxation
 
 _DIFFERENCES = (
@@ -46,4 +46,4 @@ def _fractional_component(found: Measurements) -> Picture:
         "cells, or else the one with the most. The two lines halve the bounding box of those "
         "cells. The published figure shows a subproblem chosen by Gurobi's run time."
     )
-    return Picture("10.6", title, plots.relaxation(sub, lp.control, lp.fractional), notes)
+    return Picture("10.6", title, figures.relaxation(sub, lp.control, lp.fractional), notes)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from statistics import fmean, median
 
+import numpy as np
+
 from slip.experiments.findings import drawing
 from slip.experiments.findings.common import GAP_NOTES, LIMIT_NOTES, marking_limits
 from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
@@ -18,8 +20,6 @@ from slip.experiments.page import Findings, Picture
 from slip.experiments.table import Row, Table, beside, escape, pairs
 from slip.experiments.tasks import PICTURES
 from slip.io.array_file import read_arrays
-from slip.model.grid import Grid
-from slip.runs import plots
 
 _DIFFERENCES = (
     "The dissertation's photograph is not available. Ours is `camera` from scikit-image, by Lav "
@@ -89,8 +89,11 @@ def _result(runs: Sequence[Finished]) -> Picture:
             return Picture("10.7", title, figure, "It needs a run that has ended.")
     chosen = max(drawn, key=lambda each: (each.run.n, each.run.patches == "SQR9"))
     images = read_arrays(chosen.folder / PICTURES)
-    shape = next(iter(images.values())).shape
-    figure = plots.comparison(images, Grid(shape, [(0, side) for side in shape]))
+    low, high = np.min(list(images.values())), np.max(list(images.values()))
+    with drawing.panels(list(images)) as (figure, row):
+        for axes, image in zip(row, images.values(), strict=True):
+            axes.imshow(image.T, "gray", origin="lower", vmin=low, vmax=high)
+            axes.set_axis_off()
     notes = (
         f"The result for N = {chosen.run.n} and the patches {escape(chosen.run.patches)}. The "
         "published one is for N = 128 and SQR9. In both, the anisotropic TV favours rectangles."
