@@ -18,7 +18,7 @@ from slip.methods.result import Result, RunStatus
 from slip.methods.run import Callback, Hooks
 from slip.parallel.ranks import Ranks
 from slip.runs.folder import RunFolder
-from slip.runs.optimize import minimise
+from slip.runs.minimise import minimise
 
 
 def run_config(

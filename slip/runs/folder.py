@@ -171,7 +171,7 @@ class RunFolder:
         self, result: Result, pictures: Mapping[str, Any], comparison: Mapping[str, Any]
     ) -> None:
         """Draw the run's own pictures, and those that the problem offers."""
-        from slip.runs import plots  # slow to import
+        from slip.runs import plots  # only the rank that draws needs Pillow
 
         def keep(name: str, chart: Any) -> None:
             stem = re.sub(r"[^\w-]+", "_", str(name))[:100]

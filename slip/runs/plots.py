@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import TABLEAU_COLORS
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
@@ -17,6 +16,7 @@ from slip.model.cells import Cells
 from slip.model.picture import Curves, Image
 from slip.runs.cells_file import StoredCells
 from slip.runs.drawing.chart import Box, Chart, Line, Panel, Raster, Shades, Text
+from slip.runs.drawing.colours import line_colour
 from slip.runs.drawing.scale import Scale
 from slip.runs.drawing.sheet import paint
 from slip.runs.samples import middle_slice, outline, slices
@@ -55,12 +55,14 @@ def field(name: str, pictures: Mapping[str, Any], grid: Cells) -> Chart:
         return _images(name, Raster(samples, shades, at_nodes), np.asarray(domain))
     if isinstance(picture, Curves):
         lines = [
-            Line(picture.x, curve, _colour(k), str(label))
+            Line(picture.x, curve, line_colour(k), str(label))
             for k, (label, curve) in enumerate(picture.curves.items())
         ]
         return Chart([_graph(name, lines, picture.axis)])
     lines = [
-        Line(*_curve(pictures[other], other, grid), _colour(k), other, dash=10 * (other != name))
+        Line(
+            *_curve(pictures[other], other, grid), line_colour(k), other, dash=10 * (other != name)
+        )
         for k, other in enumerate(partners if name == pair[0] else [name])
     ]
     return Chart([_graph(name, lines, grid.axes[0])])
@@ -70,7 +72,7 @@ def comparison(pictures: Mapping[str, ArrayLike], grid: Cells) -> Chart:
     samples = {str(n): _samples(image, n, len(grid.domain)) for n, image in pictures.items()}
     if len(grid.domain) == 1:
         x, y = Scale.around(grid.domain[0]), _scale(list(samples.values()))
-        lines = {n: Line(*_curve(curve, n, grid), _colour(0)) for n, curve in samples.items()}
+        lines = {n: Line(*_curve(curve, n, grid), line_colour(0)) for n, curve in samples.items()}
         return Chart([Panel(name, x, y, [line], size=_SMALL) for name, line in lines.items()])
     shades = Shades("gray", _scale(list(samples.values()), margin=0))
     x, y = (Scale(low, high, names={}) for low, high in grid.domain[:2])
@@ -92,10 +94,10 @@ def convergence(result: Result) -> Chart:
     left = panel(
         "objective",
         _scale([objective, f], log=0 < 10 * f.min() < f.max()),
-        Line(iteration, objective, _colour(0), "J = F + α·TV", dots=dots),
-        Line(iteration, f, _colour(1), "F", dots=dots),
+        Line(iteration, objective, line_colour(0), "J = F + α·TV", dots=dots),
+        Line(iteration, f, line_colour(1), "F", dots=dots),
     )
-    right = panel("total variation", _scale([tv]), Line(iteration, tv, _colour(2), dots=dots))
+    right = panel("total variation", _scale([tv]), Line(iteration, tv, line_colour(2), dots=dots))
     return Chart([left, right])
 
 
@@ -110,7 +112,7 @@ def patches(result: Result) -> Chart:
         layout = _map("patches", faint, domain)
     marks, y = list(layout.marks), layout.y
     for index, cells in enumerate(result.checkpoint.patches):
-        mask, colour = np.append(cells, [False, False])[raster], _colour(index)
+        mask, colour = np.append(cells, [False, False])[raster], line_colour(index)
         centre = result.encoding.cells.centroids[cells.ravel()].mean(axis=0)
         if mask.ndim == 1:
             ends = result.grid.lines[0][np.diff(mask, prepend=False, append=False)].reshape(-1, 2)
@@ -124,7 +126,7 @@ def patches(result: Result) -> Chart:
         "time in subproblems",
         Scale(-0.6, len(seconds) - 0.4, "patch", whole=True),
         Scale(0, 1.05 * max(seconds) or 1, "seconds"),
-        [Box((k - 0.4, k + 0.4), (0, height), _colour(k)) for k, height in enumerate(seconds)],
+        [Box((k - 0.4, k + 0.4), (0, height), line_colour(k)) for k, height in enumerate(seconds)],
     )
     return Chart([layout._replace(marks=marks), times])
 
@@ -151,7 +153,7 @@ def _stairs(title: str, result: Result) -> Panel:
         y = Scale.around(components, "u", whole=values.table.dtype.kind == "i")
     widths = np.linspace(2.7, 6.3, len(components))[::-1]  # none hides another
     lines = [
-        Line(edges.repeat(2)[1:-1], heights.repeat(2), _colour(k), f"u[{k}]", width)
+        Line(edges.repeat(2)[1:-1], heights.repeat(2), line_colour(k), f"u[{k}]", width)
         for k, (heights, width) in enumerate(zip(components, widths, strict=True))
     ]
     return Panel(title, Scale.around(edges, result.grid.axes[0]), y, lines, legend=len(lines) > 1)
@@ -186,10 +188,6 @@ def _coloured_places(result: Result, palette: str) -> Raster:
 
 def _scale(arrays: Sequence[ArrayLike], **style: Any) -> Scale:
     return Scale.around(np.concatenate([[], *map(np.ravel, arrays)]), **style)
-
-
-def _colour(index: int) -> str:
-    return str(list(TABLEAU_COLORS.values())[index % len(TABLEAU_COLORS)])
 
 
 def _image(picture: Any, name: str, grid: Cells) -> Image:

@@ -91,3 +91,17 @@ def test_help_loads_no_numpy_and_solve_no_dolfinx(tmp_path):
         assert not {"dolfinx", "mpi4py", "matplotlib"} & set(sys.modules)
     """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+
+
+def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "slip", "run", "ad2d", "--set", "n=4"]
+    ran = subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    heavy = {"matplotlib", "rich", "jinja2", "casadi", "h5py", "meshio", "highspy", "pyscipopt"}
+    heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage")}
+    assert "dolfinx" in loaded
+    assert loaded & heavy == set()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert len(summary["pictures"]) == 4
+    assert summary["seconds"]["waited"] > summary["seconds"]["total"]
+    assert "\nwaited  " in ran.stdout

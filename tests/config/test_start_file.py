@@ -19,7 +19,7 @@ def test_a_file_is_found_beside_the_config_and_resampled_with_a_warning(config, 
     assert "resampled" in caplog.text
 
 
-@pytest.mark.parametrize("start", ["1", "'1'", "1.0"])
+@pytest.mark.parametrize("start", ["1", "'1'", "1.0", "'1.0'", "'.1e1'"])
 def test_a_number_is_a_constant(config, start):
     assert first(config(f"start: {start}")).all()
 
@@ -34,6 +34,7 @@ def test_a_number_is_a_constant(config, start):
         (".", {}, "no run folder"),
         ("7", {}, "start is 7"),
         ("0.5", {}, "start is 0.5"),
+        ("'0.5'", {}, "start is 0.5"),
     ],
 )
 def test_a_wrong_start_is_named(config, tmp_path, start, settings, message):

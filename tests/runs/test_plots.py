@@ -9,6 +9,7 @@ from slip.model.grid import Grid
 from slip.model.picture import Curves
 from slip.runs import plots
 from slip.runs.drawing.chart import Line, Panel
+from slip.runs.drawing.colours import palette
 from slip.runs.drawing.marks import interior
 from slip.runs.drawing.scale import Scale
 from slip.runs.drawing.sheet import paint
@@ -32,7 +33,13 @@ def test_samples_at_the_corners_are_drawn_where_they_lie():
     ramp = np.broadcast_to(np.linspace(0, 1, 3)[:, None], (3, 3))
     (panel,) = plots.field("state", {"state": ramp}, Grid((2, 2))).panels
     (row,) = np.array(interior(panel, (256, 1)))
-    assert np.array_equal(row, colormaps["viridis"](np.arange(256), bytes=True)[:, :3])
+    assert np.array_equal(row, palette("viridis", 256).round())
+
+
+@pytest.mark.parametrize("name", ["gray", "viridis", "cividis"])
+def test_a_palette_is_that_of_matplotlib(name):
+    expected = 255 * colormaps[name](np.arange(256))[:, :3]
+    assert np.abs(palette(name, 256) - expected).mean() < 0.5
 
 
 def test_the_comparison_is_the_right_way_up():

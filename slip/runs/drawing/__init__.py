@@ -1,5 +1,4 @@
 """Simple charts, painted with Pillow.
 
-Matplotlib takes longer to load its figures and to lay out four of them than a small run takes. Its
-ticks, colours and font load quickly, and are used here.
+Matplotlib takes longer to load its figures and to lay out four of them than a small run takes.
 """

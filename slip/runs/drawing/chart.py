@@ -36,7 +36,7 @@ class Text(NamedTuple):
 
 
 class Shades(NamedTuple):
-    """`count` colours of a Matplotlib colour map along a scale. What lies below it is pale."""
+    """`count` colours of a palette along a scale. What lies below it is pale."""
 
     palette: str
     scale: Scale

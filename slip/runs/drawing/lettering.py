@@ -1,9 +1,9 @@
 """Text as small pictures. It is set as it stands: nothing in it is markup."""
 
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-import matplotlib
 from PIL import Image, ImageDraw, ImageFont
 
 PLAIN, TITLE = 18, 22
@@ -22,7 +22,9 @@ def lettered(text: str, size: int = PLAIN, *, bold: bool = False) -> Image.Image
 
 @cache
 def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
-    file = Path(matplotlib.get_data_path(), "fonts", "ttf", f"DejaVuSans{'-Bold' * bold}.ttf")
+    """The one that comes with Matplotlib, which has Greek and the signs of mathematics."""
+    package = Path(getattr(find_spec("matplotlib"), "origin", "")).parent
+    file = package / "mpl-data" / "fonts" / "ttf" / f"DejaVuSans{'-Bold' * bold}.ttf"
     if not file.exists():  # a distribution may keep it with the system's fonts
         from matplotlib.font_manager import findfont  # slow to import
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-import matplotlib
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image, ImageColor, ImageDraw
 
 from slip.arrays import Floats
 from slip.runs.drawing.chart import Box, Line, Panel, Raster, Text
+from slip.runs.drawing.colours import palette
 from slip.runs.drawing.lettering import lettered
 
 #: Pillow's lines have hard edges, so they are drawn this much larger, and then scaled down.
@@ -17,7 +18,7 @@ _DOT = 3.5
 
 
 def interior(panel: Panel, size: tuple[int, int]) -> Image.Image:
-    def pixels(x: object, y: object) -> Floats:
+    def pixels(x: ArrayLike, y: ArrayLike) -> Floats:
         shares = np.column_stack([panel.x.share(np.ravel(x)), 1 - panel.y.share(np.ravel(y))])
         return shares * size
 
@@ -51,15 +52,14 @@ def legend(lines: Sequence[Line]) -> Image.Image:
 
 
 def _coloured(raster: Raster, size: tuple[int, int]) -> Image.Image:
-    palette, scale, count, opacity = raster.shades
+    name, scale, count, opacity = raster.shades
     shares = Image.fromarray(scale.share(raster.samples).T[::-1].astype(np.float32))
     if raster.at_nodes:
         between_nodes = (0.5, 0.5, shares.width - 0.5, shares.height - 0.5)
         shares = shares.resize(size, Image.Resampling.BILINEAR, between_nodes)
     else:
         shares = shares.resize(size, Image.Resampling.NEAREST)
-    colours = matplotlib.colormaps[palette](np.linspace(0, 1, count), bytes=True)[:, :3]
-    table = np.vstack([colours, _PALE, _BLANK]) * opacity + 255 * (1 - opacity)
+    table = np.vstack([palette(name, count), _PALE, _BLANK]) * opacity + 255 * (1 - opacity)
     fine = np.asarray(shares)
     rows = np.clip(fine * count, 0, count - 1)
     rows[fine < -1e-6], rows[~np.isfinite(fine)] = count, count + 1

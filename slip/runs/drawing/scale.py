@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
@@ -46,20 +45,26 @@ class Scale:
         return (_straight(numbers, self.log) - low) / (high - low)
 
     def ticks(self, gaps: int) -> dict[float, str]:
-        """At most `gaps` apart from end to end. Minor ticks have no text."""
+        """With about that many `gaps` between them, or fewer. Minor ticks have no text."""
         if self.names is not None:
             return dict(self.names)
         ticks = self._powers(gaps) if self.log else self._round_numbers(gaps)
         return {at: text for at, text in ticks.items() if -1e-9 <= self.share(at) <= 1 + 1e-9}
 
     def _round_numbers(self, gaps: int) -> dict[float, str]:
-        locator = MaxNLocator(gaps, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1)
-        places = np.asarray(locator.tick_values(self.low, self.high)) + 0.0  # no −0
-        step, largest = (math.floor(math.log10(1.1 * x)) for x in (np.diff(places)[0], self._size))
-        if -4 <= largest < 6:
-            texts = [f"{at:.{max(0, -step)}f}" for at in places]
+        """The multiples of 1, 2 or 5 times a power of ten."""
+        least = max((self.high - self.low) / max(gaps, 2.5), self.whole) * (1 - 1e-9)
+        step = next(
+            k * 10.0 ** _power(least) for k in (1, 2, 5, 10) if k * 10.0 ** _power(least) >= least
+        )
+        places = [
+            k * step for k in range(math.floor(self.low / step), math.ceil(self.high / step) + 1)
+        ]
+        last, first = _power(step), _power(max(abs(self.low), abs(self.high)))
+        if -4 <= first < 6:
+            texts = [f"{at:.{max(0, -last)}f}" for at in places]
         else:
-            texts = [f"{at:.{max(0, largest - step)}e}" if at else "0" for at in places]
+            texts = [f"{at:.{max(0, first - last)}e}" if at else "0" for at in places]
         return {at: text.replace("-", "−") for at, text in zip(places, texts, strict=True)}
 
     def _powers(self, gaps: int) -> dict[float, str]:
@@ -75,9 +80,10 @@ class Scale:
                 ticks[digit * 10.0**power] = f"{digit}·{text}" if is_named else ""
         return ticks
 
-    @property
-    def _size(self) -> float:
-        return max(abs(self.low), abs(self.high))
+
+def _power(number: float) -> int:
+    """Of its first digit."""
+    return math.floor(math.log10(number) + 1e-9)
 
 
 def _straight(numbers: ArrayLike, log: bool) -> Floats:

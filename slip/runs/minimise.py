@@ -1,0 +1,83 @@
+"""From a start through the method to a result, with what is proved about it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from slip.arrays import Integers
+from slip.errors import InputError
+from slip.methods.objective import Objective
+from slip.methods.options import Options
+from slip.methods.refinement import Stages, descend
+from slip.methods.result import Checkpoint, Result
+from slip.methods.run import Hooks, Run
+from slip.methods.standstill import explain_standstill
+from slip.methods.stationarity import prove
+from slip.model.problem import Problem, is_convex
+from slip.parallel.ranks import Ranks
+from slip.starts.given import given_start
+from slip.starts.multistart import multistart
+from slip.starts.named import Starts
+
+type Source = Problem | Callable[..., Problem]
+
+
+def minimise(
+    problem: Source, options: Options, ranks: Ranks, hooks: Hooks, resume: Checkpoint | None = None
+) -> Result:
+    ranks.arrange(shared_mesh=options.shares_mesh, threads=options.threads)
+    run = Run(options, ranks, hooks)
+    stages = Stages(problem, run)
+    starts = cache(lambda objective: Starts(objective, run.out_of_time))
+    if resume is not None:
+        if resume.grid_index >= len(stages):
+            raise InputError("resume must be a result of the same call.")
+        run.restore(stages[resume.grid_index], resume)
+    else:
+        _refuse_early(stages, options)
+
+    if options.start_name == "multistart":
+        status = multistart(run, stages, lambda index: starts(stages[index].objective))
+    elif resume is not None:
+        status = descend(run, stages.onwards(resume.grid_index), None)
+    else:
+        status = descend(run, stages.onwards(0), _start(run, starts(stages[0].objective)))
+    status = prove(run, status)
+
+    has_arrived = run.grid_index == len(stages) - 1 and status != "stopped"
+    bound = _lower_bound(run, starts) if has_arrived else None
+    advice = explain_standstill(run) if run.result(status).converged else None
+    relaxed_f = starts(stages[0].objective).relaxed_f if len(stages) == 1 else None
+    return replace(run.result(status), lower_bound=bound, relaxed_f=relaxed_f, _standstill=advice)
+
+
+def _refuse_early(stages: Stages, options: Options) -> None:
+    name, modes = options.start_name, stages[0].objective.values.names or ()
+    if name != "zero" and name in [mode.lower() for mode in modes]:
+        raise InputError(
+            f"start is '{name}', which names both a start and a mode. "
+            "Give the mode's value, or rename the mode."
+        )
+    if not stages[0].objective.plain_dwell:  # rules that fit one grid need not fit the next
+        list(stages.onwards(1))
+
+
+def _start(run: Run, starts: Starts) -> Integers:
+    start: Any = run.options.start
+    with run.clock.timing("setup"):
+        if run.options.start_name:
+            return starts.named(start)
+        return given_start(starts.objective, start, refined=bool(run.options.refine))
+
+
+def _lower_bound(run: Run, starts: Callable[[Objective], Starts]) -> float | None:
+    wanted = run.options.lower_bound
+    if wanted is None:  # these starts have done most of the work
+        wanted = run.options.start_name in ("relaxed_tv", "multistart")
+    if not wanted or not is_convex(run.objective.problem):
+        return None
+    from slip.bounds.convex import lower_bound  # slow to import
+
+    with run.clock.timing("setup"):
+        return lower_bound(run.objective, run.point, lambda objective: starts(objective).with_tv)
