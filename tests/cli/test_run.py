@@ -94,9 +94,10 @@ def test_help_loads_no_numpy_and_solve_no_dolfinx(tmp_path):
 
 
 def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
-    command = [sys.executable, "-X", "importtime", "-m", "slip", "run", "ad2d", "--set", "n=4"]
-    ran = subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True, check=True)
-    loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    program = "import atexit, sys, slip.cli; atexit.register(lambda: print(*sys.modules))"
+    words = ["run", "ad2d", "--set", "n=4", "--out", tmp_path]
+    output = subprocess.check_output([sys.executable, "-c", f"{program}; slip.cli.main()", *words])
+    loaded = set(output.decode().splitlines()[-1].split())
     heavy = {"matplotlib", "rich", "jinja2", "casadi", "h5py", "meshio", "highspy", "pyscipopt"}
     heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage")}
     assert "dolfinx" in loaded
@@ -104,4 +105,4 @@ def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert len(summary["pictures"]) == 4
     assert summary["seconds"]["waited"] > summary["seconds"]["total"]
-    assert "\nwaited  " in ran.stdout
+    assert b"\nwaited  " in output

@@ -36,11 +36,11 @@ class Text(NamedTuple):
 
 
 class Shades(NamedTuple):
-    """`count` colours of a palette along a scale. What lies below it is pale."""
+    """That many `colours` of a palette along a scale. What lies below it is pale."""
 
     palette: str
     scale: Scale
-    count: int = 256
+    colours: int = 256
     opacity: float = 1
 
 

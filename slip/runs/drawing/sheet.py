@@ -129,6 +129,6 @@ def _free_corner(inside: Image.Image, key: Image.Image) -> tuple[int, int]:
     right, bottom = inside.width - key.width - _GAP, inside.height - key.height - _GAP
     for y, x in product((_GAP, bottom, bottom // 2), (right, _GAP, right // 2)):
         # Beyond the panel, a crop is black.
-        if np.min(inside.crop((x, y, x + key.width, y + key.height))) == 255:
+        if np.asarray(inside.crop((x, y, x + key.width, y + key.height))).min() == 255:
             return x, y
     return inside.width + _BORDER, 0
