@@ -116,11 +116,11 @@ class Objective:
         return self.linear_model(gradient, point.control, radius)
 
     def gradient(self, point: Point) -> Floats | None:
-        """That of F, flat, at a control that is only tried. None where it cannot be evaluated."""
+        """That of F at a control that is only tried. None where it cannot be evaluated."""
 
         def attempt(control: Integers) -> Floats | None:
             with suppress(EvaluationError):
-                return self.smooth.gradient(control).ravel()
+                return self.smooth.gradient(control)
             return None
 
         if point.value.failure:

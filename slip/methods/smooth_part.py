@@ -67,6 +67,14 @@ class SmoothPart:
             return gradient.reshape(-1, len(self.points))
         return gradient.reshape(-1, 1) * np.array(self.encoding.values.codes)
 
+    def change(self, gradient: Floats, cells: Integers, old: Integers, new: Integers) -> Floats:
+        """What the linear model of F adds as each of these flat cells goes between two places."""
+        if self.on_simplex:
+            table = self.table(gradient)
+            return table[cells, new] - table[cells, old]
+        codes = np.array(self.encoding.values.codes)
+        return gradient.ravel()[cells] * (codes[new] - codes[old])
+
     def objective(self, control: NDArray) -> float:
         """An array of integers holds codes, and one of floats is a relaxed control."""
         f: Any = self.function.objective(self._argument(control))

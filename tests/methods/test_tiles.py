@@ -47,7 +47,11 @@ def test_threads_do_not_change_the_run(local):
 
 @pytest.mark.parametrize(
     ("make", "options"),
-    [(blur, {"n": 24, "refine": 1}), (lambda n: Mixing(n), {"n": 48, "values": range(-3, 4)})],
+    [
+        (blur, {"n": 24, "refine": 1}),
+        (blur, {"n": 16, "values": [0, 0.5, 2], "volume": 0.4}),
+        (lambda n: Mixing(n), {"n": 48, "values": range(-3, 4)}),
+    ],
 )
 def test_a_run_resumed_after_every_few_steps_is_the_unbroken_one(make, options):
     options = LOCAL | options
@@ -87,15 +91,74 @@ def test_where_f_is_not_local_the_run_ends_where_slip_has_no_step(problem, optio
     assert slip.optimize(problem, 1e-3, start=result, **options).iterations == 0
 
 
+class Colours(Blur):
+    def __init__(self, n):
+        super().__init__(n)
+        self.target = np.stack([self.target, np.roll(self.target, 5, 0)], axis=-1)
+
+    def blur(self, u):
+        return np.stack([Blur.blur(self, layer) for layer in np.moveaxis(u, -1, 0)], axis=-1)
+
+
+UNIT_SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
+
+
 @pytest.mark.parametrize(
-    "options", [{"volume": 0.3}, {"min_dwell": 3}, {"max_switches": 2}, {"values": [0, 0.3, 1]}]
+    ("problem", "options"),
+    [
+        (blur(18), {"values": [0, 0.5, 1.5, 3]}),
+        (blur(18), {"values": {"a": 0, "b": 1, "c": 3}, "jump_costs": 1}),
+        (blur(18), {"values": [0, 1, 2], "jump_costs": [[0, 1, 3], [1, 0, 1], [3, 1, 0]]}),
+        (Colours((18, 18)), {"values": UNIT_SQUARE, "jump_norm": 2, "alpha": 5e-5}),
+        (blur(18), {"volume": 0.4}),
+        (blur(18), {"volume": {"min": 1.2}}),
+        (blur(18), {"values": [0, 0.5, 2], "volume": {"min": 0.3, "max": 0.31}}),
+    ],
 )
-def test_rules_and_tables_get_the_steps_of_slip(options):
-    runs = [
-        slip.optimize(Mixing(24), 1e-3, method=method, **options) for method in ("slip", "tiles")
-    ]
-    assert runs[0].iterations
-    assert way(runs[0]) == way(runs[1])
+def test_sweeps_alone_do_the_work_for_any_values_and_a_volume(problem, options, monkeypatch):
+    monkeypatch.setattr("slip.methods.tiles.method._whole_steps", lambda *_: "small_gain")
+    options = LOCAL | options
+    result = slip.optimize(problem, **options)
+    polished = slip.optimize(problem, **options | {"method": "slip"}, start=result)
+    assert result.objective < 1.02 * polished.objective
+    if volume := options.get("volume"):
+        limits = volume if isinstance(volume, dict) else {"max": volume}
+        means = [np.mean(control) for control in result.iterates]
+        assert limits.get("min", 0) - 1e-8 <= min(means)
+        assert max(means) <= limits.get("max", 3) + 1e-8
+
+
+def test_at_a_full_budget_a_sweep_moves_material():
+    start = np.zeros((24, 24), dtype=int)
+    start[12:18] = 1
+    options = LOCAL | {"values": [0, 1], "volume": {"min": 0.24, "max": 0.25}}
+    result = slip.optimize(blur(24), **options, start=start, max_iterations=1)
+    assert result.trials[-1].radius > result.radius  # more than a step of SLIP could
+    assert {-1, 1} <= set((result.control - start).ravel())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"min_dwell": 9},
+        {"max_dwell": 40, "dwell_at_ends": True, "min_dwell": 5},
+        {"max_switches": 3, "volume": 0.7},
+        {"jump_costs": np.where(np.eye(4, k=1) + np.eye(4, k=-1) + np.eye(4, k=-3), 1, np.inf)},
+    ],
+)
+def test_sweeps_keep_the_rules_for_switching_and_whole_steps_end_the_run(options):
+    if "jump_costs" in options:
+        np.fill_diagonal(options["jump_costs"], 0)
+    options, seen = LOCAL | options, []
+    result = slip.optimize(
+        Blur(160, height=3), **options, on_subproblem=lambda *pair: seen.append(pair)
+    )
+    accepted = [sub for sub, trial in seen if trial.outcome == "accepted"]
+    for sub, (old, new) in zip(accepted, pairwise(result.iterates), strict=True):
+        assert sub.is_feasible(new - old)
+    assert any(sub.radius > result.radius for sub in accepted)
+    assert result.converged
+    assert result.status != "small_gain"
 
 
 class Pointwise:
@@ -124,6 +187,16 @@ def test_controls_at_which_f_fails_are_never_accepted():
     assert "failed" in {trial.outcome for trial in result.trials}
     assert result.converged
     assert result.control.max() == 2
+
+
+def test_a_probe_that_fails_is_reported_and_slip_takes_over(caplog):
+    class Capped(Blur):
+        def objective(self, control):
+            return np.inf if control.all() else super().objective(control)
+
+    runs = [slip.optimize(Capped(24), 1e-3, method=method) for method in ("slip", "tiles")]
+    assert way(runs[0]) == way(runs[1])
+    assert "Using SLIP instead" in caplog.text
 
 
 def test_a_sweep_is_shown_as_a_subproblem_that_its_step_fits():

@@ -1,5 +1,6 @@
 """Sweeps over the tiles, and steps on the whole domain where those do not suffice."""
 
+import logging
 from itertools import islice
 
 from slip.methods.region import Region
@@ -7,10 +8,13 @@ from slip.methods.result import RunStatus, Trial
 from slip.methods.run import Run
 from slip.methods.stationarity import conclude
 from slip.methods.steps import record, try_steps
+from slip.methods.tiles.moves import Moves
 from slip.methods.tiles.probe import probe
 from slip.methods.tiles.schedule import Schedule
 from slip.methods.tiles.sweep import Sweeper
 from slip.methods.trust_region import halvings, trust_region
+
+log = logging.getLogger("slip")
 
 
 def tile_method(run: Run) -> RunStatus:
@@ -21,14 +25,19 @@ def tile_method(run: Run) -> RunStatus:
     with run.clock.timing("pde"):
         response = probe(run.objective, start) if run.radius else None
     if response is None:
+        if run.radius and len(run.objective.codes) > 1 and run.ranks.rank == 0:
+            log.warning(
+                "Tiles need F's gradient near the start, but it failed. Using SLIP instead."
+            )
         return trust_region(run)
 
-    schedule = Schedule(run.objective, response.reach, opening=first == 0)
+    moves = Moves.of(run.objective)
+    schedule = Schedule(run.objective, moves, response.reach, opening=first == 0)
     while done and not schedule.is_over:
         trial = done.pop(0)
         iteration = trial.iteration - (trial.outcome != "accepted")
         schedule.note(trial, rows[iteration - rows[0].iteration])
-    sweeper = Sweeper(run, response.curvature)
+    sweeper = Sweeper(run, moves, response.curvature)
     while not schedule.is_over:
         sweeper.sweep(schedule.next_tiling())
         schedule.note(run.trials[-1], run.history[-1])

@@ -4,7 +4,8 @@ import numpy as np
 
 from slip.methods.objective import Objective
 from slip.methods.result import Iterate, Trial
-from slip.methods.tiles.probe import WIDEST_REACH
+from slip.methods.tiles.moves import Moves
+from slip.methods.tiles.probe import WIDEST_REACH, sweeps_can_suffice
 from slip.methods.tiles.tiling import FULL_PRICE, Tiler, Tiling
 
 #: The opening keeps its price while a sweep moves this share of the cells.
@@ -19,8 +20,9 @@ _MOST_GAIN = 1e-2
 
 
 class Schedule:
-    def __init__(self, objective: Objective, reach: float, *, opening: bool) -> None:
-        self._tiler, self._alpha = Tiler(objective, reach), objective.alpha
+    def __init__(self, objective: Objective, moves: Moves, reach: float, *, opening: bool) -> None:
+        self._tiler, self._alpha = Tiler(objective, moves, reach), objective.alpha
+        self._can_suffice = sweeps_can_suffice(objective)
         self._price = FULL_PRICE if opening else 0.0
         self._is_local = reach <= WIDEST_REACH
         self._last_price = _LAST_LOCAL_PRICE if self._is_local else _LAST_PRICE
@@ -58,5 +60,5 @@ class Schedule:
     def sufficed(self) -> bool:
         """Otherwise the sweeps may have ended because they do not suit the problem."""
         outcomes = [trial.outcome for trial in self._trials]
-        went_well = 3 * outcomes.count("accepted") > len(outcomes)
+        went_well = self._can_suffice and 3 * outcomes.count("accepted") > len(outcomes)
         return self._is_local and went_well and "failed" not in outcomes[-self._window :]

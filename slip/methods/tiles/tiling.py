@@ -7,6 +7,7 @@ import numpy as np
 from slip import limits
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
+from slip.methods.tiles.moves import Moves
 
 #: A tile is this many reaches large, and has at least that many cells on average.
 _REACHES = 5
@@ -24,7 +25,7 @@ FULL_PRICE = 0.5
 
 
 class Tiling(NamedTuple):
-    """The tile of each flat cell. Each tile has a radius and a price for falling and for rising.
+    """The tile of each flat cell. Each tile has a radius and a price for each move.
 
     If it is `thin`, the prices hold at the jumps of the control, and other cells hardly move.
     """
@@ -34,15 +35,20 @@ class Tiling(NamedTuple):
     prices: Floats
     thin: bool = False
 
+    @property
+    def inland(self) -> float:
+        """How many times its price a cell pays that lies at no jump."""
+        return FULL_PRICE / self.prices.min() if self.thin else 1.0
+
 
 class Tiler:
-    def __init__(self, objective: Objective, reach: float) -> None:
+    def __init__(self, objective: Objective, moves: Moves, reach: float) -> None:
         cells = objective.cells
         count, dimensions = cells.centroids.shape
         share = max(_REACHES * reach, _FEWEST_CELLS / count)
         side = (share * cells.cell_measures.sum()) ** (1 / dimensions)
         self._coordinates = ((cells.centroids - cells.centroids.min(axis=0)) / side).T.copy()
-        self._gaps = np.diff(objective.codes)
+        self._moves, self._gaps = len(moves.targets), moves.lengths[0][moves.lengths[0] > 0]
         self._mean_weight, self._reach = cells.weights.mean(), max(reach * count, 1)
         size, tile = self._reach / _USUAL_REACH, share * count / _REACHES / _USUAL_REACH
         self._radii = max(_RADII[0] * min(size, 1), 0.5), _RADII[1] * min(tile, np.sqrt(tile))
@@ -50,7 +56,9 @@ class Tiler:
     def whole(self, price: float) -> Tiling:
         """One tile without a radius, whose steps are minimum cuts."""
         everywhere = np.zeros(self._coordinates.shape[1], dtype=np.int64)
-        return Tiling(everywhere, np.full(2, limits.CAPACITY), np.full(2, price))
+        return Tiling(
+            everywhere, np.full(self._moves, limits.CAPACITY), np.full(self._moves, price)
+        )
 
     def compact(self, random: np.random.Generator) -> Tiling:
         """A larger step bends F more for each cell, so it pays more."""
@@ -69,11 +77,11 @@ class Tiler:
         return Tiling(tile_of, np.full(tasks, limits.CAPACITY), prices, thin=True)
 
     def _cut(self, random: np.random.Generator) -> tuple[Integers, int]:
-        """Cubes at a random offset: the tile of each cell, and twice the number of tiles."""
+        """Cubes at a random offset: the tile of each cell, and the number of tasks."""
         boxes = (self._coordinates + random.random((len(self._coordinates), 1))).astype(np.int64)
         tile_of = np.ravel_multi_index(tuple(boxes), boxes.max(axis=1) + 1)
         if tile_of.max() >= tile_of.size:  # the cells fill little of the box around them
             tile_of = np.unique(tile_of, return_inverse=True)[1]
         count = int(tile_of.max()) + 1
         # Shuffled, so that a time limit does not always cut off the same places.
-        return random.permutation(count)[tile_of], 2 * count
+        return random.permutation(count)[tile_of], self._moves * count

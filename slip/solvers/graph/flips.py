@@ -36,8 +36,11 @@ def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
 
 def crude_bound(sub: Subproblem) -> float:
     """For when time ran out before the binary form was complete: every gain, and no jump left."""
-    reach = np.where(sub.cost > 0, sub.values[0], sub.values[-1]) - sub.control
-    return float((sub.cost * reach).sum()) - sub.alpha * sub.graph.jumps(sub.control)
+    if sub.value_costs is None:
+        costs = sub.cost * (np.where(sub.cost > 0, sub.values[0], sub.values[-1]) - sub.control)
+    else:
+        costs = sub.change_costs().min(axis=1)
+    return float(costs.sum()) - sub.alpha * sub.jumps(sub.control)
 
 
 def prepare_search(sub: Subproblem, **options: Any) -> Prepared:

@@ -1,57 +1,33 @@
 #include "flip/tiles.hpp"
 
 #include <algorithm>
-#include <atomic>
-#include <chrono>
-#include <future>
 #include <numeric>
 #include <optional>
 
 #include "flip/fast.hpp"
+#include "threads.hpp"
 
 namespace slip::flip {
 namespace {
 
-// Calls work(k, deadline) for each k below `count`, on whichever thread is free.
-template <class Work>
-void share_out(std::size_t count, int threads, const Deadline& deadline, Work work) {
-  std::atomic<std::size_t> next = 0;
-  std::atomic<bool> stop = false;
-  const auto take_turns = [&](const Deadline& own) {
-    for (std::size_t k; (k = next++) < count && !own.passed();) work(k, own);
-  };
-  std::vector<std::future<void>> helpers;
-  try {
-    while (std::ssize(helpers) + 1 < threads && helpers.size() + 1 < count) {
-      helpers.push_back(std::async(std::launch::async, take_turns, deadline.for_helper(stop)));
-    }
-    take_turns(deadline);
-    for (std::future<void>& helper : helpers) {
-      // Only this thread hears Ctrl-C.
-      while (helper.wait_for(std::chrono::milliseconds(20)) != std::future_status::ready) {
-        deadline.passed();
-      }
-      helper.get();
-    }
-  } catch (...) {
-    stop = true;
-    throw;
-  }
-}
+// A cost beyond this many jumps forbids a move all the same, and sums of such stay finite.
+constexpr double kMostJumps = 1e30;
 
 }  // namespace
 
-// A task as a subproblem with the values 0 (stay) and 1 (move). Neighbours of different values
-// cross different levels, so only those of equal value keep their edge, and one level is enough.
+// A task as a subproblem with the values 0 (stay) and 1 (move), in units of the batch's scale.
 struct Tiles::Cutout {
   std::vector<std::int64_t> cells, weights, edges, fixed_cells, fixed_values, positions;
   std::vector<double> cost, surcharges, jump_weights, fixed_weights;
+  bool can_gain = false;
 };
 
-Tiles::Tiles(const Subproblem& grid)
+Tiles::Tiles(const Subproblem& grid, std::span<const double> jump_costs, Moves moves)
     : weights_(grid.weights.begin(), grid.weights.end()),
       values_(grid.values.begin(), grid.values.end()),
       positions_(grid.positions.begin(), grid.positions.end()),
+      jump_costs_(jump_costs.begin(), jump_costs.end()),
+      moves_(std::move(moves)),
       first_neighbour_(size() + 1),
       neighbours_(grid.edges.size() + grid.fixed_cells.size()) {
   for (std::int64_t cell : grid.edges) ++first_neighbour_[cell + 1];
@@ -63,42 +39,73 @@ Tiles::Tiles(const Subproblem& grid)
     neighbours_[next[grid.edges[k]]++] = {other, 0, grid.jump_weights[k / 2]};
   }
   for (std::size_t k = 0; k < grid.fixed_cells.size(); ++k) {
-    const auto value = static_cast<int>(grid.fixed_values[k]);
-    neighbours_[next[grid.fixed_cells[k]]++] = {-1, value, grid.fixed_weights[k]};
+    const std::int64_t value = grid.fixed_values[k];
+    const auto place = std::ranges::lower_bound(values_, value) - values_.begin();
+    const auto level = static_cast<int>(jump_costs_.empty() ? value : place);
+    neighbours_[next[grid.fixed_cells[k]]++] = {-1, level, grid.fixed_weights[k]};
   }
 }
 
 Tiles::Cutout Tiles::cut_out(const Batch& batch, std::size_t task, std::span<const int> cells,
                              std::span<const int> place_in_tile) const {
-  const int sign = task % 2 ? 1 : -1;
-  const std::int64_t last = sign > 0 ? values_.back() : values_.front();
+  const std::size_t row = task % move_count() * value_count();
+  const std::int64_t* targets = &moves_.targets[row];
+  const auto in_jumps = [&](double cost) {
+    return std::clamp(cost / batch.scale, -kMostJumps, kMostJumps);
+  };
+  const double alpha = batch.alpha / batch.scale;
   Cutout cutout;
   std::vector<int> node_of(cells.size());
   for (std::size_t k = 0; k < cells.size(); ++k) {
     node_of[k] = static_cast<int>(cutout.cells.size());
-    if (batch.control[cells[k]] != last) cutout.cells.push_back(cells[k]);
+    const std::int64_t place = batch.places[cells[k]];
+    if (targets[place] != place) cutout.cells.push_back(cells[k]);
   }
+  const std::size_t nodes = cutout.cells.size();
+  cutout.cost.reserve(nodes), cutout.surcharges.reserve(nodes), cutout.weights.reserve(nodes);
+  cutout.edges.reserve(4 * nodes), cutout.jump_weights.reserve(2 * nodes);
+  cutout.positions.reserve(positions_.empty() ? 0 : 2 * nodes);
+
   for (int node = 0; node < std::ssize(cutout.cells); ++node) {
-    const std::int64_t cell = cutout.cells[node], from = batch.control[cell];
-    const std::int64_t to = std::ranges::lower_bound(values_, from)[sign], gap = sign * (to - from);
-    const double surcharge = batch.prices[task] * batch.curvature[cell] * gap * gap;
-    double cost = (to - from) * batch.cost[cell] + surcharge, saved = 0;
+    const std::int64_t cell = cutout.cells[node], place = batch.places[cell];
+    const std::int64_t target = targets[place], from = level(place), to = level(target);
+    const std::size_t own = cell * value_count();
+    double cost = in_jumps(batch.costs.size() == size()
+                               ? batch.costs[cell] * (values_[target] - values_[place])
+                               : batch.costs[own + target] - batch.costs[own + place]);
+    double saved = 0;
+    bool is_inland = true;
     for (std::size_t k = first_neighbour_[cell]; k < first_neighbour_[cell + 1]; ++k) {
       const auto [other, outside, length] = neighbours_[k];
-      const std::int64_t value = other < 0 ? outside : batch.control[other];
-      const double weight = batch.alpha * length;
-      if (other < 0 || value != from || batch.tile_of[other] != batch.tile_of[cell]) {
-        const double change = weight * (std::abs(to - value) - std::abs(from - value));
-        change < 0 ? saved -= change : cost += change;
-      } else if (other > cell) {
-        cutout.edges.push_back(node), cutout.edges.push_back(node_of[place_in_tile[other]]);
-        cutout.jump_weights.push_back(gap * weight);
+      const bool is_earlier = other < 0 ? cell == 0 : other < cell;
+      const auto price = [&, weight = alpha * length](std::int64_t mine, std::int64_t theirs) {
+        return weight * (is_earlier ? jump(theirs, mine) : jump(mine, theirs));
+      };
+      const std::int64_t its_place = other < 0 ? place : batch.places[other];
+      const std::int64_t its_from = other < 0 ? outside : level(its_place);
+      is_inland &= its_place == place;
+      double change = price(to, its_from) - price(from, its_from);
+      if (other >= 0 && targets[its_place] != its_place &&
+          batch.tile_of[other] == batch.tile_of[cell]) {
+        // The edge is paid if just one of the two moves. A negative price is left out.
+        const std::int64_t its_to = level(targets[its_place]);
+        const double apart = (change + price(from, its_to) - price(to, its_to)) / 2;
+        change -= apart;
+        if (other > cell && apart > kTolerance) {
+          cutout.edges.push_back(node), cutout.edges.push_back(node_of[place_in_tile[other]]);
+          cutout.jump_weights.push_back(apart);
+        }
       }
+      change < 0 ? saved -= change : cost += change;
     }
+    const double bend = batch.curvature[cell] * moves_.squares[row + place];
+    const double surcharge = batch.prices[task] * in_jumps(is_inland ? batch.inland * bend : bend);
+    cost += surcharge;
+    cutout.can_gain |= cost < saved;
     // As a fixed neighbour, this tells the search where the jumps of the control are.
     if (saved > 0) cutout.fixed_cells.push_back(node), cutout.fixed_weights.push_back(saved);
     cutout.cost.push_back(cost), cutout.surcharges.push_back(surcharge);
-    cutout.weights.push_back(gap * weights_[cell]);
+    cutout.weights.push_back(moves_.lengths[row + place] * weights_[cell]);
     if (positions_.empty()) continue;
     for (int axis : {0, 1}) cutout.positions.push_back(positions_[2 * cell + axis]);
   }
@@ -146,7 +153,7 @@ std::vector<Piece> Tiles::solve_task(const Cutout& cutout, Capacity radius, doub
 
 std::vector<std::vector<Piece>> Tiles::solve(const Batch& batch, int threads,
                                              const Deadline& deadline) const {
-  std::vector<std::vector<int>> cells_of(batch.radii.size() / 2);
+  std::vector<std::vector<int>> cells_of(batch.radii.size() / move_count());
   std::vector<int> place_in_tile(size());
   for (int cell = 0; cell < std::ssize(place_in_tile); ++cell) {
     std::vector<int>& cells = cells_of[batch.tile_of[cell]];
@@ -156,9 +163,8 @@ std::vector<std::vector<Piece>> Tiles::solve(const Batch& batch, int threads,
   std::vector<std::vector<Piece>> pieces(batch.radii.size());
   share_out(pieces.size(), threads, deadline, [&](std::size_t task, const Deadline& own) {
     if (batch.radii[task] == 0) return;
-    const Cutout cutout = cut_out(batch, task, cells_of[task / 2], place_in_tile);
-    if (cutout.cells.empty()) return;
-    pieces[task] = solve_task(cutout, batch.radii[task], batch.effort, own);
+    const Cutout cutout = cut_out(batch, task, cells_of[task / move_count()], place_in_tile);
+    if (cutout.can_gain) pieces[task] = solve_task(cutout, batch.radii[task], batch.effort, own);
   });
   return pieces;
 }
