@@ -11,6 +11,11 @@ from slip.model.grid import Grid
 
 #: In each cell of a grid, by dimension.
 ELEMENTS_PER_CELL = {1: 1, 2: 4, 3: 1}
+_KINDS = {1: "interval", 2: "triangle", 3: "hexahedron"}
+# The triangles in a rectangle, whose centre is node 4.
+_CROSSED = ((0, 1, 4), (1, 3, 4), (3, 2, 4), (2, 0, 4))
+# DOLFINx does not promise its C++ constructors, and older versions have others.
+_TAKES_TOPOLOGY = dolfinx.__version__.startswith("0.11.")
 
 
 def under_grid(grid: Grid, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
@@ -21,14 +26,14 @@ def under_grid(grid: Grid, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
     # DOLFINx counts a cell's corners with x running fastest.
     offsets = np.indices((2,) * len(sizes)).reshape(len(sizes), -1)[::-1]
     corners = lowest[:, None] + np.ravel_multi_index(tuple(offsets), sizes)
-    if len(sizes) != 2:
-        return distributed(
-            comm, "interval" if len(sizes) == 1 else "hexahedron", 1, points, corners
-        )
-    around = corners[:, [0, 1, 3, 2]]
-    centre = np.broadcast_to(len(points) + cells[:, None], around.shape)
-    triangles = np.stack([around, np.roll(around, -1, axis=1), centre], axis=-1).reshape(-1, 3)
-    return distributed(comm, "triangle", 1, np.concatenate([points, grid.centroids]), triangles)
+    kind, elements = _KINDS[len(sizes)], corners
+    if kind == "triangle":
+        nodes = np.column_stack([corners, len(points) + cells])
+        elements = nodes.take(_CROSSED, axis=1).reshape(-1, 3)
+        points = np.concatenate([points, grid.centroids])
+    if comm.size == 1 and _TAKES_TOPOLOGY:
+        return _as_numbered(comm, kind, points, elements)
+    return distributed(comm, kind, 1, points, elements)
 
 
 def distributed(
@@ -46,6 +51,27 @@ def distributed(
 
 def own_share(count: int, comm: MPI.Comm) -> Integers:
     return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+def _as_numbered(
+    comm: MPI.Comm, kind: str, points: Floats, elements: Integers
+) -> dolfinx.mesh.Mesh:
+    """`create_mesh` spends its time on renumbering, which a lattice on one rank does not need."""
+    cpp, corners = dolfinx.cpp, elements.astype(np.int32)
+    element = basix.ufl.element("Lagrange", kind, 1, shape=points.shape[1:])
+    vertices = dolfinx.common.IndexMap(comm, len(points))
+    topology = cpp.mesh.Topology(
+        dolfinx.mesh.to_type(kind),
+        vertices,
+        dolfinx.common.IndexMap(comm, len(elements)),
+        cpp.graph.AdjacencyList_int32(corners),
+        np.arange(len(elements)),
+    )
+    mapping = dolfinx.fem.coordinate_element(element.basix_element)
+    geometry = cpp.mesh.Geometry_float64(
+        vertices, corners, mapping._cpp_object, points, np.arange(len(points))
+    )
+    return dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(element))
 
 
 def _lattice_points(axes: tuple[Floats, ...]) -> Floats:
