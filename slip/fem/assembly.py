@@ -165,15 +165,19 @@ class Jacobian:
         """The control is one number on each element, so two matrices for each tell all."""
         if self._is_affine:
             self._at_ends = [self._element_matrices(end) for end in self._ends]
+            self._share: Floats | float = np.nan  # no element's entries are up to date
 
     def update(self, gap: Floats | None = None) -> Floats | float:
         """Assemble. Returns the product with `gap` from before the fixed columns are cleared."""
         if self._is_affine:
             (low, high), (at_low, at_high) = self._ends, self._at_ends
             share = (self._control.x.array[self._control_dofs] - low) / (high - low)
+            changed = np.flatnonzero(share != self._share)
+            self._share = np.nan  # in case of a Ctrl-C
+            rows = changed if 3 * len(changed) < len(share) else slice(None)
             entries = self._entries[: at_low.size].reshape(at_low.shape)
-            np.multiply(at_high, share, out=entries)
-            entries += at_low * (1 - share)
+            entries[rows] = at_high[rows] * share[rows] + at_low[rows] * (1 - share[rows])
+            self._share = share
             self.matrix.setValuesCOO(self._entries)
             return 0.0
         self.matrix.zeroEntries()

@@ -48,9 +48,8 @@ def interpolant(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.F
         return np.broadcast_to(values, (*shape, x.shape[1])).reshape(math.prod(shape), -1)
 
     if space.element.interpolation_ident:
-        function.x.array.reshape(-1, space.dofmap.bs).T[:] = sampled(
-            space.tabulate_dof_coordinates().T
-        )
+        nodes = space.tabulate_dof_coordinates() if callable(field) else np.zeros((1, 3))
+        function.x.array.reshape(-1, space.dofmap.bs).T[:] = sampled(nodes.T)
     else:  # the coefficients are moments, not values
         function.interpolate(lambda x: sampled(x).copy())
         function.x.scatter_forward()

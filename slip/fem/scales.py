@@ -27,7 +27,7 @@ class Fields:
         self.count, labels = 0, np.zeros(spaces.size_of(space), dtype=np.intp)
         for part in spaces.unmixed(space):
             own = range(self.count, self.count + part.space.dofmap.bs)
-            labels[part.dofs] = np.resize(own, part.dofs.size)
+            labels[part.dofs] = np.tile(own, part.dofs.size // len(own))
             if len(own) == len(part.components):
                 self.of_component.update(zip(part.components, own, strict=True))
             self.count = own.stop
