@@ -157,7 +157,7 @@ class StateEquation:
         fields = self._fields = Fields(self.space)
         fixed = boundary.impose(self._conditions, self._start, self.mesh)
         jacobian = Jacobian(form, y, u, fixed, ends)
-        self._operator = Linearisation(jacobian, y, fields, self._options)
+        self._operator = Linearisation(self.mesh, jacobian, y, fields, self._options)
         is_held = fields.sizes(jacobian.fixed)
         candidates = () if self._null_fields is not None else forms.floating_components(form, y)
         #: The field of each component that is fixed only up to a constant.

@@ -10,10 +10,11 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from slip.arrays import Floats
+from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.fem.inverse import LARGE_IN_3D, Inverse
 from slip.fem.multigrid import Multigrid
+from slip.fem.ordered import OrderedInverse
 from slip.fem.petsc_options import PetscOptions
 from slip.fem.scales import Fields
 
@@ -35,15 +36,25 @@ type Approximation = Callable[[Floats, bool], Floats]
 
 
 class LinearSolver:
-    """Call `matrix_changed` after each assembly. Vectors are this rank's own entries."""
+    """Call `matrix_changed` after each assembly. Vectors are this rank's own entries.
+
+    `find_order` gives an order of elimination, if one is known that PETSc would have to search for.
+    """
 
     def __init__(
-        self, matrix: PETSc.Mat, fields: Fields, options: PetscOptions, dimension: int
+        self,
+        matrix: PETSc.Mat,
+        fields: Fields,
+        options: PetscOptions,
+        dimension: int,
+        find_order: Callable[[csr_array], Integers] | None,
     ) -> None:
         self._matrix, self._fields, self._options = matrix, fields, options
         self._dimension = dimension
         self._plain = Inverse(matrix, options, dimension)
         self._choice = {k: v for k, v in options.given.items() if k.startswith(("ksp_", "pc_"))}
+        self._find_order = None if self._choice else find_order
+        self._ordered: OrderedInverse | None = None
         self._is_own_lu = all(
             k.startswith("pc_factor_")
             and (k != "pc_factor_mat_solver_type" or v in ("petsc", "mumps"))
@@ -70,6 +81,10 @@ class LinearSolver:
         self._flawless = [0, 0]  # solves in a row that needed no refinement: plain, transposed
         self._image, self._is_assembled = None, True
         self._pivots = self._always_pivots or (self._may_pivot and self._has_zero_on_diagonal())
+        if self._ordered and self._ordered.fits(self._entries):
+            self._ordered.matrix_changed(self._entries)
+        else:
+            self._ordered = None
 
     def times(self, vector: Floats, transpose: bool = False) -> Floats:
         return self._product(self._entries, vector, transpose)
@@ -154,7 +169,12 @@ class LinearSolver:
 
     @property
     def _inverse(self) -> Inverse:
-        return self._pivoting if self._pivots else self._plain
+        if self._pivots:
+            return self._pivoting
+        if self._find_order and not self._ordered:
+            order = self._find_order(self._entries)
+            self._ordered = OrderedInverse(self._entries, order, self._fields.probe, self._options)
+        return self._ordered or self._plain
 
     def _solve_afresh(self, right_side: Floats, transpose: bool) -> Floats:
         if self._multigrid and self._multigrid.is_promising():

@@ -1,29 +1,40 @@
 """∂R/∂y at one state and control: assembled, held at the boundary, and ready to solve with."""
 
+from functools import partial
+
 import numpy as np
 from dolfinx.fem import Function
 
 from slip.arrays import Floats, Mask
 from slip.fem.assembly import Jacobian, assign, owned
+from slip.fem.dissection import dissection
 from slip.fem.linear import LinearSolver
+from slip.fem.mesh import Mesh
 from slip.fem.null_space import NullSpace
 from slip.fem.petsc_options import PetscOptions
 from slip.fem.scales import EPSILON, Fields
+
+# Below this many unknowns, sorting each matrix costs more than PETSc's search for an order.
+_DISSECT_FROM = 2000
 
 
 class Linearisation:
     """Its solutions vanish at the `fixed` coefficients, and are orthogonal to the null space."""
 
     def __init__(
-        self, jacobian: Jacobian, state: Function, fields: Fields, options: PetscOptions
+        self, mesh: Mesh, jacobian: Jacobian, state: Function, fields: Fields, options: PetscOptions
     ) -> None:
         self.jacobian, self.fields, self._state = jacobian, fields, state
         self.fixed: Mask = jacobian.fixed
         self.null_space: NullSpace | None = None
         #: The part of the last right side that the null space left unbalanced.
         self.surplus: Floats | float = 0.0
-        self.dimension = state.function_space.mesh.topology.dim
-        self.linear = LinearSolver(jacobian.matrix, fields, options, self.dimension)
+        self.dimension = mesh.domain.topology.dim
+        is_whole_rectangle = mesh.refines_grid and self.dimension == 2 and mesh.comm.size == 1
+        order = None
+        if is_whole_rectangle and fields.total >= _DISSECT_FROM:
+            order = partial(dissection, state.function_space, mesh.grid.shape)
+        self.linear = LinearSolver(jacobian.matrix, fields, options, self.dimension, order)
 
     def update(self, gap: Floats | None = None, inertia: Floats | None = None) -> Floats | float:
         """Assemble, and add `inertia` to the diagonal.

@@ -29,6 +29,8 @@ class Mesh:
     has those of the user.
     """
 
+    refines_grid = True
+
     def __init__(self, grid: Cells) -> None:
         self.grid = grid
         self.environment = context.current()

@@ -66,7 +66,9 @@ class Stepper:
         self._boundary.store(self._times[1])
         self._fields, self._options = Fields(space), PetscOptions(mesh.environment.petsc_options)
         self._jacobian = _StepJacobian(form, y.function, u, self._boundary.fixed)
-        self._operator = Linearisation(self._jacobian, y.function, self._fields, self._options)
+        self._operator = Linearisation(
+            mesh, self._jacobian, y.function, self._fields, self._options
+        )
         others = [self._old.function, self._t, self._old_t]
         self._operator_varies = forms.degree(forms.derivative(form, y.function), others) > 0
         self._roots = None

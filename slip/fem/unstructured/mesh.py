@@ -50,6 +50,8 @@ type _Numbered = tuple[dolfinx.mesh.Mesh, Integers]
 
 
 class UnstructuredMesh(Mesh):
+    refines_grid = False
+
     def __init__(
         self, whole: WholeMesh, placement: cells.Placement, adopted: _Numbered | None
     ) -> None:
