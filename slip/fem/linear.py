@@ -81,7 +81,7 @@ class LinearSolver:
         self._flawless = [0, 0]  # solves in a row that needed no refinement: plain, transposed
         self._image, self._is_assembled = None, True
         self._pivots = self._always_pivots or (self._may_pivot and self._has_zero_on_diagonal())
-        if self._ordered and self._ordered.fits(self._entries):
+        if self._ordered and not self._pivots and self._ordered.fits(self._entries):
             self._ordered.matrix_changed(self._entries)
         else:
             self._ordered = None

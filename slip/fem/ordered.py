@@ -1,18 +1,14 @@
 """Sparse factors in an order of our own, on one rank. PETSc takes none, so we sort a copy."""
 
-from collections.abc import Callable
-
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from slip.arrays import Floats, Integers
+from slip.fem import superlu
 from slip.fem.inverse import Inverse
 from slip.fem.petsc_options import PetscOptions
 
-# PETSc's factors are the quickest to solve with, but from this many unknowns on they take as long
-# to make as a hundred solves. SuperLU makes its own by dense blocks.
-_SUPERLU_FROM = 250_000
 # Of the terms in a row, the share by which a symmetric matrix may differ from its transpose.
 _ROUND_OFF = 1e-14
 
@@ -30,18 +26,13 @@ class OrderedInverse(Inverse):
         self._places = np.empty_like(order)
         self._places[order] = np.arange(len(order))
         self._copy, self._sources = _sorted(matrix, order, self._places)
-        indices = (
-            each.astype(PETSc.IntType, copy=False)
-            for each in (self._copy.indptr, self._copy.indices)
-        )
-        sharing = PETSc.Mat().createAIJWithArrays(
-            matrix.shape, (*indices, self._copy.data), comm=PETSc.COMM_SELF
-        )
+        pattern = self._copy.indptr, self._copy.indices
+        csr = *(each.astype(PETSc.IntType, copy=False) for each in pattern), self._copy.data
+        sharing = PETSc.Mat().createAIJWithArrays(matrix.shape, csr, comm=PETSc.COMM_SELF)
         super().__init__(sharing, options, dimension=2)
         self.ksp.pc.setFactorOrdering("natural")
-        self._superlu: Callable[[Floats, str], Floats] | None = None
-        self._may_use_superlu = len(order) >= _SUPERLU_FROM
-        self._is_symmetric, self._is_new = False, True
+        self._superlu: superlu.Solve | None = None
+        self._is_symmetric, self._is_new, self._is_first = False, True, True
 
     def fits(self, matrix: csr_array) -> bool:
         """PETSc's patterns only grow."""
@@ -50,7 +41,7 @@ class OrderedInverse(Inverse):
     def matrix_changed(self, matrix: csr_array) -> None:
         self._copy.data[:] = matrix.data[self._sources]
         self._matrix.assemble()
-        self._superlu, self._is_new = None, True
+        self._superlu, self._is_new, self._is_first = None, True, False
 
     def __call__(self, right_side: Floats, transpose: bool) -> Floats:
         if self._is_new:
@@ -58,16 +49,14 @@ class OrderedInverse(Inverse):
             self._is_new = False
         if self._superlu is None:
             return super().__call__(right_side, transpose)
-        # It has the factors of the transpose, and is quicker with their own transposes.
-        way = "N" if transpose and not self._is_symmetric else "T"
-        return self._superlu(right_side[self._order], way)[self._places]
+        transpose = transpose and not self._is_symmetric
+        return self._superlu(right_side[self._order], transpose)[self._places]
 
     def _choose_factors(self) -> None:
         """SuperLU serves only the first matrix: for later ones, PETSc reuses what it has."""
         self._is_symmetric = _equals_its_transpose(self._copy, self._probe)
-        if self._may_use_superlu:
-            self._may_use_superlu = False
-            self._superlu = _superlu(self._copy)
+        if self._is_first:
+            self._superlu = superlu.factored(self._copy)
         kind = "cholesky" if self._is_symmetric else "lu"
         if self.ksp.pc.getType() != kind:
             self.forget()
@@ -92,14 +81,3 @@ def _equals_its_transpose(matrix: csr_array, probe: Floats) -> bool:
     """Judged by the product with a vector without a pattern."""
     difference = np.abs(matrix @ probe - probe @ matrix)
     return bool((difference <= _ROUND_OFF * (abs(matrix) @ np.abs(probe))).all())
-
-
-def _superlu(matrix: csr_array) -> Callable[[Floats, str], Floats] | None:
-    """None if the matrix is singular, or too large for its 32-bit counters."""
-    from scipy.sparse.linalg import splu  # slow to import
-
-    try:
-        options = {"SymmetricMode": True, "Equil": False}
-        return splu(matrix.T, "NATURAL", 0, relax=8, panel_size=8, options=options).solve
-    except (MemoryError, RuntimeError):
-        return None

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 import slip
 from slip import fem
-from slip.fem import linearisation, ordered
+from slip.fem import linearisation, ordered, superlu
 from slip.fem.dissection import dissection
 from slip.fem.linear import LinearSolver
 from slip.fem.petsc_options import PetscOptions
@@ -98,7 +98,7 @@ class System:
 @pytest.fixture(params=["PETSc", "SuperLU"])
 def system(request, monkeypatch):
     if request.param == "SuperLU":
-        monkeypatch.setattr(ordered, "_SUPERLU_FROM", 0)
+        monkeypatch.setattr(superlu, "_FEWEST_UNKNOWNS", 0)
     return System()
 
 
@@ -117,7 +117,7 @@ def test_each_kind_of_matrix_gets_its_factors(system, kind, factors):
     inverse = system.solver._inverse
     assert isinstance(inverse, ordered.OrderedInverse)
     assert inverse.ksp.pc.getType() == factors
-    assert (inverse._superlu is not None) == (ordered._SUPERLU_FROM == 0)
+    assert (inverse._superlu is not None) == (superlu._FEWEST_UNKNOWNS == 0)
 
 
 def test_a_tiny_pivot_does_no_harm(system):
@@ -135,6 +135,7 @@ def test_the_kind_and_the_pattern_may_change(system, reuses_factors):
     system.solver._may_reuse = reuses_factors
     for kind in ("definite", "indefinite", "not symmetric", "definite", "wider", "not symmetric"):
         system.check(kind)
+        assert isinstance(system.solver._inverse, ordered.OrderedInverse)
 
 
 def test_a_solver_of_the_users_choice_is_left_alone():
