@@ -1,6 +1,5 @@
 """The integer trust-region subproblem and its solution, as plain immutable data."""
 
-import copy
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -243,7 +242,10 @@ class Subproblem:
 
     def is_feasible(self, step: ArrayLike) -> bool:
         moved = self.control.ravel() + np.ravel(step)
-        if not np.isin(moved, self.values).all() or self.capacity_used(step) > self.radius:
+        changed, values = moved[moved != self.control.ravel()], np.array(self.values)
+        if (values.take(values.searchsorted(changed), mode="clip") != changed).any():
+            return False
+        if self.capacity_used(step) > self.radius:
             return False
         if self.is_plain:
             return dwells(moved, self.min_dwell)
@@ -267,8 +269,8 @@ class Subproblem:
         return self.replace(graph=graph, **own | changes)
 
     def with_radius(self, radius: int) -> "Subproblem":
-        changed = copy.copy(self)
-        vars(changed)["radius"] = arrays.whole_number(radius, "radius")
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), radius=arrays.whole_number(radius, "radius"))
         return changed
 
     def restrict(self, keep: Mask) -> "Subproblem":
@@ -297,7 +299,9 @@ class Subproblem:
         "optimal" exactly if the bound proves it. An exact method passes the optimum as its bound,
         or infinity, which stands for it.
         """
-        step = np.rint(step).astype(np.int64).reshape(self.shape)
+        step = np.asarray(step)
+        step = (step if step.dtype.kind == "i" else np.rint(step)).astype(np.int64)
+        step = step.reshape(self.shape)
         objective = self.objective(step)
         if objective == np.inf:
             raise InputError("The step has a transition that jump_costs forbids.")

@@ -3,341 +3,251 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <numeric>
 
-#include "flip/knapsack_bound.hpp"
+#include "flip/pareto_lists.hpp"
+#include "flip/ranking.hpp"
 
 namespace slip::flip {
 namespace {
 
-using Pattern = std::uint64_t;  // one bit for each node of the frontier
+using beam::Entry, beam::ParetoLists, beam::Promise, beam::State;
+
 constexpr int kBuckets = 8;
+// A trail has a bit for each of the latest nodes, and above them the index of the trail before.
+constexpr int kNodesPerTrail = 32;
+constexpr int kLeastTableBits = 7;
 constexpr double kWorkPerStep = 20;
 constexpr double kBytesPerEntry = 250;  // or state, with its successors and room for them to grow
 constexpr double kMostBytes = 2e10;     // so that an int can count the entries and their trails
 
-struct Entry {
-  double cost;
-  Capacity used;
-  int trail;      // its latest deviation from the incumbent
-  bool deviates;  // at the current node, which `trail` does not show yet
+struct Rating {
+  double score;
+  int bucket;
 };
 
-struct State {
-  Pattern pattern;
-  int begin, end;  // its entries, by rising capacity and falling cost
-};
-
-struct Deviation {
-  int node, previous;
-};
+// For buffers that only grow.
+template <class T>
+T* room_for(std::size_t count, std::vector<T>& buffer) {
+  if (buffer.size() < count) buffer.resize(count + count / 4 + 32);
+  return buffer.data();
+}
 
 class BeamSearch {
  public:
-  BeamSearch(const Problem& problem, const Flow& flow, Capacity capacity, const Choice& incumbent,
-             double cutoff, int width, const Deadline& deadline)
+  BeamSearch(const Problem& problem, const Flow& flow, const std::vector<int>& order,
+             Capacity capacity, const Flips& incumbent, double cutoff, const Deadline& deadline)
       : problem_(problem),
-        flow_(flow),
+        order_(order),
         prices_(prices_of(problem, flow)),
         to_go_(problem, prices_),
+        frontier_(problem, flow, incumbent),
         capacity_(capacity),
         incumbent_(incumbent),
         cutoff_(cutoff),
-        width_(width),
         deadline_(deadline),
-        known_(incumbent.flips),
-        bit_(problem.size()),
-        open_links_(problem.size()),
-        decided_(problem.size()),
-        states_{{0, 0, 1}},
-        entries_{{prices_.offset, 0, -1, false}} {
-    for (int i = 0; i < problem.size(); ++i) open_links_[i] = problem.links(i).size();
-  }
+        lists_({prices_.offset, 0, 0}),
+        store_{{0, 0, 1, {}, -kInfinity}},
+        states_(store_) {}
 
-  std::optional<Flips> run(const std::vector<int>& order) {
-    for (std::size_t k = 0; k < order.size() && !states_.empty(); ++k) {
-      if ((k % 64 == 0 && deadline_.passed()) || !decide(order[k])) return std::nullopt;
-      if (static_cast<int>(entries_.size()) > width_ + width_ / 2) narrow();
-      record_deviations(order[k]);
+  Answer run(int width) {
+    while (goes_on()) {
+      if ((decided_ % 64 == 0 && deadline_.passed()) || !decide()) return {false, {}};
+      if (entry_count_ > width + width / 2) narrow(width);
+      file_trails();
     }
-    return best_flips();
+    return {complete_, best_flips()};
   }
 
-  Answer run_without_beam(const std::vector<int>& order, Resources& resources) {
+  Answer run_without_beam(Resources& resources) {
     double layer_bytes = 0;
-    for (std::size_t k = 0; k < order.size() && !states_.empty(); ++k) {
-      const double back_edges = problem_.links(order[k]).size() / 2.0;
-      resources.work_left -= kWorkPerStep + entries_.size() + (2 + back_edges) * states_.size();
-      layer_bytes = std::max(layer_bytes, kBytesPerEntry * (entries_.size() + states_.size()));
-      const double bytes = layer_bytes + 3.0 * sizeof(Deviation) * trails_.size();
+    while (goes_on()) {
+      const double back_edges = problem_.links(order_[decided_]).size() / 2.0;
+      resources.work_left -= kWorkPerStep + entry_count_ + (2 + back_edges) * states_.size();
+      layer_bytes = std::max(layer_bytes, kBytesPerEntry * (entry_count_ + states_.size()));
+      const double bytes = layer_bytes + 3.0 * sizeof(Entry::trail) * trails_.size();
       if (resources.work_left < 0 || bytes > std::min(resources.memory, kMostBytes) ||
-          deadline_.passed() || !decide(order[k]) || has_held_) {
+          deadline_.passed() || !decide() || !complete_) {
         return {false, {}};
       }
-      record_deviations(order[k]);
+      file_trails();
     }
     return {true, best_flips()};
   }
 
  private:
+  bool goes_on() const { return decided_ < std::ssize(order_) && !states_.empty(); }
+  Promise promise() const { return {to_go_.table(), capacity_, cutoff_}; }
+
   std::optional<Flips> best_flips() const {
-    if (states_.empty() || entries_.back().cost >= cutoff_) return std::nullopt;
-    Flips flips = incumbent_.flips;
-    for (int k = entries_.back().trail; k >= 0; k = trails_[k].previous)
-      flips[trails_[k].node] ^= 1;
+    if (states_.empty() || lists_.back(states_[0]).cost >= cutoff_) return std::nullopt;
+    Flips flips(problem_.size());
+    std::uint64_t trail = lists_.back(states_[0]).trail;
+    for (int k = decided_ - 1; k >= 0; --k) {
+      if ((k + 1) % kNodesPerTrail == 0) trail = trails_[trail >> kNodesPerTrail];
+      flips[order_[k]] = trail >> k % kNodesPerTrail & 1;
+    }
     return flips;
   }
 
-  // The reduced costs of an edge to a decided node, by [its flip][the new node's flip].
-  struct BackEdge {
-    Pattern bit;
-    double cost[2][2];
-  };
-
-  // Updates the frontier. Returns the bits that stay on it.
-  Pattern enter(int node) {
-    back_edges_.clear();
-    for (const auto [other, e] : problem_.links(node)) {
-      --open_links_[other];
-      if (!decided_[other]) continue;
-      const Edge& edge = problem_.edges[e];
-      BackEdge& back = back_edges_.emplace_back(BackEdge{bit_[other], {}});
-      for (bool shown : {false, true}) {
-        const bool theirs = bit_[other] ? shown : known_[other];
-        for (bool ours : {false, true}) {
-          back.cost[shown][ours] = edge.tail == node ? reduced_cost(edge, flow_[e], ours, theirs)
-                                                     : reduced_cost(edge, flow_[e], theirs, ours);
-        }
-      }
-      if (!problem_.on_lattice) gather_last_back_edge();
-      if (open_links_[other] == 0) bits_in_use_ &= ~bit_[other];
+  void file_trails() {
+    if (decided_ % kNodesPerTrail != 0) return;
+    for (Entry& entry : lists_.unshare({states_})) {
+      trails_.push_back(
+          std::exchange(entry.trail, std::uint64_t{trails_.size()} << kNodesPerTrail));
     }
-    decided_[node] = 1;
-    if (~bits_in_use_ == 0 && !problem_.on_lattice) release_unanimous_bits();
-    const Pattern staying = bits_in_use_;
-    if (open_links_[node] > 0) bit_[node] = ~staying & (staying + 1);  // 0 if all are taken
-    if (bit_[node]) owner_[std::countr_zero(bit_[node])] = node;
-    bits_in_use_ |= bit_[node];
-    return staying;
   }
 
-  // Edges to nodes without a bit cost the same in every state, so one can stand for them all.
-  void gather_last_back_edge() {
-    BackEdge &first = back_edges_.front(), &last = back_edges_.back();
-    if (last.bit != 0 || &first == &last) return;
-    if (first.bit != 0) return std::swap(first, last);
-    for (bool ours : {false, true}) first.cost[0][ours] += last.cost[0][ours];
-    back_edges_.pop_back();
-  }
-
-  // A node on which all states agree needs no bit. That lets the frontier be of any length.
-  void release_unanimous_bits() {
-    const Pattern first = states_[0].pattern;
-    Pattern disputed = 0;
-    for (const State& state : states_) disputed |= state.pattern ^ first;
-    for (Pattern rest = ~disputed; rest != 0; rest &= rest - 1) {
-      const int node = owner_[std::countr_zero(rest)];
-      known_[node] = (first & std::exchange(bit_[node], 0)) != 0;
-    }
-    bits_in_use_ = disputed;
-  }
-
-  // False if time ran out.
-  bool decide(int node) {
-    const Pattern staying = enter(node);
-    // With no bit left to remember it by, a node has to follow the incumbent.
-    const bool held = open_links_[node] > 0 && bit_[node] == 0;
-    has_held_ |= held;
-    const Capacity weight = problem_.nodes[node].weight;
+  // Each state has two successors, and those with the same pattern merge. False if time ran out.
+  bool decide() {
+    const int node = order_[decided_];
+    const Entry flip{prices_.of_node[node], problem_.nodes[node].weight,
+                     std::uint64_t{1} << decided_++ % kNodesPerTrail};
     to_go_.remove(node);
-    to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - weight),
+    to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - flip.used),
                     capacity_ - least_used_);
+    const Promise promise = this->promise();
+    const Frontier::Change change = frontier_.enter(node, [&] { return disputed_bits(); });
+    double penalty[2] = {0, 0};
+    if (change.held) penalty[!incumbent_[node]] = kInfinity, complete_ = false;
 
-    // Each state has two successors. Those with the same pattern are chained up, then merged.
-    branches_.clear(), groups_.clear();
-    const int table_bits = std::bit_width(4 * states_.size());
-    table_.assign(std::size_t{1} << table_bits, -1);
-    if (scratch_.size() < 2 * entries_.size()) scratch_.resize(4 * entries_.size());
-    int count = 0;
-    for (const State& state : states_) {
-      if ((&state - states_.data()) % 4096 == 4095 && deadline_.passed()) return false;
-      double added[2] = {0, prices_.of_node[node]};
-      for (const BackEdge& back : back_edges_) {
+    State *const first = room_for(2 * states_.size(), next_store_), *last = first;
+    const int bits = std::max<int>(kLeastTableBits, std::bit_width(4 * states_.size()));
+    std::int64_t* const table = room_for(std::size_t{1} << bits, table_);
+    const std::int64_t serial = next_serial_;
+    const auto add = [&](State successor, double of_edges) {
+      // A promise never improves, so this often spares a look at the entries.
+      if ((successor.floor += of_edges) >= promise.cutoff) return;
+      successor.shift.cost += of_edges;
+      if (!lists_.trim(successor, promise)) return;
+      std::size_t slot = (successor.pattern * 0x9E3779B97F4A7C15u) >> (64 - bits);
+      for (; table[slot] >= serial; slot = (slot + 1) & ((std::size_t{1} << bits) - 1)) {
+        State& known = first[table[slot] - serial];
+        if (known.pattern == successor.pattern) return lists_.merge(known, successor, promise);
+      }
+      table[slot] = serial + (last - first);
+      *last++ = successor;
+    };
+    for (int count = 0; State& state : states_) {
+      if (++count % 4096 == 0 && deadline_.passed()) return false;
+      if (!lists_.has_room()) lists_.unshare({states_.subspan(count - 1), {first, last}});
+      double of_edges[2] = {penalty[0], penalty[1]};
+      for (const Frontier::BackEdge& back : change.back_edges) {
         const double* cost = back.cost[(state.pattern & back.bit) != 0];
-        added[0] += cost[0], added[1] += cost[1];
+        of_edges[0] += cost[0], of_edges[1] += cost[1];
       }
-      for (bool flips : {false, true}) {
-        const bool deviates = flips != incumbent_.flips[node];
-        if (held && deviates) continue;
-        const int begin = count;
-        for (int k = state.begin; k < state.end; ++k) {
-          const Entry& entry = entries_[k];
-          const Capacity used = entry.used + (flips ? weight : 0);
-          if (used > capacity_) break;
-          const double cost = entry.cost + added[flips];
-          scratch_[count] = {cost, used, entry.trail, deviates};
-          count += cost + to_go_(capacity_ - used) < cutoff_;
-        }
-        if (count > begin) {
-          add_branch((state.pattern & staying) | (flips ? bit_[node] : 0), begin, count,
-                     table_bits);
-        }
-      }
+      const Pattern pattern = state.pattern & change.staying;
+      add({pattern, state.begin, state.end, state.shift, state.floor}, of_edges[0]);
+      add({pattern | change.own_bit, state.begin, state.end, state.shift + flip, state.floor},
+          of_edges[1]);
     }
-    merge_branches(count);
+    store_.swap(next_store_);
+    states_ = {first, last}, next_serial_ += last - first;
+    take_stock();
     return true;
   }
 
-  void add_branch(Pattern pattern, int begin, int end, int table_bits) {
-    std::size_t slot = (pattern * 0x9E3779B97F4A7C15u) >> (64 - table_bits);
-    while (table_[slot] >= 0 && groups_[table_[slot]].pattern != pattern) {
-      slot = (slot + 1) & (table_.size() - 1);
-    }
-    if (table_[slot] < 0) table_[slot] = groups_.size(), groups_.push_back({pattern, -1});
-    Group& group = groups_[table_[slot]];
-    branches_.push_back({begin, end, group.last_branch});
-    group.last_branch = branches_.size() - 1;
+  // One pattern, and the bits in which any other differs from it.
+  std::pair<Pattern, Pattern> disputed_bits() const {
+    Pattern disputed = 0;
+    for (const State& state : states_) disputed |= state.pattern ^ states_[0].pattern;
+    return {states_[0].pattern, disputed};
   }
 
-  void merge_branches(int count) {
-    states_.clear();
-    entries_.resize(count);
-    Entry* out = entries_.data();
-    for (const Group& group : groups_) {
-      const Branch* branch = &branches_[group.last_branch];
-      std::span<const Entry> list = list_of(*branch);
-      Entry* end = branch->previous < 0 ? std::ranges::copy(list, out).out : out;
-      while (branch->previous >= 0) {
-        branch = &branches_[branch->previous];
-        end = merge(list, list_of(*branch), out);
-        if (branch->previous >= 0) spare_.assign(out, end), list = spare_;
-      }
-      states_.push_back({group.pattern, static_cast<int>(out - entries_.data()),
-                         static_cast<int>(end - entries_.data())});
-      out = end;
+  void take_stock() {
+    Capacity least = capacity_, most = 0;
+    int count = 0;
+    for (const State& state : states_) {
+      least = std::min(least, lists_.front(state).used),
+      most = std::max(most, lists_.back(state).used);
+      count += state.size();
     }
-    entries_.resize(out - entries_.data());
-  }
-
-  static Entry* merge(std::span<const Entry> first, std::span<const Entry> second, Entry* out) {
-    auto a = first.begin(), b = second.begin();
-    double lowest = kInfinity;
-    const auto offer = [&](const Entry& entry) {
-      if (entry.cost < lowest) *out++ = entry, lowest = entry.cost;
-    };
-    while (a != first.end() && b != second.end()) {
-      offer(a->used < b->used || (a->used == b->used && a->cost <= b->cost) ? *a++ : *b++);
-    }
-    while (a != first.end()) offer(*a++);
-    while (b != second.end()) offer(*b++);
-    return out;
+    least_used_ = least, most_used_ = most, entry_count_ = count;
   }
 
   // Keeps the most promising entries of each range of capacities. The bound flatters those that
   // have used little, so they must not compete with the others.
-  void narrow() {
-    const auto [least, most] = std::ranges::minmax(entries_, {}, &Entry::used);
-    const double per_capacity = kBuckets / (most.used - least.used + 1.0) * (1 - 1e-12);
-    const auto bucket = [&, base = least.used](const Entry& entry) {
-      return static_cast<int>((entry.used - base) * per_capacity);
-    };
-    const auto promise = [&](const Entry& entry) {
-      return entry.cost + to_go_(capacity_ - entry.used);
-    };
-    for (std::vector<double>& scores : scores_) scores.clear();
-    for (const Entry& entry : entries_) scores_[bucket(entry)].push_back(promise(entry));
-    const std::size_t share =
-        width_ / (kBuckets - std::ranges::count_if(scores_, &std::vector<double>::empty));
-    std::array<double, kBuckets> limit;
-    std::array<std::size_t, kBuckets> room;
-    for (int b = 0; b < kBuckets; ++b) {
-      limit[b] = kInfinity, room[b] = share + share / 4;  // the rest is for ties
-      if (scores_[b].size() <= share) continue;
-      std::ranges::nth_element(scores_[b], scores_[b].begin() + share - 1);
-      limit[b] = scores_[b][share - 1];
+  void narrow(int width) {
+    const std::span<Entry> entries = lists_.unshare({states_});
+    const Promise promise = this->promise();
+    const double per_capacity = kBuckets / (most_used_ - least_used_ + 1.0) * (1 - 1e-12);
+    const std::size_t stride = entries.size();
+    Rating* const ratings = room_for(stride, ratings_);
+    double* const scores = room_for(kBuckets * stride, scores_);
+    std::array<int, kBuckets> sizes{}, room;
+    for (std::size_t k = 0; k < stride; ++k) {
+      const double score = promise(entries[k]);
+      const int bucket = static_cast<int>((entries[k].used - least_used_) * per_capacity);
+      ratings[k] = {score, bucket};
+      scores[bucket * stride + sizes[bucket]] = score;
+      sizes[bucket] += score < promise.cutoff;
     }
-    int kept = 0;
-    for (State& state : states_) {
+    // Without the hopeless entries there may be few enough.
+    const bool crowded = std::reduce(sizes.begin(), sizes.end()) > width + width / 2;
+    complete_ &= !crowded;
+    const int share = crowded ? width / (kBuckets - std::ranges::count(sizes, 0)) : entry_count_;
+    std::array<double, kBuckets> limit;
+    for (int b = 0; b < kBuckets; ++b) {
+      const bool full = sizes[b] > share;
+      limit[b] = full ? nth_least({scores + b * stride, std::size_t(sizes[b])}, share) : cutoff_;
+      room[b] = full ? share + share / 4 : 0;  // the quarter is for ties
+    }
+    int kept = 0, living = 0;
+    for (State state : states_) {
       const int begin = kept;
       for (int k = state.begin; k < state.end; ++k) {
-        const int b = bucket(entries_[k]);
-        const double score = promise(entries_[k]);
-        if (score > limit[b] || (score == limit[b] && room[b] == 0)) continue;
-        room[b] -= room[b] > 0;
-        entries_[kept++] = entries_[k];
+        const auto [score, b] = ratings[k];
+        const bool stays = (score < limit[b]) | ((score == limit[b]) & (room[b] > 0));
+        entries[kept] = entries[k];
+        room[b] -= stays, kept += stays;
       }
       state.begin = begin, state.end = kept;
+      states_[living] = state, living += kept > begin;
     }
-    entries_.resize(kept);
-    std::erase_if(states_, [](const State& state) { return state.begin == state.end; });
-  }
-
-  void record_deviations(int node) {
-    least_used_ = capacity_, most_used_ = 0;
-    for (const State& state : states_) {
-      least_used_ = std::min(least_used_, entries_[state.begin].used);
-      most_used_ = std::max(most_used_, entries_[state.end - 1].used);
-    }
-    for (Entry& entry : entries_) {
-      if (!entry.deviates) continue;
-      trails_.push_back({node, entry.trail});
-      entry.trail = trails_.size() - 1;
-    }
-  }
-
-  struct Branch {
-    int begin, end, previous;
-  };
-  struct Group {
-    Pattern pattern;
-    int last_branch;
-  };
-  std::span<const Entry> list_of(const Branch& branch) const {
-    return {scratch_.data() + branch.begin, scratch_.data() + branch.end};
+    states_ = states_.first(living);
+    take_stock();
   }
 
   const Problem& problem_;
-  const Flow& flow_;
+  const std::vector<int>& order_;
   const Prices prices_;
   KnapsackBound to_go_;
+  Frontier frontier_;
   const Capacity capacity_;
-  const Choice& incumbent_;
+  const Flips& incumbent_;
   const double cutoff_;
-  const int width_;
   const Deadline& deadline_;
 
-  Flips known_;  // of the decided nodes that have no bit
-  bool has_held_ = false;
-  std::array<int, 64> owner_{};
-  std::vector<Pattern> bit_;
-  std::vector<int> open_links_;
-  Flips decided_;
-  Pattern bits_in_use_ = 0;
-  std::vector<BackEdge> back_edges_;
-
-  std::vector<State> states_;
-  std::vector<Entry> entries_, scratch_, spare_;
+  int decided_ = 0;
+  bool complete_ = true;  // only what cannot be best was dropped
+  ParetoLists lists_;
+  std::vector<State> store_, next_store_;
+  std::span<State> states_;
+  int entry_count_ = 1;
   Capacity least_used_ = 0, most_used_ = 0;
-  std::vector<Deviation> trails_;
-  std::vector<Branch> branches_;
-  std::vector<Group> groups_;
-  std::vector<int> table_;
-  std::array<std::vector<double>, kBuckets> scores_;
+  std::vector<std::uint64_t> trails_;
+
+  // States have serial numbers, so that the hash table never needs to be cleared.
+  std::vector<std::int64_t> table_;
+  std::int64_t next_serial_ = 1;
+  std::vector<Rating> ratings_;
+  std::vector<double> scores_;
 };
 
 }  // namespace
 
-std::optional<Flips> beam_search(const Problem& problem, const Flow& flow,
-                                 const std::vector<int>& order, Capacity capacity,
-                                 const Choice& incumbent, int width, const Deadline& deadline) {
+Answer beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
+                   Capacity capacity, const Choice& incumbent, int width,
+                   const Deadline& deadline) {
   const double cutoff = incumbent.cost - kTolerance - 1e-13 * std::abs(incumbent.cost);
-  return BeamSearch(problem, flow, capacity, incumbent, cutoff, width, deadline).run(order);
+  return BeamSearch(problem, flow, order, capacity, incumbent.flips, cutoff, deadline).run(width);
 }
 
 Answer full_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
                    Capacity capacity, const Choice& incumbent, double cutoff,
                    Resources& resources) {
-  return BeamSearch(problem, flow, capacity, incumbent, cutoff, 0, resources.deadline)
-      .run_without_beam(order, resources);
+  return BeamSearch(problem, flow, order, capacity, incumbent.flips, cutoff, resources.deadline)
+      .run_without_beam(resources);
 }
 
 }  // namespace slip::flip

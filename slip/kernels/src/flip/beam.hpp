@@ -1,7 +1,6 @@
 // The frontier program with a beam: a dynamic program over the nodes, one at a time.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "deadline.hpp"
@@ -13,10 +12,9 @@ namespace slip::flip {
 // The frontier is the decided nodes that have undecided neighbours. A state is one pattern of flips
 // on it, with a Pareto list of (capacity used, cost). Entries that cannot beat the incumbent go,
 // and of the rest about `width` stay, spread over the capacities. Returns flips that cost less
-// than the incumbent, if it finds any.
-std::optional<Flips> beam_search(const Problem& problem, const Flow& flow,
-                                 const std::vector<int>& order, Capacity capacity,
-                                 const Choice& incumbent, int width, const Deadline& deadline);
+// than the incumbent, if it finds any. The answer is complete if the beam never had to narrow.
+Answer beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
+                   Capacity capacity, const Choice& incumbent, int width, const Deadline& deadline);
 
 // The same without a beam, which makes it exact on any graph. It is incomplete if a resource runs
 // out, or if the states disagree on more than 64 nodes of the frontier.

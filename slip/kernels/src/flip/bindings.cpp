@@ -2,6 +2,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <mutex>
 #include <optional>
 #include <tuple>
@@ -110,9 +111,17 @@ auto reach(const Prepared& self) {
   return std::tuple(to_numpy(self.levels.reach(true)), to_numpy(self.levels.reach(false)));
 }
 
+// glibc hands freed memory back to the system, and each solve would fault it in again, until it has
+// once seen a block of this size come and go.
+void keep_freed_memory() {
+  void* volatile block = std::malloc(std::size_t{16} << 20);
+  std::free(block);
+}
+
 }  // namespace
 
 NB_MODULE(_flip, module) {
+  keep_freed_memory();
   using namespace nb::literals;
   nb::class_<Prepared>(module, "Prepared")
       .def("__init__", &prepare)

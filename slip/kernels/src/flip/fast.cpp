@@ -30,6 +30,7 @@ class Search {
         capacity_(capacity),
         effort_(effort),
         deadline_(deadline),
+        polisher_(levels, relaxation.flow, capacity, deadline),
         lagrangian_(relaxation.under),
         best_(levels.problem.nothing()) {
     levels.put_in_order(lagrangian_);
@@ -163,7 +164,7 @@ class Search {
   }
 
   void polish_on(const Band& band, int round, Choice& choice) {
-    nodes_left_ -= polish(levels_, relaxation_.flow, capacity_, band, round, choice, deadline_);
+    nodes_left_ -= polisher_.polish(band, round, choice);
   }
 
   // Thin bands, until the start stops gaining or gains too slowly to catch up with the best.
@@ -203,6 +204,7 @@ class Search {
   const Capacity capacity_;
   const double effort_;
   const Deadline& deadline_;
+  Polisher polisher_;
   Choice lagrangian_, best_;
   std::vector<Flips> visited_;
   double nodes_left_ = 0, close_enough_ = 0;

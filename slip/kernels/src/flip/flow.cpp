@@ -15,31 +15,33 @@ double Prices::bound(const Problem& problem, Capacity capacity, double multiplie
 }
 
 Flow idle_flow(const Problem& problem) {
-  Flow flow;
-  flow.reserve(problem.edges.size());
-  for (const Edge& edge : problem.edges) flow.push_back(edge.across ? -edge.weight : 0);
+  Flow flow(problem.edges.size());
+  for (std::size_t e = 0; e < flow.size(); ++e) {
+    if (problem.edges[e].across) flow[e] = -problem.edges[e].weight;
+  }
   return flow;
 }
 
 Flow flow_on(const Part& part, const Flow& whole_flow) {
-  Flow flow;
-  flow.reserve(part.edge_origin.size());
-  for (int origin : part.edge_origin) flow.push_back(whole_flow[origin]);
+  Flow flow(part.edge_origin.size());
+  for (std::size_t e = 0; e < flow.size(); ++e) flow[e] = whole_flow[part.edge_origin[e]];
   return flow;
 }
 
 Prices prices_of(const Problem& problem, const Flow& flow) {
-  Prices prices;
-  prices.of_node.reserve(problem.size());
-  for (const Node& node : problem.nodes) prices.of_node.push_back(node.cost);
+  std::vector<double> price(problem.size());
+  double offset = 0;
+  for (int i = 0; i < problem.size(); ++i) price[i] = problem.nodes[i].cost;
   for (std::size_t e = 0; e < flow.size(); ++e) {
     const Edge& edge = problem.edges[e];
-    const double moved = edge.across ? edge.weight + flow[e] : flow[e];
-    prices.of_node[edge.tail] += moved;
-    prices.of_node[edge.head] += edge.across ? moved : -moved;
-    if (edge.across) prices.offset -= moved;
+    if (const double moved = flow[e]; !edge.across) {
+      price[edge.tail] += moved, price[edge.head] -= moved;
+    } else {
+      const double shared = edge.weight + moved;
+      price[edge.tail] += shared, price[edge.head] += shared, offset -= shared;
+    }
   }
-  return prices;
+  return {std::move(price), offset};
 }
 
 }  // namespace slip::flip

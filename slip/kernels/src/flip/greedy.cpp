@@ -1,5 +1,6 @@
 #include "flip/greedy.hpp"
 
+#include <algorithm>
 #include <queue>
 #include <utility>
 
@@ -14,19 +15,17 @@ void fit_greedily(const Levels& levels, const std::vector<int>& region, Capacity
     return problem.marginal_cost(choice.flips, node) / problem.nodes[node].weight;
   };
   using Offer = std::pair<double, int>;
-  std::priority_queue<Offer, std::vector<Offer>, std::greater<>> offers;
+  std::vector<Offer> first_offers;
+  for (int node : region) {
+    if (shedding && choice.flips[node]) first_offers.emplace_back(rate_of(node), node);
+  }
+  std::priority_queue offers(std::greater<>{}, std::move(first_offers));
   const auto offer_neighbours = [&](int node) {
     for (const Link& link : problem.links(node)) {
       if (choice.flips[link.node] == shedding) offers.emplace(rate_of(link.node), link.node);
     }
   };
-  for (int node : region) {
-    if (!shedding) {
-      offer_neighbours(node);
-    } else if (choice.flips[node]) {
-      offers.emplace(rate_of(node), node);
-    }
-  }
+  if (!shedding) std::ranges::for_each(region, offer_neighbours);
 
   while (!offers.empty() && (shedding ? choice.used > capacity : offers.top().first < 0)) {
     const auto [rate, node] = offers.top();

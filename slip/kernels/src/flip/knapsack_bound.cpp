@@ -3,22 +3,28 @@
 #include <algorithm>
 #include <limits>
 
+#include "flip/ranking.hpp"
+
 namespace slip::flip {
 namespace {
 
 // A wider range is tabulated in coarser steps, rounding the capacity up.
 constexpr Capacity kTableSize = 2048;
-constexpr Capacity kSpare = 8;  // so that the table still serves after a few more flips
+constexpr Capacity kSpare = 16;  // on either side, so that the table serves a few more nodes
 
 }  // namespace
 
 KnapsackBound::KnapsackBound(const Problem& problem, const Prices& prices)
     : items_(1), item_of_(problem.size()) {
-  std::vector<std::pair<double, int>> rates;
+  std::vector<Ranked> rates(problem.size());
+  std::size_t gaining = 0;
   for (int i = 0; i < problem.size(); ++i) {
-    if (prices.of_node[i] < 0) rates.emplace_back(prices.of_node[i] / problem.nodes[i].weight, i);
+    rates[gaining] = {prices.of_node[i] / problem.nodes[i].weight, i};
+    gaining += prices.of_node[i] < 0;
   }
-  std::ranges::sort(rates);
+  rates.resize(gaining);
+  rank(rates);
+  items_.reserve(gaining + 2);
   items_[0].next = 1;
   for (const auto& [rate, node] : rates) {
     const int k = item_of_[node] = static_cast<int>(items_.size());
@@ -35,7 +41,21 @@ void KnapsackBound::remove(int node) {
   items_[item.previous].next = item.next, items_[item.next].previous = item.previous;
   if (k < cursor_) weight_before_ -= item.weight, price_before_ -= item.price;
   if (k == cursor_) cursor_ = item.next;
-  if (k <= last_tabulated_) last_tabulated_ = -1;
+  if (k <= last_tabulated_) take_from_table(item);
+}
+
+// Up to the item's place nothing changes, and beyond it the table moves down by the item's weight
+// and price. As the bound is convex, the right one of the two is always the greater.
+void KnapsackBound::take_from_table(const Item& item) {
+  most_ -= item.weight;
+  if (shift_ > 0 || most_ < least_) {
+    last_tabulated_ = -1;
+    return;
+  }
+  const double price = item.price, *beyond = table_.data() + item.weight;
+  for (Capacity row = 0, last = most_ - least_; row <= last; ++row) {
+    table_[row] = std::max(table_[row], beyond[row] - price);
+  }
 }
 
 void KnapsackBound::restore(int node) {
@@ -58,15 +78,17 @@ void KnapsackBound::tabulate(Capacity least, Capacity most) {
     weight_before_ += items_[cursor_].weight, price_before_ += items_[cursor_].price;
     cursor_ = items_[cursor_].next;
   }
-  most_ = most;
+  most_ = most += kSpare;
   for (shift_ = 0; (most - least) >> shift_ >= kTableSize;) ++shift_;
-  table_.resize(((most - least) >> shift_) + 1);
+  const Capacity stride = Capacity{1} << shift_;
+  origin_ = least - stride + 1;
+  table_.resize(((most - origin_) >> shift_) + 1);
 
   const Item* item = &items_[cursor_];
   Capacity weight = weight_before_;
   auto price = static_cast<double>(price_before_);
-  for (auto row = static_cast<Capacity>(table_.size()) - 1; row >= 0; --row) {
-    const Capacity left = most - (row << shift_);
+  for (Capacity row = 0; row < std::ssize(table_); ++row) {
+    const Capacity left = least + row * stride;
     for (; weight + item->weight <= left; item = &items_[item->next]) {
       weight += item->weight, price += item->price;
     }

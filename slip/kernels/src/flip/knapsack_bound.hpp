@@ -19,7 +19,16 @@ class KnapsackBound {
 
   // Makes the bound available from `least` to `most` capacity left.
   void tabulate(Capacity least, Capacity most);
-  double operator()(Capacity left) const { return table_[(most_ - left) >> shift_]; }
+  double operator()(Capacity left) const { return table()(left); }
+
+  // The same as a value that a loop can keep in registers.
+  struct Table {
+    const double* rows;
+    Capacity origin;
+    int shift;
+    double operator()(Capacity left) const { return rows[(left - origin) >> shift]; }
+  };
+  Table table() const { return {table_.data(), origin_, shift_}; }
 
  private:
   struct Item {
@@ -28,6 +37,8 @@ class KnapsackBound {
     int previous, next;
   };
 
+  void take_from_table(const Item& item);
+
   std::vector<Item> items_;  // a linked list, best rate first, between two sentinels
   std::vector<int> item_of_;
   int cursor_ = 1;  // the items before it sum to:
@@ -35,8 +46,8 @@ class KnapsackBound {
   long double price_before_ = 0;
 
   std::vector<double> table_;
-  Capacity least_ = 0, most_ = 0;
-  int last_tabulated_ = -1;  // the table holds until an item up to this one changes
+  Capacity least_ = 0, most_ = 0, origin_ = 0;
+  int last_tabulated_ = -1;  // no later item counts in the table; -1 if that is outdated
   int shift_ = 0;
 };
 

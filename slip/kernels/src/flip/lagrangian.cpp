@@ -1,7 +1,10 @@
 #include "flip/lagrangian.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <utility>
+
+#include "flip/ranking.hpp"
 
 namespace slip::flip {
 
@@ -10,31 +13,38 @@ Lagrangian::Lagrangian(const Levels& levels)
     : levels_(levels),
       problem_(levels.problem),
       uncut_(problem_, levels.smooth_flow, Signs::together),
+      place_(problem_.size()),
       hull_{{0, 0, 0.0}} {
-  std::vector<std::pair<double, int>> rates(problem_.size());
+  std::vector<Ranked> rates(problem_.size());
   for (int i = 0; i < problem_.size(); ++i) rates[i] = {levels.rates[i], i};
-  std::ranges::sort(rates);
+  rank(rates);
+  for (int k = 0; k < problem_.size(); ++k) place_[rates[k].node] = k;
 
-  const auto slope = [](const Prefix& a, const Prefix& b) {
-    return (b.cost - a.cost) / (b.used - a.used);
+  // What each node adds to the cost of those before it.
+  std::vector<double> added(problem_.size());
+  for (int i = 0; i < problem_.size(); ++i) added[i] = problem_.nodes[i].cost;
+  for (const Edge& edge : problem_.edges) {
+    const bool tail_first = place_[edge.tail] < place_[edge.head];
+    added[edge.tail] += edge.cost_of_flip(!tail_first);
+    added[edge.head] += edge.cost_of_flip(tail_first);
+  }
+
+  const auto bends_up = [](const Prefix& a, const Prefix& b, const Prefix& c) {
+    return (b.cost - a.cost) * (c.used - b.used) < (c.cost - b.cost) * (b.used - a.used);
   };
-  Choice growing = problem_.nothing();
-  for (const auto& [rate, node] : rates) {
-    by_price_.push_back(node);
-    problem_.toggle(growing, node);
-    const Prefix prefix{static_cast<int>(by_price_.size()), growing.used, growing.cost};
+  Prefix prefix = hull_.back();
+  for (const auto [rate, node] : rates) {
+    ++prefix.count, prefix.used += problem_.nodes[node].weight, prefix.cost += added[node];
     if (prefix.cost >= hull_.back().cost) continue;
-    while (hull_.size() > 1 &&
-           slope(hull_.end()[-2], hull_.back()) >= slope(hull_.back(), prefix)) {
-      hull_.pop_back();
-    }
+    while (hull_.size() > 1 && !bends_up(hull_.end()[-2], hull_.back(), prefix)) hull_.pop_back();
     hull_.push_back(prefix);
   }
 }
 
 Choice Lagrangian::choice_of(const Prefix& prefix) const {
   Flips flips(problem_.size());
-  for (int k = 0; k < prefix.count; ++k) flips[by_price_[k]] = 1;
+  std::ranges::transform(place_, flips.begin(),
+                         [count = prefix.count](int k) { return k < count; });
   return problem_.evaluate(std::move(flips));
 }
 
@@ -80,8 +90,8 @@ Relaxation Lagrangian::solve(Capacity capacity, Pace pace, const Deadline& deadl
 void Lagrangian::keep_one_component(Relaxation& relaxation, Capacity capacity) const {
   Choice& under = relaxation.under;
   Flips differs(problem_.size());
-  for (int i = 0; i < problem_.size(); ++i) {
-    differs[i] = relaxation.multiplier > 0 && under.flips[i] != relaxation.over.flips[i];
+  if (relaxation.multiplier > 0) {
+    std::ranges::transform(under.flips, relaxation.over.flips, differs.begin(), std::bit_xor{});
   }
   std::vector<std::pair<Capacity, std::vector<int>>> pieces;
   for (std::vector<int>& piece : problem_.pieces(differs)) {
@@ -90,6 +100,10 @@ void Lagrangian::keep_one_component(Relaxation& relaxation, Capacity capacity) c
     if (extra > 0) pieces.emplace_back(extra, std::move(piece));
   }
   std::ranges::sort(pieces, std::greater{});
+  if (!pieces.empty() && std::ssize(pieces[0].second) == count_marked(differs) &&
+      under.used < capacity && capacity < relaxation.over.used) {
+    return;  // there is only one
+  }
 
   const std::vector<int>* fractional = nullptr;
   for (const auto& [extra, piece] : pieces) {

@@ -32,7 +32,7 @@ class Lagrangian {
   Relaxation solve(Capacity capacity, Pace pace, const Deadline& deadline) const;
 
  private:
-  // The first `count` nodes of `by_price_`.
+  // The `count` nodes with the best smooth prices.
   struct Prefix {
     int count;
     Capacity used;
@@ -44,8 +44,8 @@ class Lagrangian {
 
   const Levels& levels_;
   const Problem& problem_;
-  const MinCut uncut_;  // copied for each radius, which is faster than building it
-  std::vector<int> by_price_;
+  const MinCut uncut_;        // copied for each radius, which is faster than building it
+  std::vector<int> place_;    // of each node, in the order of those prices
   std::vector<Prefix> hull_;  // the falling part of the lower convex hull of (used, cost)
 };
 

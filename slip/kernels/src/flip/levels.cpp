@@ -28,34 +28,46 @@ Problem level_problem(const Subproblem& sub, int level) {
     node.cost += (node.lowers ? -rise : rise) * sub.fixed_weights[k];
     node.at_jump |= node.lowers ? rise > 0 : rise < 0;
   }
-  std::vector<Edge> edges;
-  edges.reserve(sub.jump_weights.size());
-  for (std::size_t e = 0; e < sub.jump_weights.size(); ++e) {
-    const auto tail = static_cast<int>(sub.edges[2 * e]),
-               head = static_cast<int>(sub.edges[2 * e + 1]);
-    const double weight = gap * sub.jump_weights[e];
+  std::vector<Edge> edges(sub.jump_weights.size());
+  Edge* edge = edges.data();
+  for (const std::int64_t* ends = sub.edges.data(); const double length : sub.jump_weights) {
+    const auto tail = static_cast<int>(*ends++), head = static_cast<int>(*ends++);
+    const double weight = gap * length;
     const bool across = nodes[tail].lowers != nodes[head].lowers;
     if (across) nodes[tail].cost -= weight, nodes[head].cost -= weight;
     if (across) nodes[tail].at_jump = nodes[head].at_jump = true;
-    if (weight > 0) edges.push_back({tail, head, weight, across});
+    if (weight > 0) *edge++ = {tail, head, weight, across};
   }
+  edges.resize(edge - edges.data());
   return Problem(std::move(nodes), std::move(edges), !sub.positions.empty());
+}
+
+bool gains_alone(const Problem& problem, int node) {
+  double cost = problem.nodes[node].cost;
+  for (const Link& link : problem.links(node)) {
+    if (cost >= 0) break;
+    cost += problem.edges[link.edge].cost(true, false);
+  }
+  return cost < 0;
 }
 
 }  // namespace
 
 Levels::Levels(const Subproblem& sub, const Deadline& deadline)
-    : values_(sub.values.begin(), sub.values.end()) {
-  for (std::int64_t value : sub.control) {
-    start_.push_back(static_cast<int>(std::ranges::lower_bound(values_, value) - values_.begin()));
+    : values_(sub.values.begin(), sub.values.end()),
+      start_(sub.control.size()),
+      positions_(sub.positions.size() / 2) {
+  auto place = values_.begin();
+  for (std::size_t i = 0; i < start_.size(); ++i) {
+    if (*place != sub.control[i]) place = std::ranges::lower_bound(values_, sub.control[i]);
+    start_[i] = static_cast<int>(place - values_.begin());
   }
-  for (std::size_t k = 0; k < sub.positions.size(); k += 2) {
-    positions_.push_back(
-        {static_cast<int>(sub.positions[k]), static_cast<int>(sub.positions[k + 1])});
+  for (std::size_t i = 0; i < positions_.size(); ++i) {
+    positions_[i] = {static_cast<int>(sub.positions[2 * i]),
+                     static_cast<int>(sub.positions[2 * i + 1])};
   }
 
-  std::vector<Node> nodes;
-  std::vector<Edge> edges;
+  Problem joined;
   Flow flows;
   for (int level = 1; level < static_cast<int>(values_.size()); ++level) {
     if (level > 1 && deadline.passed()) return;
@@ -66,21 +78,15 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     MinCut cut(whole, flow, Signs::apart);
     cut.hurry();
     const Flips worthwhile = cut.solve(0, deadline);
-    const Part part(whole, marked_nodes(worthwhile), Flips(whole.size()));
-    const int offset = static_cast<int>(nodes.size());
-    nodes.insert(nodes.end(), part.problem.nodes.begin(), part.problem.nodes.end());
-    for (Edge edge : part.problem.edges) {
-      edge.tail += offset, edge.head += offset;
-      edges.push_back(edge);
-    }
-    for (int origin : part.edge_origin) flows.push_back(flow[origin]);
+    Part part(whole, marked_nodes(worthwhile), Flips(whole.size()));
+    const Flow part_flow = flow_on(part, flow);
+    flows.insert(flows.end(), part_flow.begin(), part_flow.end());
+    joined.append(std::move(part.problem));
   }
-  problem = Problem(std::move(nodes), std::move(edges), !sub.positions.empty());
-  const Flips none(problem.size());
+  problem = std::move(joined);
+  problem.on_lattice = !sub.positions.empty();
   for (int i = 0; i < problem.size(); ++i) {
-    const Node& node = problem.nodes[i];
-    if (node.at_jump || (node.cost < 0 && problem.marginal_cost(none, i) < 0))
-      openings.push_back(i);
+    if (problem.nodes[i].at_jump || gains_alone(problem, i)) openings.push_back(i);
   }
   smooth_flow = std::move(flows);
   smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
@@ -100,8 +106,7 @@ void Levels::link_levels() {
   }
 }
 
-bool Levels::may_toggle(const Flips& flips, int node) const {
-  if (even_) return true;
+bool Levels::keeps_order(const Flips& flips, int node) const {
   const int cell = problem.nodes[node].cell, level = problem.nodes[node].level;
   const auto contains_cell = [&](int other, int other_level) {
     return (start_[cell] >= other_level) != (other >= 0 && flips[other]);
@@ -153,21 +158,21 @@ Problem Levels::with_order(const Flips& wanted, Flow& flow) const {
 }
 
 Box Levels::box_around(const Problem& of, const std::vector<int>& nodes) const {
-  Position low = position(of.nodes[nodes[0]]), high = low;
+  int left = std::numeric_limits<int>::max(), bottom = left, right = -left, top = right;
   for (int node : nodes) {
     const auto [x, y] = position(of.nodes[node]);
-    low = {std::min(low.x, x), std::min(low.y, y)};
-    high = {std::max(high.x, x), std::max(high.y, y)};
+    left = std::min(left, x), right = std::max(right, x);
+    bottom = std::min(bottom, y), top = std::max(top, y);
   }
-  return {low, high.x - low.x + 1, high.y - low.y + 1};
+  return {{left, bottom}, right - left + 1, top - bottom + 1};
 }
 
 std::vector<std::int64_t> Levels::step(const Flips& flips) const {
   std::vector<std::int64_t> step(start_.size());
-  for (int i = 0; i < problem.size(); ++i) {
+  for (int i : marked_nodes(flips)) {
     const Node& node = problem.nodes[i];
     const std::int64_t gap = values_[node.level] - values_[node.level - 1];
-    if (flips[i]) step[node.cell] += node.lowers ? -gap : gap;
+    step[node.cell] += node.lowers ? -gap : gap;
   }
   return step;
 }

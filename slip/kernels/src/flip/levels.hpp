@@ -48,7 +48,7 @@ class Levels {
   std::vector<std::int64_t> reach(bool lowering) const;
 
   // Whether toggling this node alone keeps its cell's levels in order, where that is needed.
-  bool may_toggle(const Flips& flips, int node) const;
+  bool may_toggle(const Flips& flips, int node) const { return even_ || keeps_order(flips, node); }
   // The node that may toggle once this one has, where order is needed. Else -1.
   int next_level(int node, bool flipped) const {
     return even_ ? -1 : (flipped != problem.nodes[node].lowers ? above_ : below_)[node];
@@ -73,6 +73,7 @@ class Levels {
 
  private:
   void link_levels();
+  bool keeps_order(const Flips& flips, int node) const;
 
   std::vector<std::int64_t> values_;
   std::vector<int> start_;  // for each cell, the index of its value

@@ -1,6 +1,9 @@
 #include "flip/min_cut.hpp"
 
 #include <algorithm>
+#include <functional>
+
+#include "flip/lanes.hpp"
 
 namespace slip::flip {
 namespace {
@@ -8,129 +11,153 @@ namespace {
 // Less excess than this is round-off, and not worth moving.
 constexpr double kDust = 1e-13;
 
+SLIP_VECTORISED void mark_beyond_dust(std::span<const double> excess, double sign,
+                                      std::uint8_t* marks) {
+  for (double amount : excess) *marks++ = sign * amount > kDust;
+}
+
 }  // namespace
 
 MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs)
     : problem_(problem),
       size_(problem.size()),
-      first_arc_(size_ + 1),
-      forward_arc_(problem.edges.size()),
       label_(size_),
-      arcs_(2 * problem.edges.size()),
+      queue_(size_ + 1),
+      residual_(2 * problem.edges.size()),
       excess_(prices_of(problem, start).of_node),
+      per_multiplier_(size_),
       mirrored_(size_) {
   const bool oriented =
       signs == Signs::together && std::ranges::any_of(problem.edges, &Edge::across);
+  if (oriented) std::ranges::transform(problem.nodes, mirrored_.begin(), &Node::lowers);
   for (int i = 0; i < size_; ++i) {
-    mirrored_[i] = oriented && problem.nodes[i].lowers;
-    first_arc_[i + 1] = first_arc_[i] + static_cast<int>(problem.links(i).size());
-    if (!mirrored_[i]) excess_[i] = -excess_[i];
+    const double sign = mirrored_[i] ? 1 : -1;
+    excess_[i] *= sign, per_multiplier_[i] = sign * problem.nodes[i].weight;
   }
-  std::vector<int> next = first_arc_;
-  for (std::size_t e = 0; e < start.size(); ++e) {
+  for (int e = 0; e < std::ssize(start); ++e) {
     const Edge& edge = problem.edges[e];
-    const bool swapped = mirrored_[edge.tail];
-    const int from = swapped ? edge.head : edge.tail, to = swapped ? edge.tail : edge.head;
-    const int forward = forward_arc_[e] = next[from]++, backward = next[to]++;
-    const bool open = oriented || !edge.across;
-    arcs_[forward] = {open ? edge.weight - start[e] : 0, to, backward};
-    arcs_[backward] = {open ? edge.weight + start[e] : 0, from, forward};
+    if (edge.across && !oriented) continue;
+    const std::size_t forward = forward_arc(e);
+    residual_[forward] = edge.weight - start[e], residual_[forward ^ 1] = edge.weight + start[e];
   }
+}
+
+std::size_t MinCut::forward_arc(int e) const {
+  const Edge& edge = problem_.edges[e];
+  return arc(edge.tail, {edge.head, e}) ^ mirrored_[edge.tail];
 }
 
 // Work counts nodes, and those of other graphs can have many more arcs than those of a lattice.
 void MinCut::hurry() {
-  const double arcs_per_node = std::max(4.0, arcs_.size() / (size_ + 1.0));
+  const double arcs_per_node = std::max(4.0, residual_.size() / (size_ + 1.0));
   work_left_ = problem_.on_lattice ? 3e6 + 6.0 * size_ : (3e6 + 12 * size_) / arcs_per_node;
 }
 
 Flips MinCut::solve(double multiplier, const Deadline& deadline) {
-  for (int i = 0; i < size_; ++i) {
-    const double surcharge = (multiplier - multiplier_) * problem_.nodes[i].weight;
-    excess_[i] += mirrored_[i] ? surcharge : -surcharge;
-  }
-  multiplier_ = multiplier;
+  const double rise = multiplier - std::exchange(multiplier_, multiplier);
+  for (int i = 0; i < size_; ++i) excess_[i] += rise * per_multiplier_[i];
 
-  std::vector<int> active, activated;
+  std::vector<int> active;
   do {
     int relabels_left = relabel_all(active) / 2 + 10;
     work_left_ -= size_;
     while (!active.empty() && relabels_left > 0 && !out_of_work()) {
       work_left_ -= active.size();
-      for (int node : active) relabels_left -= discharge(node, activated);
-      active.swap(activated);
-      activated.clear();
+      relabels_left -= discharge(active);
     }
   } while (!active.empty() && !out_of_work() && !deadline.passed());
 
   Flips flips = reached_from_excess();
-  for (int i = 0; i < size_; ++i) flips[i] ^= mirrored_[i];
+  std::ranges::transform(flips, mirrored_, flips.begin(), std::bit_xor{});
   return flips;
 }
 
 Flow MinCut::flow() const {
-  Flow flow(forward_arc_.size());
-  for (std::size_t e = 0; e < flow.size(); ++e) {
+  Flow flow(problem_.edges.size());
+  for (int e = 0; e < std::ssize(flow); ++e) {
     const double weight = problem_.edges[e].weight;
-    flow[e] = std::clamp(weight - arcs_[forward_arc_[e]].residual, -weight, weight);
+    flow[e] = std::clamp(weight - residual_[forward_arc(e)], -weight, weight);
   }
   return flow;
 }
 
-int MinCut::relabel_all(std::vector<int>& active) {
-  queue_.clear(), active.clear();
-  for (int i = 0; i < size_; ++i) {
-    label_[i] = excess_[i] < -kDust ? 0 : size_;
-    if (label_[i] == 0) queue_.push_back(i);
+// The marked nodes from which a search can get any further, and maybe more, in order. Often nearly
+// all nodes are marked, and these are then found from the few others.
+std::vector<int> MinCut::rim(const Flips& marked) const {
+  if (2 * count_marked(marked) < size_) return marked_nodes(marked);
+  Flips others(size_), rim(size_);
+  std::ranges::transform(marked, others.begin(), std::logical_not{});
+  for (int node : marked_nodes(others)) {
+    for (const Link& link : problem_.links(node)) rim[link.node] = marked[link.node];
   }
-  for (std::size_t k = 0; k < queue_.size(); ++k) {
-    const int node = queue_[k];
-    if (excess_[node] > kDust) active.push_back(node);
-    for (int a = first_arc_[node]; a < first_arc_[node + 1]; ++a) {
-      const Arc& arc = arcs_[a];
-      if (label_[arc.head] < size_ || arcs_[arc.reverse].residual <= 0) continue;
-      label_[arc.head] = label_[node] + 1;
-      queue_.push_back(arc.head);
+  return marked_nodes(rim);
+}
+
+int MinCut::relabel_all(std::vector<int>& active) {
+  Flips short_of_flow(size_);
+  mark_beyond_dust(excess_, -1, short_of_flow.data());
+  std::ranges::transform(short_of_flow, label_.begin(),
+                         [far = size_](int is) { return is ? 0 : far; });
+  int* const first = std::ranges::copy(rim(short_of_flow), queue_.data()).out;
+  int *end = first, *label = label_.data();
+  const int far = size_;
+  for (const int* node = queue_.data(); node != end; ++node) {
+    const int from = *node, next_label = label[from] + 1;
+    for (const Link link : problem_.links(from)) {
+      if (label[link.node] < far || residual_[arc(from, link) ^ 1] <= 0) continue;
+      label[link.node] = next_label;
+      *end++ = link.node;
     }
   }
   // Farthest first, so that one wave collects the excess on its way.
-  std::ranges::reverse(active);
-  return static_cast<int>(queue_.size());
+  active.clear();
+  std::copy_if(std::reverse_iterator(end), std::reverse_iterator(first), std::back_inserter(active),
+               [&](int node) { return excess_[node] > kDust; });
+  return count_marked(short_of_flow) + static_cast<int>(end - first);
 }
 
-// Pushes the node's excess downhill, relabelling it as needed. Returns the number of relabels.
-int MinCut::discharge(int node, std::vector<int>& activated) {
-  for (int relabels = 0;; ++relabels) {
-    if (label_[node] >= size_) return relabels;
-    int lowest = size_;
-    for (int a = first_arc_[node]; a < first_arc_[node + 1]; ++a) {
-      Arc& arc = arcs_[a];
-      if (arc.residual <= 0) continue;
-      if (label_[arc.head] >= label_[node]) {
-        lowest = std::min(lowest, label_[arc.head] + 1);
-        continue;
+// Pushes the nodes' excess downhill, relabelling them as needed, and lists those that got some
+// instead. Returns the number of relabels.
+int MinCut::discharge(std::vector<int>& active) {
+  double *const residual = residual_.data(), *const excess = excess_.data();
+  int *const label = label_.data(), *end = queue_.data(), relabels = 0;
+  const int far = size_;
+  for (const int node : active) {
+    const std::span<const Link> links = problem_.links(node);
+    double left = excess[node];
+    for (int own = label[node]; own < far; ++relabels) {
+      int lowest = far - 1;
+      for (const Link link : links) {
+        const std::size_t a = arc(node, link);
+        if (residual[a] <= 0) continue;
+        if (label[link.node] >= own) {
+          lowest = std::min(lowest, label[link.node]);
+          continue;
+        }
+        const double amount = std::min(residual[a], left), before = excess[link.node];
+        residual[a] -= amount, residual[a ^ 1] += amount;
+        left -= amount, excess[link.node] = before + amount;
+        *end = link.node, end += (before <= kDust) & (before + amount > kDust);
+        if (left <= kDust) break;
       }
-      const double amount = std::min(arc.residual, excess_[node]);
-      arc.residual -= amount, arcs_[arc.reverse].residual += amount;
-      const bool was_active = excess_[arc.head] > kDust;
-      excess_[node] -= amount, excess_[arc.head] += amount;
-      if (!was_active && excess_[arc.head] > kDust) activated.push_back(arc.head);
-      if (excess_[node] <= kDust) return relabels;
+      if (left <= kDust) break;
+      label[node] = own = lowest + 1;
     }
-    label_[node] = lowest;
+    excess[node] = left;
   }
+  active.assign(queue_.data(), end);
+  return relabels;
 }
 
-Flips MinCut::reached_from_excess() const {
+Flips MinCut::reached_from_excess() {
   Flips reached(size_);
-  std::vector<int> queue;
-  for (int i = 0; i < size_; ++i) {
-    if (excess_[i] > kDust) reached[i] = 1, queue.push_back(i);
-  }
-  for (std::size_t k = 0; k < queue.size(); ++k) {
-    for (int a = first_arc_[queue[k]]; a < first_arc_[queue[k] + 1]; ++a) {
-      const Arc& arc = arcs_[a];
-      if (arc.residual > 0 && !reached[arc.head]) reached[arc.head] = 1, queue.push_back(arc.head);
+  mark_beyond_dust(excess_, 1, reached.data());
+  int* end = std::ranges::copy(rim(reached), queue_.data()).out;
+  for (const int* node = queue_.data(); node != end; ++node) {
+    for (const Link link : problem_.links(*node)) {
+      if (!reached[link.node] && residual_[arc(*node, link)] > 0) {
+        reached[link.node] = 1, *end++ = link.node;
+      }
     }
   }
   return reached;

@@ -30,23 +30,25 @@ class MinCut {
   bool out_of_work() const { return work_left_ < 0; }
 
  private:
-  struct Arc {
-    double residual;
-    int head, reverse;
-  };
+  // An edge has two arcs, of which that from the lower node to the higher comes first.
+  static std::size_t arc(int from, const Link& link) {
+    return 2 * std::size_t(link.edge) + (link.node < from);
+  }
+  std::size_t forward_arc(int e) const;
 
   // Labels each node with its distance to a deficit. Lists the nodes whose excess can get there.
   int relabel_all(std::vector<int>& active);
-  int discharge(int node, std::vector<int>& activated);
-  Flips reached_from_excess() const;
+  int discharge(std::vector<int>& active);
+  Flips reached_from_excess();
+  std::vector<int> rim(const Flips& marked) const;
 
   const Problem& problem_;
   const int size_;
   double multiplier_ = 0;
   double work_left_ = kInfinity;
-  std::vector<int> first_arc_, forward_arc_, label_, queue_;
-  std::vector<Arc> arcs_;
-  std::vector<double> excess_;
+  std::vector<int> label_, queue_;
+  std::vector<double> residual_, excess_;
+  std::vector<double> per_multiplier_;  // the change in excess
   // The nodes that flip by leaving the source side. With the signs apart, none need to.
   Flips mirrored_;
 };

@@ -1,7 +1,6 @@
 #include "flip/order.hpp"
 
 #include <algorithm>
-#include <deque>
 
 namespace slip::flip {
 
@@ -9,7 +8,8 @@ namespace slip::flip {
 // before another starts. If there is none, takes the oldest, so that fronts stay compact.
 std::vector<int> narrow_order(const Problem& problem, unsigned variant) {
   const int size = problem.size();
-  std::vector<int> order, open_links(size), free_moves;
+  std::vector<int> order, open_links(size), free_moves, touched;
+  order.reserve(size), free_moves.reserve(size), touched.reserve(size + problem.edges.size());
   Flips done(size);
   for (int i = 0; i < size; ++i) open_links[i] = static_cast<int>(problem.links(i).size());
 
@@ -23,11 +23,11 @@ std::vector<int> narrow_order(const Problem& problem, unsigned variant) {
   if (variant % 2 == 1) std::ranges::reverse(pieces);
   for (const std::vector<int>& piece : pieces) {
     // A piece is listed breadth first, so both ends of the list lie at its rim.
-    std::deque<int> touched{variant % 2 == 0 ? piece.back() : piece.front()};
-    while (!touched.empty()) {
+    touched = {variant % 2 == 0 ? piece.back() : piece.front()};
+    for (std::size_t oldest = 0; oldest < touched.size();) {
       int node;
       if (free_moves.empty()) {
-        node = touched.front(), touched.pop_front();
+        node = touched[oldest++];
       } else {
         node = free_moves.back(), free_moves.pop_back();
       }

@@ -47,16 +47,13 @@ std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& f
       }
     }
   }
-  if (!band.across_levels) {
-    std::erase_if(nodes, [&](int node) { return !levels.may_toggle(flips, node); });
-  }
-  std::ranges::sort(nodes);
-  return nodes;
+  Flips in_band(problem.size());
+  for (int node : nodes) in_band[node] = band.across_levels || levels.may_toggle(flips, node);
+  return marked_nodes(in_band);
 }
 
-std::pair<Part, Flow> part_of(const Band& band, const Levels& levels, const Flips& flips,
-                              const Flow& flow) {
-  const std::vector<int> nodes = nodes_of(band, levels, flips);
+std::pair<Part, Flow> part_of(const Band& band, const std::vector<int>& nodes, const Levels& levels,
+                              const Flips& flips, const Flow& flow) {
   const auto restrict = [&](const Problem& whole, const Flow& whole_flow) {
     Part part(whole, nodes, flips);
     Flow part_flow = flow_on(part, whole_flow);
@@ -72,21 +69,29 @@ std::pair<Part, Flow> part_of(const Band& band, const Levels& levels, const Flip
 
 }  // namespace
 
-int polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
-           unsigned variant, Choice& choice, const Deadline& deadline) {
-  auto [part, band_flow] = part_of(band, levels, choice.flips, flow);
+int Polisher::polish(const Band& band, unsigned variant, Choice& choice) {
+  std::vector<int> nodes = nodes_of(band, levels_, choice.flips);
+  const int size = static_cast<int>(nodes.size());
+  const auto covers_band = [&](const Settled& settled) {
+    return settled.flips == choice.flips && std::ranges::includes(settled.nodes, nodes);
+  };
+  if (std::ranges::any_of(settled_, covers_band)) return size;
+
+  auto [part, band_flow] = part_of(band, nodes, levels_, choice.flips, flow_);
   const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
-  smooth(part.problem, band_flow, kSweeps, deadline);
-  const int size = part.problem.size();
+  smooth(part.problem, band_flow, kSweeps, deadline_);
   const int width = std::max(
       kNarrowest, static_cast<int>(band.beam_width * std::min(1.0, kLongBand / (size + 1))));
-  const std::optional<Flips> found =
+  const Answer answer =
       beam_search(part.problem, band_flow, narrow_order(part.problem, variant),
-                  capacity - choice.used + incumbent.used, incumbent, width, deadline);
-  if (!found) return size;
+                  capacity_ - choice.used + incumbent.used, incumbent, width, deadline_);
+  if (!answer.flips) {
+    if (answer.complete) settled_.push_back({choice.flips, std::move(nodes)});
+    return size;
+  }
   Choice changed = choice;
-  part.write(levels.problem, *found, changed);
-  levels.put_in_order(changed);
+  part.write(levels_.problem, *answer.flips, changed);
+  levels_.put_in_order(changed);
   if (changed.cost < choice.cost) choice = std::move(changed);
   return size;
 }
@@ -94,7 +99,8 @@ int polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band
 std::pair<Choice, Choice> relax_band(const Levels& levels, const Flow& flow, Capacity capacity,
                                      const Band& band, const Choice& choice,
                                      const Deadline& deadline) {
-  auto [part, band_flow] = part_of(band, levels, choice.flips, flow);
+  auto [part, band_flow] =
+      part_of(band, nodes_of(band, levels, choice.flips), levels, choice.flips, flow);
   Choice under = part.problem.evaluate(part.read(choice.flips)), over = under;
   smooth(part.problem, band_flow, 1, deadline);
   MinCut cut(part.problem, band_flow, Signs::together);

@@ -16,11 +16,29 @@ struct Band {
   const Flips* rival = nullptr;     // frees the nodes where it differs, too
 };
 
-// Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`
-// varies the order of the sweep, and `flow` is where the band's own prices start from.
-// Returns the size of the band.
-int polish(const Levels& levels, const Flow& flow, Capacity capacity, const Band& band,
-           unsigned variant, Choice& choice, const Deadline& deadline);
+class Polisher {
+ public:
+  // `flow` is where a band's own prices start from.
+  Polisher(const Levels& levels, const Flow& flow, Capacity capacity, const Deadline& deadline)
+      : levels_(levels), flow_(flow), capacity_(capacity), deadline_(deadline) {}
+
+  // Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`
+  // varies the order of the sweep. Returns the size of the band.
+  int polish(const Band& band, unsigned variant, Choice& choice);
+
+ private:
+  // No change of these nodes improves these flips.
+  struct Settled {
+    Flips flips;
+    std::vector<int> nodes;
+  };
+
+  const Levels& levels_;
+  const Flow& flow_;
+  const Capacity capacity_;
+  const Deadline& deadline_;
+  std::vector<Settled> settled_;
+};
 
 // The two Lagrangian minimisers if only the band is free: one that fits, and one that may not.
 std::pair<Choice, Choice> relax_band(const Levels& levels, const Flow& flow, Capacity capacity,

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "flip/lanes.hpp"
+
 namespace slip::flip {
 
 Problem::Problem(std::vector<Node> nodes_, std::vector<Edge> edges_, bool on_lattice_)
@@ -15,8 +17,9 @@ Problem::Problem(std::vector<Node> nodes_, std::vector<Edge> edges_, bool on_lat
   for (const Edge& edge : edges) ++first_link_[edge.tail], ++first_link_[edge.head];
   std::partial_sum(first_link_.begin(), first_link_.end(), first_link_.begin());
   for (int e = static_cast<int>(edges.size()) - 1; e >= 0; --e) {
-    links_[--first_link_[edges[e].tail]] = {edges[e].head, e};
-    links_[--first_link_[edges[e].head]] = {edges[e].tail, e};
+    const int tail = edges[e].tail, head = edges[e].head;
+    links_[--first_link_[tail]] = {head, e};
+    links_[--first_link_[head]] = {tail, e};
   }
 }
 
@@ -32,44 +35,50 @@ Choice Problem::evaluate(Flips flips) const {
   return choice;
 }
 
-double Problem::marginal_cost(const Flips& flips, int node) const {
-  double of_flip = nodes[node].cost;
-  for (const Link& link : links(node)) {
-    const Edge& edge = edges[link.edge];
-    const int twice = 2 * flips[link.node];
-    of_flip += edge.weight * (edge.across ? twice : 1 - twice);
+void Problem::append(Problem other) {
+  if (nodes.empty()) {
+    *this = std::move(other);
+    return;
   }
-  return flips[node] ? -of_flip : of_flip;
-}
-
-void Problem::toggle(Choice& choice, int node) const {
-  choice.cost += marginal_cost(choice.flips, node);
-  choice.used += choice.flips[node] ? -nodes[node].weight : nodes[node].weight;
-  choice.flips[node] ^= 1;
+  const int node_offset = size(), edge_offset = static_cast<int>(edges.size());
+  nodes.insert(nodes.end(), other.nodes.begin(), other.nodes.end());
+  for (const auto [tail, head, weight, across] : other.edges) {
+    edges.push_back({tail + node_offset, head + node_offset, weight, across});
+  }
+  for (int i = 1; i <= other.size(); ++i) {
+    first_link_.push_back(other.first_link_[i] + 2 * edge_offset);
+  }
+  for (const auto [node, edge] : other.links_) {
+    links_.push_back({node + node_offset, edge + edge_offset});
+  }
 }
 
 Part::Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held)
     : node_origin(std::move(free_nodes)) {
   std::vector<int> local(whole.size(), -1);
-  std::vector<Node> nodes;
-  nodes.reserve(node_origin.size());
-  for (int origin : node_origin) {
-    local[origin] = static_cast<int>(nodes.size());
-    nodes.push_back(whole.nodes[origin]);
+  std::size_t link_count = 0;
+  for (int i = 0; int origin : node_origin) {
+    local[origin] = i++;
+    link_count += whole.links(origin).size();
   }
-  std::vector<Edge> edges;
-  edges.reserve(2 * nodes.size()), edge_origin.reserve(2 * nodes.size());
-  for (int origin : node_origin) {
+  std::vector<Node> nodes(node_origin.size());
+  std::vector<Edge> edges(link_count / 2);
+  edge_origin.resize(edges.size());
+  std::size_t count = 0;
+  for (int i = 0; const int origin : node_origin) {
+    Node& node = nodes[i] = whole.nodes[origin];
     for (const auto [other, e] : whole.links(origin)) {
       const Edge& edge = whole.edges[e];
       if (local[other] < 0) {
-        nodes[local[origin]].cost += edge.cost(true, held[other]) - edge.cost(false, held[other]);
+        node.cost += edge.cost_of_flip(held[other]);
       } else if (edge.tail == origin) {
-        edges.push_back({local[origin], local[other], edge.weight, edge.across});
-        edge_origin.push_back(e);
+        edges[count] = {i, local[other], edge.weight, edge.across};
+        edge_origin[count++] = e;
       }
     }
+    ++i;
   }
+  edges.resize(count), edge_origin.resize(count);
   problem = Problem(std::move(nodes), std::move(edges), whole.on_lattice);
 }
 
@@ -85,15 +94,25 @@ void Part::write(const Problem& whole, const Flips& flips, Choice& whole_choice)
   }
 }
 
+SLIP_VECTORISED int count_marked(const Flips& marked) {
+  return std::accumulate(marked.begin(), marked.end(), 0);
+}
+
 std::vector<int> marked_nodes(const Flips& marked) {
-  std::vector<int> nodes;
-  const std::uint8_t *first = marked.data(), *end = first + marked.size();
-  for (const std::uint8_t* at = first; at != end; ++at) {
-    // Marks are often sparse, and memchr skips the rest many times faster than a loop.
-    if (*at == 0) at = static_cast<const std::uint8_t*>(std::memchr(at, 1, end - at));
-    if (at == nullptr) break;
-    nodes.push_back(static_cast<int>(at - first));
+  constexpr int kBlock = 16;
+  std::vector<int> nodes(count_marked(marked) + 1);
+  int* next = nodes.data();
+  const auto visit = [&next, marks = marked.data()](int first, int count) {
+    for (int k = 0; k < count; ++k) *next = first + k, next += marks[first + k];
+  };
+  const int size = static_cast<int>(marked.size()), rest = size % kBlock;
+  for (int first = 0; first < size - rest; first += kBlock) {
+    std::uint64_t halves[2];
+    std::memcpy(halves, &marked[first], kBlock);
+    if (halves[0] | halves[1]) visit(first, kBlock);  // marks are often sparse
   }
+  visit(size - rest, rest);
+  nodes.pop_back();
   return nodes;
 }
 

@@ -36,6 +36,11 @@ struct Edge {
   double cost(bool tail_flips, bool head_flips) const {
     return weight * (across ? 2 * (tail_flips & head_flips) : tail_flips ^ head_flips);
   }
+  // What the flip of one end adds to that.
+  double cost_of_flip(bool other_flips) const {
+    static constexpr double kWeights[2][2] = {{1, -1}, {0, 2}};
+    return weight * kWeights[across][other_flips];
+  }
 };
 
 struct Link {
@@ -49,12 +54,16 @@ struct Choice {
   Capacity used = 0;
 };
 
+int count_marked(const Flips& marked);
 std::vector<int> marked_nodes(const Flips& marked);
 
 class Problem {
  public:
   Problem() = default;
   Problem(std::vector<Node> nodes, std::vector<Edge> edges, bool on_lattice);
+
+  // Adds the other's nodes and edges after its own.
+  void append(Problem other);
 
   int size() const { return static_cast<int>(nodes.size()); }
   std::span<const Link> links(int node) const {
@@ -64,22 +73,35 @@ class Problem {
   Choice nothing() const { return {Flips(nodes.size())}; }
   Choice evaluate(Flips flips) const;
   // What changing this one node would add to the cost.
-  double marginal_cost(const Flips& flips, int node) const;
-  void toggle(Choice& choice, int node) const;
+  double marginal_cost(const Flips& flips, int node) const {
+    double of_flip = nodes[node].cost;
+    for (const auto [other, e] : links(node)) of_flip += edges[e].cost_of_flip(flips[other]);
+    return flips[node] ? -of_flip : of_flip;
+  }
+  void toggle(Choice& choice, int node) const {
+    choice.cost += marginal_cost(choice.flips, node);
+    choice.used += choice.flips[node] ? -nodes[node].weight : nodes[node].weight;
+    choice.flips[node] ^= 1;
+  }
 
   // The pieces into which the edges with `joins(edge index)` connect the marked nodes.
   template <class Joins>
   std::vector<std::vector<int>> pieces(Flips marked, Joins joins) const {
     std::vector<std::vector<int>> found;
-    for (int first : marked_nodes(marked)) {
-      if (!std::exchange(marked[first], 0)) continue;
-      std::vector<int>& piece = found.emplace_back(1, first);
-      for (std::size_t k = 0; k < piece.size(); ++k) {
-        for (const Link& link : links(piece[k])) {
-          if (marked[link.node] && joins(link.edge))
-            marked[link.node] = 0, piece.push_back(link.node);
+    const std::vector<int> all = marked_nodes(marked);
+    std::vector<int> queue(all.size() + 1);
+    std::uint8_t* waiting = marked.data();
+    for (int first : all) {
+      if (!std::exchange(waiting[first], 0)) continue;
+      int* end = queue.data();
+      *end++ = first;
+      for (const int* node = queue.data(); node != end; ++node) {
+        for (const auto [other, e] : links(*node)) {
+          const std::uint8_t reached = waiting[other] & joins(e);
+          *end = other, end += reached, waiting[other] -= reached;
         }
       }
+      found.emplace_back(queue.data(), end);
     }
     return found;
   }

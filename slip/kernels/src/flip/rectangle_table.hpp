@@ -2,8 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "flip/levels.hpp"
@@ -36,46 +36,55 @@ struct Cover {
   std::vector<Term> terms;
 };
 
+enum Axis { kX, kY };
+
+// Prefix sums over the sides of rectangles. Side 2·k is a low one on line k, and 2·k + 1 a high
+// one; they differ by the inner edges that cross the line.
 class RectangleTable {
  public:
   // `piece` lists connected nodes of one level and sign. Those that `flips` leaves alone count.
-  RectangleTable(const Levels& levels, const std::vector<int>& piece, const Flips& flips);
+  RectangleTable(const Levels& levels, const std::vector<int>& piece, const Box& box,
+                 const Flips& flips);
 
-  // The best rectangle of each size and region, among those with sides on a coarse lattice.
-  std::vector<Rectangle> survey(Capacity capacity) const;
-  // The best coarse rectangle that sticks out from `placed`. From here on, a rectangle's cost and
-  // capacity are what it adds to `taken`.
-  std::optional<Rectangle> extend(const Rectangle& placed, Capacity limit,
-                                  const Cover& taken) const;
-  // The best rectangle near this one that uses at most `limit`.
-  std::optional<Rectangle> refine(const Rectangle& start, Capacity limit, const Cover& taken) const;
+  int length(Axis axis) const { return static_cast<int>(borders_[axis].size()) - 1; }
+  Capacity capacity() const { return sums_.back().used; }
+  double mean_weight() const { return mean_weight_; }
+  // How much of the piece's outline runs on each line.
+  const std::vector<int>& borders(Axis axis) const { return borders_[axis]; }
 
+  // The rectangle with the cost and capacity that it adds to `taken`.
+  Rectangle measure(Rectangle rectangle, const Cover& taken) const;
   std::vector<int> nodes_in(const Rectangle& rectangle) const;
 
- private:
-  using Lines = std::span<const int>;
+  // Finds the sums up to a corner, together with that of a side on the other axis.
+  struct Offset {
+    std::size_t point, variant;
+  };
+  Offset offset(Axis axis, int side) const {
+    return {axis == kX ? index(side / 2, 0) : index(0, side / 2), kLow[axis] * (side % 2 == 0)};
+  }
+  double cost_to(Offset a, Offset b) const {
+    return sums_[a.point + b.point].cost[a.variant + b.variant];
+  }
+  Capacity used_to(Offset a, Offset b) const { return sums_[a.point + b.point].used; }
 
-  // At a lattice point: the cost and capacity of all cells below and to the left of it, and what a
-  // left or bottom side through it adds, up to there, by cutting inner edges.
+ private:
+  // At a lattice point: the cost and capacity of all cells below and to the left of it. The cost
+  // has a variant for each kind of corner, to whose index a low side adds `kLow`.
   struct Sums {
-    double cost, left_side, bottom_side;
+    double cost[4];
     Capacity used;
   };
+  static constexpr std::size_t kLow[] = {2, 1};
 
   std::size_t index(int x, int y) const { return std::size_t(x) * (height_ + 1) + y; }
-  void accumulate();
-  int stride_for(Capacity capacity) const;
-  Rectangle measure(int x0, int x1, int y0, int y1) const;
-  Rectangle added_to(const Cover& taken, Rectangle rectangle) const;
-  template <class Visit>
-  void scan(Lines lefts, Lines rights, Lines bottoms, Lines tops, Capacity limit,
-            const Cover& taken, Visit visit) const;
+  void add_column(const Problem& problem, const Flips& flips, int x);
 
-  int width_ = 0, height_ = 0;
+  std::array<std::vector<int>, 2> borders_;
+  int height_;
   double mean_weight_ = 1;
   std::vector<int> node_at_;
   std::vector<Sums> sums_;
-  std::vector<int> x_borders_, y_borders_;  // how much of the piece's outline runs on each line
 };
 
 }  // namespace slip::flip

@@ -18,25 +18,31 @@ constexpr std::size_t kRectanglesPerStart = 3;
 
 RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
   const Problem& problem = levels.problem;
-  const auto same_sign = [&](int edge) { return !problem.edges[edge].across; };
-  for (std::vector<int>& nodes : problem.pieces(problem.everything(), same_sign)) {
-    double best_rate = 0;
-    for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
-    pieces_.push_back({std::move(nodes), best_rate, {}, {}});
+  for (bool lowers : {false, true}) {
+    Flips of_sign(problem.size());
+    std::ranges::transform(problem.nodes, of_sign.begin(),
+                           [=](const Node& node) { return node.lowers == lowers; });
+    for (std::vector<int>& nodes : problem.pieces(std::move(of_sign))) {
+      double best_rate = 0;
+      for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
+      const Box box = levels.box_around(problem, nodes);
+      pieces_.push_back({std::move(nodes), best_rate, box, {}, {}});
+    }
   }
-  std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
+  std::ranges::sort(pieces_, {},
+                    [](const Piece& piece) { return std::pair(piece.best_rate, piece.nodes[0]); });
   // Thin, slanted pieces have tables far larger than themselves. Only the best of them get one.
   double room = 4.0 * problem.size() + 1e6;
-  const auto too_many = std::ranges::find_if(pieces_, [&](const Piece& piece) {
-    return (room -= levels.box_around(problem, piece.nodes).cells()) < 0;
-  });
+  const auto too_many = std::ranges::find_if(
+      pieces_, [&](const Piece& piece) { return (room -= piece.box.cells()) < 0; });
   pieces_.erase(too_many, pieces_.end());
 }
 
 const RectangleTable& RectangleSearch::choose_table(Piece& piece, const Flips& base) const {
   const bool touched = std::ranges::any_of(piece.nodes, [&](int node) { return base[node]; });
-  if (touched) return *(piece.table = &piece.touched.emplace(levels_, piece.nodes, base));
-  if (!piece.untouched) piece.untouched.emplace(levels_, piece.nodes, base);
+  if (touched)
+    return *(piece.table = &piece.touched.emplace(levels_, piece.nodes, piece.box, base));
+  if (!piece.untouched) piece.untouched.emplace(levels_, piece.nodes, piece.box, base);
   return *(piece.table = &*piece.untouched);
 }
 
@@ -47,7 +53,8 @@ std::vector<RectangleSearch::Placement> RectangleSearch::survey(const Flips& bas
   double rate_reached = 0;
   for (std::size_t piece = 0; piece < pieces_.size() && !deadline.passed(); ++piece) {
     if (pieces_[piece].best_rate > 0.9 * rate_reached) break;
-    for (const Rectangle& rectangle : choose_table(pieces_[piece], base).survey(left + left / 4)) {
+    const RectangleTable& table = choose_table(pieces_[piece], base);
+    for (const Rectangle& rectangle : scan_.survey(table, left + left / 4)) {
       surveyed.push_back({rectangle, piece});
       rate_reached = std::min(rate_reached, rectangle.cost / std::max(left, rectangle.used));
     }
@@ -77,11 +84,12 @@ std::vector<Choice> RectangleSearch::starts(const Choice& base, Capacity capacit
 }
 
 std::vector<RectangleSearch::Placement> RectangleSearch::seeds(std::vector<Placement> surveyed,
-                                                               Capacity left, double effort) const {
+                                                               Capacity left, double effort) {
   std::ranges::stable_sort(surveyed, {}, [](const Placement& p) { return p.cost / p.used; });
   std::vector<Placement> seeds;
   const auto add = [&](const Placement& coarse, Capacity limit) {
-    const std::optional<Rectangle> fine = pieces_[coarse.piece].table->refine(coarse, limit, {});
+    const std::optional<Rectangle> fine =
+        scan_.refine(*pieces_[coarse.piece].table, coarse, limit, {});
     const auto same = [&](const Placement& seed) {
       return seed.used == fine->used && std::abs(seed.cost - fine->cost) < kTolerance;
     };
@@ -104,7 +112,7 @@ std::vector<RectangleSearch::Placement> RectangleSearch::seeds(std::vector<Place
 
 RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
                                                   const std::vector<Placement>& surveyed,
-                                                  Capacity left) const {
+                                                  Capacity left) {
   Layout layout{{seed}, seed.cost};
   std::map<std::size_t, Cover> taken;
   while (layout.placements.size() < kRectanglesPerStart) {
@@ -115,10 +123,10 @@ RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
     Placement best{};
     const auto consider = [&](const Rectangle& coarse, std::size_t piece) {
       const std::optional<Rectangle> fine =
-          pieces_[piece].table->refine(coarse, left, taken[piece]);
+          scan_.refine(*pieces_[piece].table, coarse, left, taken[piece]);
       if (fine && fine->cost < best.cost - kTolerance) best = {*fine, piece};
     };
-    if (auto arm = pieces_[last.piece].table->extend(last, left, taken[last.piece]))
+    if (auto arm = scan_.extend(*pieces_[last.piece].table, last, left, taken[last.piece]))
       consider(*arm, last.piece);
     const auto elsewhere = std::ranges::find_if(surveyed, [&](const Placement& coarse) {
       return coarse.used <= left + left / 2 &&

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "flip/rectangle_table.hpp"
+#include "flip/rectangle_scan.hpp"
 
 namespace slip::flip {
 
@@ -31,19 +31,20 @@ class RectangleSearch {
   struct Piece {
     std::vector<int> nodes;
     double best_rate;
+    Box box;
     std::optional<RectangleTable> untouched, touched;  // made when first needed
     const RectangleTable* table = nullptr;             // the one that goes with the current base
   };
 
   const RectangleTable& choose_table(Piece& piece, const Flips& base) const;
   std::vector<Placement> survey(const Flips& base, Capacity left, const Deadline& deadline);
-  std::vector<Placement> seeds(std::vector<Placement> surveyed, Capacity left, double effort) const;
-  Layout complete(const Placement& seed, const std::vector<Placement>& surveyed,
-                  Capacity left) const;
+  std::vector<Placement> seeds(std::vector<Placement> surveyed, Capacity left, double effort);
+  Layout complete(const Placement& seed, const std::vector<Placement>& surveyed, Capacity left);
   Choice apply(const Layout& layout, Choice choice, Capacity capacity) const;
 
   const Levels& levels_;
   std::vector<Piece> pieces_;  // best rate first
+  RectangleScan scan_;
 };
 
 }  // namespace slip::flip

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
+#include <memory>
 
 namespace slip::flip {
 namespace {
@@ -14,6 +14,9 @@ constexpr double kOvershoot = 1.8;
 struct Stop {
   int node, edge;
   double node_weight, room, flow;
+
+  // Written so that a NaN from extreme weights also ends inside the room.
+  void set_flow(double wanted) { flow = std::max(-room, std::min(room, wanted)); }
 };
 
 // Node-disjoint paths, one after another.
@@ -21,121 +24,113 @@ using Paths = std::vector<Stop>;
 
 // Deals the edges to two families of paths. On a grid these are its columns and rows.
 std::array<Paths, 2> find_paths(const Problem& problem, const Flow& flow) {
-  std::vector<std::array<int, 2>> leaving(problem.size(), {-1, -1});
-  std::vector<std::array<bool, 2>> entered(problem.size());
-  for (std::size_t e = 0; e < problem.edges.size(); ++e) {
-    const Edge& edge = problem.edges[e];
-    if (edge.across || problem.nodes[edge.tail].level != problem.nodes[edge.head].level) continue;
+  struct Junction {
+    Link leaving[2] = {{-1, -1}, {-1, -1}};
+    bool entered[2] = {};
+    int level;
+  };
+  const std::span nodes = problem.nodes;
+  const std::span edges = problem.edges;
+  std::vector<Junction> junctions;
+  junctions.reserve(nodes.size());
+  for (const Node& node : nodes) junctions.push_back({.level = node.level});
+  for (int e = 0; const Edge& edge : edges) {
+    Junction &tail = junctions[edge.tail], &head = junctions[edge.head];
+    const Link link{edge.head, e++};
+    if (edge.across || tail.level != head.level) continue;
     for (int family : {0, 1}) {
-      if (leaving[edge.tail][family] >= 0 || entered[edge.head][family]) continue;
-      leaving[edge.tail][family] = static_cast<int>(e);
-      entered[edge.head][family] = true;
+      if (tail.leaving[family].edge >= 0 || head.entered[family]) continue;
+      tail.leaving[family] = link, head.entered[family] = true;
       break;
     }
   }
   std::array<Paths, 2> families;
   for (int family : {0, 1}) {
-    families[family].reserve(problem.size());
-    for (int first = 0; first < problem.size(); ++first) {
-      if (entered[first][family] || leaving[first][family] < 0) continue;
-      for (int node = first; node >= 0;) {
-        const int e = leaving[node][family];
-        const auto weight = static_cast<double>(problem.nodes[node].weight);
-        families[family].push_back(e < 0 ? Stop{node, e, weight, 0, 0}
-                                         : Stop{node, e, weight, problem.edges[e].weight, flow[e]});
-        node = e < 0 ? -1 : problem.edges[e].head;
+    families[family].resize(nodes.size());
+    Stop* stop = families[family].data();
+    for (int first = 0; first < std::ssize(nodes); ++first) {
+      if (junctions[first].entered[family] || junctions[first].leaving[family].edge < 0) continue;
+      int node = first;
+      for (Link link; (link = junctions[node].leaving[family]).edge >= 0; node = link.node) {
+        *stop++ = {node, link.edge, 1.0 * nodes[node].weight, edges[link.edge].weight,
+                   flow[link.edge]};
       }
+      *stop++ = {node, -1, 1.0 * nodes[node].weight, 0, 0};
     }
+    families[family].resize(stop - families[family].data());
   }
   return families;
 }
 
-// The one-dimensional problem. Plot the running sum of the prices against that of the weights: the
-// flow may shift this curve up or down by each edge's room, and the best curve is the taut string
-// through that tube. It is found in linear time, as a shortest path through a funnel.
+// The one-dimensional problem, whose solution is known as the taut string. Along the path, the flow
+// that leaves a node is a rising, piecewise linear function of its rate, the price per weight. The
+// edge's room cuts that function off at both ends, so a queue of its kinks takes linear time. On
+// the way back each node has the rate of the next, as far as its edge is not saturated by that.
 class TautString {
  public:
-  void solve(std::span<Stop> path, std::vector<double>& price) {
-    const int length = static_cast<int>(path.size());
-    if (centre_.size() <= path.size()) {
-      centre_.resize(length + 1), ceiling_.points.resize(length + 2),
-          floor_.points.resize(length + 2);
+  explicit TautString(std::size_t longest)
+      : kinks_(new Kink[2 * longest]),
+        middle_(kinks_.get() + longest),
+        ranges_(new Range[longest]) {}
+
+  // Solves the path that begins here, and returns its end.
+  Stop* solve(Stop* const path, double* price) {
+    if (path[1].edge < 0) return solve_pair(path, price);
+    Kink *left = middle_, *right = middle_;
+    Stop* stop = path;
+    Range* range = ranges_.get();
+    for (double room_before = 0, flow_before = 0;; ++stop, ++range) {
+      const double cost = price[stop->node] - stop->flow + flow_before;
+      const double widening = stop->room - room_before;
+      Line low{stop->node_weight, cost - widening}, high{stop->node_weight, cost + widening};
+      for (; left != right && low.slope * left->rate < low.drop; ++left) {
+        low.slope += left->line.slope, low.drop += left->line.drop;
+      }
+      for (; left != right && high.slope * right[-1].rate > high.drop; --right) {
+        high.slope -= right[-1].line.slope, high.drop -= right[-1].line.drop;
+      }
+      *range = {low.drop / low.slope, high.drop / high.slope, cost};
+      if (stop->edge < 0) break;
+      *--left = {range->least, low}, *right++ = {range->most, {-high.slope, -high.drop}};
+      room_before = stop->room, flow_before = stop->flow;
     }
-    path_ = path, price_ = price.data();
-    apex_ = centre_[0] = {0, 0, 0};
-    ceiling_.clear(), floor_.clear();
-    double x = 0, sum = 0;
-    for (int k = 1; k <= length; ++k) {
-      const Stop& stop = path[k - 1];
-      x += stop.node_weight, sum += price[stop.node];
-      const double y = sum - stop.flow;
-      centre_[k] = {x, y, k};
-      extend<+1>(ceiling_, floor_, {x, y + stop.room, k});
-      extend<-1>(floor_, ceiling_, {x, y - stop.room, k});
+    Stop* const end = stop + 1;
+    for (double rate = range->least, flow = 0;;) {
+      const double own = price[stop->node] = rate * stop->node_weight;
+      if (stop == path) return end;
+      flow += range->cost - own;
+      --stop, --range;
+      stop->set_flow(flow);
+      rate = std::min(std::max(rate, range->least), range->most);
     }
-    for (int k = floor_.front; k < floor_.end; ++k) advance_to(floor_.points[k]);
   }
 
  private:
-  struct Point {
-    double x, y;
-    int index;
+  struct Line {
+    double slope, drop;  // slope·rate − drop
   };
-  struct Wall {
-    std::vector<Point> points;
-    int front = 0, end = 0;
-    void clear() { front = end = 0; }
+  struct Kink {
+    double rate;
+    Line line;  // what the function gains to the right of the kink
+  };
+  struct Range {
+    double least, most;  // rate
+    double cost;         // the price without the path's flow
   };
 
-  // Positive if c lies above the line from a through b.
-  static double turn(const Point& a, const Point& b, const Point& c) {
-    return (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x);
+  static Stop* solve_pair(Stop* path, double* price) {
+    double &first = price[path[0].node], &second = price[path[1].node];
+    const double own = first - path[0].flow, both = first + second;
+    path[0].set_flow(both * path[0].node_weight / (path[0].node_weight + path[1].node_weight) -
+                     own);
+    first = own + path[0].flow, second = both - first;
+    return path + 2;
   }
 
-  template <int side>
-  void extend(Wall& wall, Wall& opposite, const Point& point) {
-    while (wall.end > wall.front) {
-      const Point& before = wall.end - wall.front > 1 ? wall.points[wall.end - 2] : apex_;
-      if (side * turn(before, wall.points[wall.end - 1], point) > 0) break;
-      --wall.end;
-    }
-    if (wall.end == wall.front) {
-      while (opposite.front < opposite.end && opposite.points[opposite.front].index < point.index &&
-             side * turn(apex_, opposite.points[opposite.front], point) < 0) {
-        advance_to(opposite.points[opposite.front++]);
-      }
-    }
-    wall.points[wall.end++] = point;
-  }
-
-  // The string is final from the apex to this point.
-  void advance_to(const Point& point) {
-    const double slope = (point.y - apex_.y) / (point.x - apex_.x);
-    for (int k = apex_.index + 1; k <= point.index; ++k) {
-      Stop& stop = path_[k - 1];
-      const double shift = apex_.y + slope * (centre_[k].x - apex_.x) - centre_[k].y;
-      // Written so that a NaN from extreme weights also ends inside the room.
-      stop.flow = std::max(-stop.room, std::min(stop.room, shift));
-      price_[stop.node] = slope * stop.node_weight;
-    }
-    apex_ = point;
-  }
-
-  std::vector<Point> centre_;
-  Wall ceiling_, floor_;
-  Point apex_{};
-  std::span<Stop> path_;
-  double* price_ = nullptr;
+  std::unique_ptr<Kink[]> kinks_;
+  Kink* middle_;
+  std::unique_ptr<Range[]> ranges_;
 };
-
-void solve_all(Paths& paths, std::vector<double>& price, TautString& string) {
-  auto first = paths.begin();
-  for (auto stop = first; stop != paths.end(); ++stop) {
-    if (stop->edge >= 0) continue;
-    string.solve({first, stop + 1}, price);
-    first = stop + 1;
-  }
-}
 
 // Nesterov's step: carries the flow on in the direction that it last moved.
 void extrapolate(Paths& paths, std::vector<double>& previous, double momentum,
@@ -178,11 +173,17 @@ void smooth(const Problem& problem, Flow& flow, int sweeps, const Deadline& dead
     return smooth_edge_by_edge(problem, flow, kPassesPerSweep * sweeps, deadline);
   std::array<Paths, 2> families = find_paths(problem, flow);
   std::vector<double> price = prices_of(problem, flow).of_node;
-  std::vector<double> previous(families[1].size());
-  TautString string;
+  std::vector<double> previous(sweeps > 2 ? families[1].size() : 0);
+  TautString string(problem.size());
   for (int sweep = 0; sweep < sweeps && !deadline.passed(); ++sweep) {
-    if (sweep > 0) extrapolate(families[1], previous, (sweep - 1.0) / (sweep + 2.0), price);
-    for (Paths& paths : families) solve_all(paths, price, string);
+    // The first step has no momentum yet, and only prepares those after it.
+    if (sweep > 0 && sweeps > 2) {
+      extrapolate(families[1], previous, (sweep - 1.0) / (sweep + 2.0), price);
+    }
+    for (Paths& paths : families) {
+      Stop *path = paths.data(), *end = path + paths.size();
+      while (path != end) path = string.solve(path, price.data());
+    }
   }
   for (const Paths& paths : families) {
     for (const Stop& stop : paths) {
