@@ -90,13 +90,14 @@ def _cells(result: Result) -> str:
 
 
 def _print_starts(result: Result) -> None:
+    width = max(len(start.name) for start in result.starts)
     click.echo(
-        f"\n  {'start':<26} {'J':>14} {'F':>14} {'TV':>9} {'subproblems':>11} {'seconds':>7}"
+        f"\n  {'start':<{width}} {'J':>14} {'F':>14} {'TV':>9} {'subproblems':>11} {'seconds':>7}"
     )
     best = next((s for s in result.starts if s.objective == result.objective), None)
     for start in result.starts:
         click.echo(
-            f"{'*' if start is best else ' '} {start.name:<26} {start.objective:14.7e} "
+            f"{'*' if start is best else ' '} {start.name:<{width}} {start.objective:14.7e} "
             f"{start.f:14.7e} {start.tv:9.5g} {start.subproblems:11} {start.seconds:7.2f}"
         )
 

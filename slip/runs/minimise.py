@@ -17,7 +17,6 @@ from slip.methods.stationarity import prove
 from slip.model.problem import Problem, is_convex
 from slip.parallel.ranks import Ranks
 from slip.starts.given import given_start
-from slip.starts.multistart import multistart
 from slip.starts.named import Starts
 
 type Source = Problem | Callable[..., Problem]
@@ -38,6 +37,8 @@ def minimise(
         _refuse_early(stages, options)
 
     if options.start_name == "multistart":
+        from slip.starts.multistart import multistart  # slow to import
+
         status = multistart(run, stages, lambda index: starts(stages[index].objective))
     elif resume is not None:
         status = descend(run, stages.onwards(resume.grid_index), None)

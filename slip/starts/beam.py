@@ -80,15 +80,14 @@ class Beam:
         """
         if len(scores) <= width:
             return np.arange(len(scores))
-        few = np.argsort(scores, kind="stable")
         if (most := self.objective.rules.max_switches) is None:
-            few = few[: 8 * width + 1]
+            few = _least(scores, 8 * width + 1)
         else:
-            kinds = kinds * (most + 1) + self.switches[parent]
-        order = np.argsort(kinds[few], kind="stable")
+            few, kinds = _least(scores, len(scores)), kinds * (most + 1) + self.switches[parent]
+        order = _stable_order(kinds[few])
         grouped, ranks = kinds[few][order], np.empty_like(few)
         ranks[order] = np.arange(len(few)) - np.searchsorted(grouped, grouped)
-        return few[np.argsort(ranks, kind="stable")[:width]]
+        return few[_stable_order(ranks)[:width]]
 
     def controls(self, ends: Integers) -> Integers:
         """For these whole controls, a row with the code of each block."""
@@ -101,3 +100,19 @@ class Beam:
     def _measure(self, end: int) -> float:
         volume = self.objective.rules.volume
         return float(volume.measures[self.end : end].sum()) if volume else 0.0
+
+
+def _least(scores: Floats, count: int) -> Integers:
+    """The places of that many, the least first. Only ties need the slow, stable sort."""
+    last = min(count, len(scores)) - 1
+    few = np.flatnonzero(scores <= np.partition(scores, last)[last])
+    order = few[np.argsort(scores[few])]
+    if not np.diff(scores[order]).all():
+        order = few[np.argsort(scores[few], kind="stable")]
+    return order[:count]
+
+
+def _stable_order(keys: Integers) -> Integers:
+    """NumPy sorts short integers in linear time."""
+    keys = keys - keys.min()
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")

@@ -21,6 +21,8 @@ _VALUES = 32
 _FOUND = 8
 #: Below this share of the greatest curvature, a direction counts as flat.
 _FLAT = 1e-6
+#: The most numbers that a memory holds.
+_MEMORY = 2**24
 
 
 def directions(objective: Objective) -> tuple[Floats, Floats]:
@@ -63,8 +65,11 @@ class BlockModel:
         borders: Integers,
         guide: Floats,
         watch_clock: Callable[[], None],
+        memory: dict[int, Floats] | None = None,
     ) -> "BlockModel":
         """The model at a control whose jumps lie on `borders`. It costs a gradient for each block.
+
+        If F is quadratic, models that share a `memory` pay only for the borders that are new.
 
         The gradient is split: `guide` goes into `own`, and the rest, but for flat directions, into
         the squares. Any split gives the same model, but `search` prunes best if `guide` is the
@@ -85,8 +90,13 @@ class BlockModel:
 
         nudges = np.where(coordinates[base] < coordinates.max(axis=0), _NUDGE, -_NUDGE).ravel()
         slopes, widths = slopes_at(0 * nudges), np.repeat(sizes, len(moves))
-        changes = np.array([slopes_at(nudge) - slopes for nudge in np.diag(nudges)])
-        root = _lower_root(changes / nudges[:, None], widths)
+        if memory is not None and _is_quadratic(objective):
+            steps = [by_block(_step_response(objective, b, memory, watch_clock)) for b in borders]
+            measured = np.diff(steps, axis=0)
+        else:
+            changes = np.array([slopes_at(nudge) - slopes for nudge in np.diag(nudges)])
+            measured = changes / nudges[:, None]
+        root = _lower_root(measured, widths)
         curvature = root.T @ root
         damping = _FLAT * np.max(np.diag(curvature) / widths) * np.diag(widths)
         target = root @ np.linalg.solve(curvature + damping, by_block(guide) - slopes)
@@ -124,18 +134,17 @@ class BlockModel:
         ceiling = self.target @ self.target / 2 + self.own[np.arange(len(base)), base].sum()
         ceiling += self.prices[1:] @ heights[base[:-1], base[1:]]
 
-        beam, cost, residual = (
-            Beam.empty(self.objective, self.places),
-            np.zeros(1),
-            -self.target[None],
-        )
+        beam, cost = Beam.empty(self.objective, self.places), np.zeros(1)
+        d: Floats = np.zeros((1, len(self.target)))
         integral = np.zeros(1, dtype=np.int64)
         codes = np.array(self.objective.codes)[self.places]
         for k, end in enumerate(self.borders[1:]):
-            pushes = (self.coordinates - self.coordinates[base[k]]) @ self.root[
-                rank * k :, rank * k : rank * (k + 1)
-            ].T
-            squares = ((residual[:, None, :rank] + pushes[:, :rank]) ** 2).sum(axis=2) / 2
+            rows, moves = (
+                slice(rank * k, rank * (k + 1)),
+                self.coordinates - self.coordinates[base[k]],
+            )
+            residual = d[:, : rows.start] @ self.root[rows, : rows.start].T - self.target[rows]
+            squares = ((residual[:, None] + moves @ self.root[rows, rows].T) ** 2).sum(axis=2) / 2
             costs = cost[:, None] + squares + self.own[k] + self.prices[k] * heights[beam.last]
             scores = costs + to_go[k]
             parent, choice = np.nonzero(beam.allowed(end) & (scores <= ceiling))
@@ -143,11 +152,32 @@ class BlockModel:
             kept = beam.best(scores[parent, choice], integral * count + choice, parent)
             parent, choice, integral = parent[kept], choice[kept], integral[kept]
             beam, cost = beam.grown(end, parent, choice), costs[parent, choice]
-            residual = residual[parent, rank:]
-            moved = np.flatnonzero(choice != base[k])
-            residual[moved] += pushes[choice[moved], rank:]
+            d = d.take(parent, axis=0)
+            d[:, rows] = moves[choice]
         best = beam.controls(np.argsort(cost, kind="stable")[:_FOUND])
         return [np.repeat(row, np.diff(self.borders)) for row in best]
+
+
+def _is_quadratic(objective: Objective) -> bool:
+    """In the codes."""
+    is_plain = objective.as_written is objective and not objective.smooth.on_simplex
+    return is_plain and getattr(objective.problem, "quadratic", False) is True
+
+
+def _step_response(
+    objective: Objective, border: int, memory: dict[int, Floats], watch_clock: Callable[[], None]
+) -> Floats:
+    """The gradient at the least code, raised by 1 before the border.
+
+    For a quadratic F, the difference of two is the curvature of the block between, at any control.
+    """
+    if border not in memory:
+        watch_clock()
+        if len(memory) * objective.graph.size > _MEMORY:
+            del memory[next(iter(memory))]
+        step = objective.codes[0] + (np.arange(objective.graph.size) < border).astype(float)
+        memory[border] = objective.smooth_part(step.reshape(objective.cells.shape))[1]
+    return memory[border]
 
 
 def _jump_tables(objective: Objective, places: Integers) -> tuple[Floats, Floats]:

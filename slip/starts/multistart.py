@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 from slip.arrays import Integers
 from slip.errors import EvaluationError, SlipError
+from slip.methods.objective import Objective
 from slip.methods.refinement import Stages, descend
-from slip.methods.result import Checkpoint, RunStatus, StartResult
-from slip.methods.run import Run, Stage, Stop
+from slip.methods.result import Checkpoint, Result, RunStatus, StartResult
+from slip.methods.run import Hooks, Run, Stage, Stop
 from slip.methods.tiles import tiles_pay
 from slip.parallel.pool import CAN_FORK, share_out
 from slip.parallel.ranks import Ranks
 from slip.starts.named import Starts
-from slip.starts.plans import Plan, first_round, later_round, later_rounds
-
-#: A round that lowers J by less than this share is the last.
-_GAIN = 1e-5
+from slip.starts.plans import Plan, first_round
+from slip.starts.rounds import later_rounds
 
 
 class _Finished(NamedTuple):
@@ -45,20 +44,19 @@ def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> Run
             finest = starts(len(stages) - 1)
             if stages[0].method is None and not run.options.layout and run.options.solver == "auto":
                 search.method = "tiles" if tiles_pay(finest.objective, finest.zero) else None
-        leader, last = search.play(plans), len(stages) - 1
-        for index in later_rounds(stages[last].objective):
-            # A round waits for one before it that no limit has cut short.
-            if any(map(_cut_short, search.ranking())):
-                break
+        search.play(plans)
+        rounds = later_rounds(search.ranking, finest)
+        # A round waits for one before it that no limit has cut short.
+        while not any(map(_cut_short, search.ranking())):
             with run.clock.timing("setup"):
-                plans = later_round(index, search.ranking(), starts(last), last)
-            run.watch_clock()  # which may have cut a relaxation short
-            before, leader = leader, search.play(plans)
-            if before.objective - leader.objective <= _GAIN * abs(leader.objective):
+                later = next(rounds, None)
+            if later is None:
                 break
+            run.watch_clock()  # which may have cut a relaxation short
+            search.play([plan._replace(grid=len(stages) - 1) for plan in later])
     except Stop as stop:
         return stop.status
-    return leader.status
+    return search.ranking()[0].status
 
 
 def _somewhere(run: Run, starts: Starts) -> Integers:
@@ -78,6 +76,11 @@ def _cut_short(start: StartResult) -> bool:
     return start.status in ("iteration_limit", "time_limit")
 
 
+def _gains_little(objective: Objective, result: Result) -> bool:
+    last = [row.objective for row in result.history[-2:]]
+    return len(last) == 2 and last[0] - last[1] < objective.alpha * objective.graph.typical_jump
+
+
 class _Search:
     """Shares the plans out, and keeps the run's list of starts and its best control up to date."""
 
@@ -87,8 +90,7 @@ class _Search:
         #: For all starts, in place of the one that the options name.
         self.method: str | None = None
 
-    def play(self, plans: Sequence[Plan]) -> StartResult:
-        """Finish these plans, and return the best of all that were played."""
+    def play(self, plans: Sequence[Plan]) -> None:
         run = self._run
         self._order += [plan.name for plan in plans]
         done = {row.name for row in run.starts if not _cut_short(row)}
@@ -101,10 +103,8 @@ class _Search:
                 if record and min(run.starts, key=self._rank) is row:
                     run.load(self._stages[record.grid_index], record)
                 self.announce()
-        best = self.ranking()[0]
-        if best.status == "failed":
+        if self.ranking()[0].status == "failed":
             raise EvaluationError("The problem cannot be evaluated from any of the starts.")
-        return best
 
     def ranking(self) -> list[StartResult]:
         """All that were played, the best first."""
@@ -139,7 +139,10 @@ class _Search:
 
     def _follow(self, ranks: Ranks, plan: Plan) -> _Finished:
         def varied(stage: Stage, **factors: float) -> Stage:
-            return stage.varied(ranks, **factors)._replace(method=self.method or stage.method)
+            own = stage.varied(ranks, **factors)._replace(method=self.method or stage.method)
+            if own.objective.alpha == stage.objective.alpha and ranks is stage.objective.ranks:
+                own.objective.known = stage.objective.known  # the ways of the starts often meet
+            return own
 
         run = self._run.branch(ranks)
         control, iterations, subproblems = plan.control, 0, 0
@@ -148,11 +151,14 @@ class _Search:
                 objective = self._stages[plan.grid].varied(ranks).objective
                 with run.clock.timing("setup"):
                     control = plan.prepare(objective, control, run.watch_clock)
+            if plan.hasty:
+                run.hooks = Hooks(partial(_gains_little, self._stages[plan.grid].objective))
             for factor in plan.factors:
                 descend(run, [varied(self._stages[plan.grid], alpha=factor)], control)
                 iterations, subproblems = iterations + run.iterations, subproblems + len(run.trials)
                 control = run.point.control
                 run.forget()
+            run.hooks = Hooks()
             stages = self._stages.onwards(plan.grid)
             status = descend(run, (varied(s, radius=plan.radius) for s in stages), control)
         except EvaluationError:

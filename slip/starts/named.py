@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from slip.arrays import Integers
+from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective
 from slip.starts.rounding import at_level, keeping_the_integral
@@ -25,6 +25,8 @@ class Starts:
 
     def __init__(self, objective: Objective, out_of_time: Callable[[], bool]) -> None:
         self.objective, self.out_of_time = objective, out_of_time
+        #: What the zooms on this grid have learnt about a quadratic F.
+        self.step_responses: dict[int, Floats] = {}
         table = objective.values.table
         self.zero_code = objective.codes[np.abs(table).reshape(len(table), -1).sum(axis=1).argmin()]
 

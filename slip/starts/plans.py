@@ -1,34 +1,35 @@
-"""Which runs a multistart makes (docs/starts.md)."""
+"""The runs with which a multistart begins (docs/starts.md)."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from slip.arrays import Integers
+from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective
-from slip.methods.result import StartResult
 from slip.model.problem import is_convex
 from slip.starts.named import Starts, spread_of
 from slip.starts.rounding import at_level, keeping_the_integral
-from slip.starts.zoom import can_zoom, zoom
+from slip.starts.shift import has_free_fronts
+from slip.starts.zoom import can_zoom
 
 #: Up to this many values, each is a start.
 _FEW_VALUES = 12
 _LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
-#: The factors on α by which the best control is shaken.
-_DETOURS = (0.25, 0.5, 2.0, 4.0)
-#: For each round after the first, the numbers of blocks to which a chain's control is coarsened.
-_COARSENINGS = ((64, 128, 256), (96, 192), (48, 160), (80, 224), (112,))
+#: A control is near the bound if it lacks no more than this share of the way there from zero.
+_NEAR = 0.05
+#: Relaxed controls are alike if they differ by this share of their variation about the mean.
+_ALIKE = 0.1
 
 
 class Plan(NamedTuple):
     """Run from `control` on that `grid`, first with α times each of `factors`, then with α.
 
-    `prepare(objective, control, watch_clock)` changes the control before all that.
+    `prepare(objective, control, watch_clock)` changes the control before all that. If the plan
+    is `hasty`, a run with another α ends as soon as an iteration gains less than a jump costs.
     """
 
     name: str
@@ -36,32 +37,52 @@ class Plan(NamedTuple):
     factors: tuple[float, ...] = ()
     radius: float = 1.0
     grid: int = 0
+    hasty: bool = False
     prepare: Callable[[Objective, Integers, Callable[[], None]], Integers] | None = None
 
 
 def first_round(starts: Starts) -> list[Plan]:
     """Every start that can be made. Of equal ones, the first stands for all."""
     zero = starts.zero
-    plans = [
-        Plan("zero", zero),
-        Plan("zero, radius/8", zero, radius=1 / 8),
-        Plan("zero, alpha*0.0625, *0.25", zero, (1 / 16, 1 / 4)),
-    ]
+    relaxed: list[Plan] = []
     for group in (_relaxed, _relaxed_with_tv, _relaxed_elsewhere, _relaxed_as_written):
         with suppress(EvaluationError):  # the relaxation has nowhere to begin
-            plans.extend(group(starts))
-    plans += [Plan(f"constant {_label(starts, c)}", starts.constant(c)) for c in _constants(starts)]
+            relaxed.extend(group(starts))
+    plans = [Plan("zero", zero)]
+    is_settled = _is_settled(starts, relaxed)
+    if not is_settled:
+        plans.append(Plan("zero, radius/8", zero, radius=1 / 8))
+        plans.append(Plan("zero, alpha*0.0625, *0.25", zero, (1 / 16, 1 / 4), hasty=True))
+    plans += relaxed
+    for code in _constants(starts, is_settled):
+        plans.append(Plan(f"constant {_label(starts, code)}", starts.constant(code)))
     different: dict[tuple, Plan] = {}
     for plan in plans:
         different.setdefault((plan.control.tobytes(), plan.factors, plan.radius), plan)
     return list(different.values())
 
 
-def _constants(starts: Starts) -> list[int]:
+def _is_settled(starts: Starts, relaxed: Sequence[Plan]) -> bool:
+    """Whether a rounded relaxation is near the lower bound, and zooms can go the rest of the way.
+
+    Long runs from far away then have next to nothing to gain.
+    """
+    objective = starts.objective
+    if can_zoom(objective) and is_convex(objective.problem) and objective.as_written is objective:
+        with suppress(EvaluationError):
+            points = objective.evaluate([starts.zero, *(plan.control for plan in relaxed)])
+            gaps = [point.objective - starts.with_tv.bound for point in points]
+            return min(gaps) <= _NEAR * gaps[0] < math.inf
+    return False
+
+
+def _constants(starts: Starts, is_settled: bool) -> list[int]:
     """Of many values, the best and a spread. These runs are long, and a convex F needs few."""
     values, ranked = starts.objective.codes, starts.ranked_codes
     if len(values) <= _FEW_VALUES:
         return ranked
+    if is_settled:
+        return []
     best, spread = (1, 3) if is_convex(starts.objective.problem) else (3, 7)
     return [*ranked[:best], *spread_of(values, spread)]
 
@@ -97,8 +118,14 @@ def _relaxed_elsewhere(starts: Starts) -> Iterator[Plan]:
     for name, origin in origins.items():
         with suppress(EvaluationError):
             relaxed = starts.relax_from(*origin).control
+            if has_free_fronts(starts.objective) and _alike(relaxed, starts.relaxed.control):
+                continue  # shifts do more than another rounding of the same would
             yield Plan(f"relaxed from {name}", at_level(starts.objective, relaxed))
             yield Plan(f"sur from {name}", keeping_the_integral(starts.objective, relaxed))
+
+
+def _alike(one: Floats, other: Floats) -> bool:
+    return bool(np.abs(one - other).sum() <= _ALIKE * np.abs(other - other.mean()).sum())
 
 
 def _relaxed_as_written(starts: Starts) -> Iterator[Plan]:
@@ -110,45 +137,3 @@ def _relaxed_as_written(starts: Starts) -> Iterator[Plan]:
 
 def _label(starts: Starts, code: int) -> str:
     return starts.objective.values.labels[starts.objective.codes.index(code)]
-
-
-def later_rounds(objective: Objective) -> range:
-    """The most rounds after the first. Without the zooms of a chain, they soon gain little."""
-    return range(len(_COARSENINGS) if can_zoom(objective) else 2)
-
-
-def later_round(
-    index: int, ranking: Sequence[StartResult], starts: Starts, grid: int
-) -> list[Plan]:
-    """Round 2 + `index`, which shakes the best control so far. `starts` are those on its `grid`."""
-    objective, best = starts.objective, ranking[0].control
-    name = f"best {index + 2}" if index else "best"
-    plans = [Plan(f"{name}, alpha*{f:g}", best, (f,)) for f in _DETOURS if objective.alpha]
-    # Halving 3/4 of the radius tries the radii that lie between the usual ones.
-    plans.append(Plan(f"{name}, radius*0.75", best, radius=0.75))
-    if can_zoom(objective):
-        with suppress(EvaluationError):
-            plans += _zooms(name, index, ranking, starts)
-    return [plan._replace(grid=grid) for plan in plans]
-
-
-def _zooms(name: str, index: int, ranking: Sequence[StartResult], starts: Starts) -> list[Plan]:
-    """On the best control, fine and coarsened, and in round 2 on the next two different ones."""
-    best = ranking[0].control
-    relaxed = starts.objective.smooth.relaxed(best)
-    with suppress(EvaluationError):
-        relaxed = starts.with_tv.control
-    guided = partial(zoom, guide=starts.objective.smooth_part(relaxed)[1])
-    ends = {row.control.tobytes(): row.control for row in ranking if row.status != "failed"}
-    names = [name] if index else [name, "second", "third"]
-    return [
-        *(
-            Plan(f"{a}, zoom", u, prepare=guided)
-            for a, u in zip(names, ends.values(), strict=False)
-        ),
-        *(
-            Plan(f"{name}, zoom from {blocks}", best, prepare=partial(guided, blocks=blocks))
-            for blocks in _COARSENINGS[index]
-            if blocks < best.size
-        ),
-    ]

@@ -17,6 +17,8 @@ from slip.starts.mirror_descent import descend
 _BUDGET, _BUDGET_ON_CHAINS = 400, 2000
 #: The gap of the linearisation, as a share of the reduction so far, that counts as converged.
 _TOLERANCE = 1e-7
+#: Off chains, so does a gap below this share of the price of one jump: rounding adds many.
+_JUMPS = 0.1
 
 
 class Relaxed(NamedTuple):
@@ -48,6 +50,9 @@ def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) 
     if unit <= 0:
         return best
     scale, gap = np.sqrt(weights / weights.sum()) / (high - low), unit
+    trifle = (
+        0 if objective.graph.is_chain else _JUMPS * objective.alpha * objective.graph.typical_jump
+    )
 
     def scaled(variables: Floats) -> tuple[float, Floats]:
         nonlocal best, gap
@@ -58,7 +63,7 @@ def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) 
         return (f - first_f) / unit, gradient.ravel() / (scale * unit)
 
     def stop_if_done(_: Floats) -> None:
-        if gap <= _TOLERANCE * (first_f - best.f) or out_of_time():
+        if gap <= max(_TOLERANCE * (first_f - best.f), trifle) or out_of_time():
             raise StopIteration
 
     # BLAS threads would only spin, and make the path depend on their number.

@@ -30,6 +30,7 @@ def zoom(
     watch_clock: Callable[[], None],
     *,
     guide: Floats,
+    memory: dict[int, Floats],
     blocks: int | None = None,
 ) -> Integers:
     """Move to the best control of each model if J falls, and halve the blocks down to one cell.
@@ -46,8 +47,10 @@ def zoom(
     with threadpool_limits(1), suppress(EvaluationError, Stop):
         while width and np.count_nonzero(np.diff(control.ravel())) <= _MOST_JUMPS:
             borders = _borders(control.ravel(), width)
-            found = BlockModel.around(objective, control, borders, guide, watch_clock).search()
-            kept = [u.reshape(control.shape) for u in found if not objective.broken_rule(u)]
+            model = BlockModel.around(objective, control, borders, guide, watch_clock, memory)
+            kept = [
+                u.reshape(control.shape) for u in model.search() if not objective.broken_rule(u)
+            ]
             points = objective.evaluate([control, *kept])
             control = min(points, key=lambda point: point.objective).control
             width = (width + 1) // 2 if width > 1 else 0

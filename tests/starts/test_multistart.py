@@ -8,8 +8,12 @@ import pytest
 
 import slip
 from slip.methods.options import START_NAMES
+from slip.methods.result import StartResult
 from slip.parallel.pool import CAN_FORK
-from tests.toys import Blur
+from slip.starts.named import Starts
+from slip.starts.rounds import later_rounds
+from tests.starts.objectives import objective_of
+from tests.toys import Blur, Mixing
 
 
 def search(problem=Blur, **arguments):
@@ -152,3 +156,20 @@ def test_a_search_on_a_chain_is_the_same_in_workers_and_when_resumed():
     part = on_chain(threads=1, callback=lambda r: any("zoom" in row.name for row in r.starts))
     assert len(part.starts) < len(whole.starts)
     assert outcome(on_chain(threads=2, resume=part)) == outcome(whole)
+
+
+def test_starts_that_disagree_are_shaken_and_those_that_agree_are_not():
+    def row(name, objective, column):
+        control = np.zeros((6, 4), dtype=int)
+        control[column] = 1
+        return StartResult(name, objective, 0, 0, "stationary", 0, 0, 0, control)
+
+    def after_shifts_to(*columns):
+        rows = [row(name, 1, column) for column, name in enumerate("abc")]
+        rounds = later_rounds(lambda: sorted(rows, key=lambda r: r.objective), starts)
+        rows += [row(plan.name, 0, k) for plan, k in zip(next(rounds), columns, strict=True)]
+        return [plan.name for plan in next(rounds, [])]
+
+    starts = Starts(objective_of(Mixing((6, 4))), lambda: False)
+    assert after_shifts_to(4, 4, 4) == []
+    assert "best, alpha*2" in after_shifts_to(4, 4, 5)

@@ -14,7 +14,7 @@ from slip.starts.block_model import BlockModel
 
 
 class LeastSquares:
-    convex = True
+    convex = quadratic = True
 
     def __init__(self, matrix, target, weights=1):
         self.matrix, self.target = matrix, target
@@ -27,8 +27,9 @@ class LeastSquares:
         return self.matrix.T @ (self.matrix @ control - self.target)
 
 
+@pytest.mark.parametrize("remembers", [False, True])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_search_finds_the_best_control_on_a_few_blocks(seed):
+def test_the_search_finds_the_best_control_on_a_few_blocks(seed, remembers):
     rng = np.random.default_rng(seed)
     values, dwell, borders = (-1, 0, 2), 1 + seed % 3, np.array([0, 1, 3, 4, 7, 8, 10])
     problem = LeastSquares(rng.normal(size=(8, 10)), rng.normal(0, 4, 8), rng.integers(1, 4, 10))
@@ -36,7 +37,10 @@ def test_the_search_finds_the_best_control_on_a_few_blocks(seed):
     smooth = SmoothPart.as_written(problem, Encoding(problem.grid, Values.of(values)))
     objective = Objective(problem, smooth, graph, 0.3, Rules((dwell,) * 3), Ranks())
     start, guide = np.repeat([2, 0], [4, 6]), rng.normal(size=10)
-    found = BlockModel.around(objective, start, borders, guide, lambda: None).search()
+    memory = {} if remembers else None
+    BlockModel.around(objective, 0 * start, np.array([0, 2, 7, 10]), guide, lambda: None, memory)
+    found = BlockModel.around(objective, start, borders, guide, lambda: None, memory).search()
+    assert not remembers or set(memory) == {2, *borders}
 
     controls = (np.repeat(levels, np.diff(borders)) for levels in product(values, repeat=6))
     allowed = [u for u in controls if (np.diff(np.flatnonzero(np.diff(u))) >= dwell).all()]
@@ -53,3 +57,4 @@ def test_multistart_recovers_a_blurred_signal_that_no_single_start_does():
     assert np.array_equal(result.control, signal)
     single = [row for row in result.starts if row.name in ("zero", "relaxed", "sur")]
     assert min(row.objective for row in single) > result.objective
+    assert "zero, radius/8" not in {row.name for row in result.starts}  # the bound is near

@@ -1,0 +1,100 @@
+"""The rounds of a multistart after the first, which work on its best controls (docs/starts.md)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+
+from slip.errors import EvaluationError
+from slip.methods.result import StartResult
+from slip.starts.named import Starts
+from slip.starts.plans import Plan
+from slip.starts.shift import can_shift, shift
+from slip.starts.zoom import can_zoom, zoom
+
+#: The starts that were played so far, the best first.
+type Ranking = Callable[[], Sequence[StartResult]]
+
+#: A round that lowers J by less than this share is the last.
+_GAIN = 1e-5
+#: How many of the best controls are zoomed or shifted, and how many starts make a consensus.
+_LEADERS = 3
+#: The factors on α by which the best control is shaken.
+_DETOURS = (0.25, 0.5, 2.0, 4.0)
+#: For each round after the first, the numbers of blocks to which a chain's control is coarsened.
+_COARSENINGS = ((64, 128, 256), (96, 192), (48, 160), (80, 224), (112,))
+
+
+def later_rounds(ranking: Ranking, starts: Starts) -> Iterator[list[Plan]]:
+    """Each round is planned once the one before was played. `starts` are on the finest grid."""
+    objective, first = starts.objective, ranking()
+    seen: set[bytes] = set()
+
+    def shifts() -> list[Plan]:
+        new = [row for row in _leaders(ranking()) if row.control.tobytes() not in seen]
+        seen.update(row.control.tobytes() for row in new)
+        new = [row for row in new if can_shift(objective, row.control)]
+        return [Plan(f"{row.name}, shift", row.control, prepare=shift) for row in new]
+
+    if plans := shifts():
+        yield plans
+        if _agree(first, ranking()):
+            return
+    # Without the zooms of a chain, more rounds soon gain little.
+    for index in range(len(_COARSENINGS) if can_zoom(objective) else 2):
+        before = ranking()[0].objective
+        yield _shakes(index, ranking(), starts)
+        yield shifts()
+        after = ranking()[0].objective
+        if before - after <= _GAIN * abs(after):
+            return
+
+
+def _leaders(ranking: Sequence[StartResult]) -> list[StartResult]:
+    """The first start to reach each of the best controls."""
+    different: dict[bytes, StartResult] = {}
+    for row in ranking:
+        if row.status != "failed":
+            different.setdefault(row.control.tobytes(), row)
+    return list(different.values())[:_LEADERS]
+
+
+def _agree(first: Sequence[StartResult], ranking: Sequence[StartResult]) -> bool:
+    """Whether several starts of the first round lead to the best control, shifted or not."""
+    winners = {row.name for row in ranking if (row.control == ranking[0].control).all()}
+    leading = {row.control.tobytes() for row in first if {row.name, f"{row.name}, shift"} & winners}
+    return sum(row.control.tobytes() in leading for row in first) >= _LEADERS
+
+
+def _shakes(index: int, ranking: Sequence[StartResult], starts: Starts) -> list[Plan]:
+    """Round 2 + `index`, which shakes the best control so far."""
+    objective, best = starts.objective, ranking[0].control
+    name = f"best {index + 2}" if index else "best"
+    plans = [Plan(f"{name}, alpha*{f:g}", best, (f,)) for f in _DETOURS if objective.alpha]
+    # Halving 3/4 of the radius tries the radii that lie between the usual ones.
+    plans.append(Plan(f"{name}, radius*0.75", best, radius=0.75))
+    if can_zoom(objective):
+        with suppress(EvaluationError):
+            plans += _zooms(name, index, ranking, starts)
+    return plans
+
+
+def _zooms(name: str, index: int, ranking: Sequence[StartResult], starts: Starts) -> list[Plan]:
+    """On the best control, fine and coarsened, and in round 2 on the next two different ones."""
+    best = ranking[0].control
+    relaxed = starts.objective.smooth.relaxed(best)
+    with suppress(EvaluationError):
+        relaxed = starts.with_tv.control
+    guide = starts.objective.smooth_part(relaxed)[1]
+    guided = partial(zoom, guide=guide, memory=starts.step_responses)
+    names = [name] if index else [name, "second", "third"]
+    return [
+        *(
+            Plan(f"{label}, zoom", row.control, prepare=guided)
+            for label, row in zip(names, _leaders(ranking), strict=False)
+        ),
+        *(
+            Plan(f"{name}, zoom from {blocks}", best, prepare=partial(guided, blocks=blocks))
+            for blocks in _COARSENINGS[index]
+            if blocks < best.size
+        ),
+    ]
