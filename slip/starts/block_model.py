@@ -135,7 +135,7 @@ class BlockModel:
         ceiling += self.prices[1:] @ heights[base[:-1], base[1:]]
 
         beam, cost = Beam.empty(self.objective, self.places), np.zeros(1)
-        d: Floats = np.zeros((1, len(self.target)))
+        d = np.zeros((1, len(self.target)))
         integral = np.zeros(1, dtype=np.int64)
         codes = np.array(self.objective.codes)[self.places]
         for k, end in enumerate(self.borders[1:]):
@@ -152,7 +152,7 @@ class BlockModel:
             kept = beam.best(scores[parent, choice], integral * count + choice, parent)
             parent, choice, integral = parent[kept], choice[kept], integral[kept]
             beam, cost = beam.grown(end, parent, choice), costs[parent, choice]
-            d = d.take(parent, axis=0)
+            d = d[parent]
             d[:, rows] = moves[choice]
         best = beam.controls(np.argsort(cost, kind="stable")[:_FOUND])
         return [np.repeat(row, np.diff(self.borders)) for row in best]
