@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
+
 from slip.errors import EvaluationError
 from slip.methods.result import StartResult
 from slip.starts.named import Starts
@@ -60,7 +62,7 @@ def _leaders(ranking: Sequence[StartResult]) -> list[StartResult]:
 
 def _agree(first: Sequence[StartResult], ranking: Sequence[StartResult]) -> bool:
     """Whether several starts of the first round lead to the best control, shifted or not."""
-    winners = {row.name for row in ranking if (row.control == ranking[0].control).all()}
+    winners = {row.name for row in ranking if np.array_equal(row.control, ranking[0].control)}
     leading = {row.control.tobytes() for row in first if {row.name, f"{row.name}, shift"} & winners}
     return sum(row.control.tobytes() in leading for row in first) >= _LEADERS
 
