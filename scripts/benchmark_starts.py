@@ -32,8 +32,8 @@ CD: list[Case] = [
     ("cd2d", 128, 1e-3, 0.673781),
     ("cd2d", 128, 1.25e-3, 0.674099),
 ]
-#: J is compared to as many decimals as were published.
-DECIMALS = {"ad2d": 10, "cd2d": 6, "heat1d": 15}
+#: By how much our J and the published one can differ for the same control.
+TOLERANCES = {"ad2d": 1e-10, "cd2d": 2e-6, "heat1d": 1e-12}
 
 
 def heat_cases(data: Path) -> list[Case]:
@@ -49,8 +49,8 @@ def table_row(name: str, n: int, alpha: float, published: float, threads: int | 
     result = slip.run_config(name, settings)
     bound = "none" if result.lower_bound is None else f"{result.lower_bound:.8g}"
     numbers = [f"{j:.8g}" for j in (published, result.starts[0].objective, result.objective)]
-    ours, theirs = (round(j, DECIMALS[name]) for j in (result.objective, published))
-    verdict = "better" if ours < theirs else "equal" if ours == theirs else "WORSE"
+    gain = published - result.objective
+    verdict = "equal" if abs(gain) <= TOLERANCES[name] else "better" if gain > 0 else "WORSE"
     cells = [f"`{name}`", n, f"{alpha:.3g}", *numbers, verdict, bound]
     return f"| {' | '.join(map(str, cells))} |"
 

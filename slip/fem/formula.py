@@ -5,7 +5,7 @@ from typing import Any
 
 import dolfinx
 import numpy as np
-import scipy.special
+import scipy  # which loads its parts when they are used
 from ufl import classes
 from ufl.algorithms import expand_derivatives, expand_indices
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes

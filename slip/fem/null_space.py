@@ -8,7 +8,7 @@ chosen to leave them unstretched.
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.linalg
+import scipy  # which loads its parts when they are used
 import ufl
 from dolfinx.fem import Function
 

@@ -99,7 +99,7 @@ def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
     output = subprocess.check_output([sys.executable, "-c", f"{program}; slip.cli.main()", *words])
     loaded = set(output.decode().splitlines()[-1].split())
     heavy = {"matplotlib", "rich", "jinja2", "casadi", "h5py", "meshio", "highspy", "pyscipopt"}
-    heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage")}
+    heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage", "special", "linalg")}
     assert "dolfinx" in loaded
     assert loaded & heavy == set()
     summary = json.loads((tmp_path / "summary.json").read_text())
