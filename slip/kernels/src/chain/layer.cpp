@@ -34,8 +34,8 @@ bool Decisions::taken(int cell, int k, Kind kind, int64_t used) const {
 
 SLIP_VECTORISED
 void shift(std::span<double> target, std::span<const double> source, int64_t use, double cost) {
-  const int64_t start = std::min(use, std::ssize(target));
-  const int64_t end = std::min(use + std::ssize(source), std::ssize(target));
+  const int64_t start = std::min<int64_t>(use, std::ssize(target));
+  const int64_t end = std::min<int64_t>(use + std::ssize(source), std::ssize(target));
   std::fill(target.begin(), target.begin() + start, infinity);
   for (int64_t r = start; r < end; ++r) target[r] = source[r - use] + cost;
   std::fill(target.begin() + end, target.end(), infinity);
