@@ -8,8 +8,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
-
 from slip import kernels
 from slip.clock import Clock
 from slip.errors import SlipError
@@ -41,7 +39,6 @@ class Ranks:
         self._closed = threading.Event()
         self._pool: ThreadPoolExecutor | None = None
         self._tickets: Any = None
-        self._drawn = 0
 
     def arrange(self, *, shared_mesh: bool, threads: int | None) -> None:
         """By default one process gets all cores, and each of several ranks one."""
@@ -59,8 +56,7 @@ class Ranks:
             self._pool.shutdown(wait=False, cancel_futures=True)
         # Freeing it is collective, which an unshared error such as Ctrl-C rules out.
         if self._tickets is not None and sys.exception() is None:
-            self._tickets.Unlock_all()
-            self._tickets.Free()
+            self._tickets.close()
         if self.size > 1:
             self.comm.Free()
 
@@ -115,25 +111,12 @@ class Ranks:
 
     def share_on_demand[S, T](self, work: Callable[[S], T], items: Sequence[S]) -> list[T]:
         """`work` of every item, each taken in turn by whichever rank is free first."""
-        from mpi4py import MPI
+        from slip.parallel.tickets import open_tickets  # which needs mpi4py
 
-        if self._tickets is None:
-            self._tickets = MPI.Win.Allocate(8, 8, comm=self.comm)
-            # Opened once and unchecked: taking a lock would wait for rank 0 to finish its task.
-            self._tickets.Lock_all(MPI.MODE_NOCHECK)
-            self._tickets.Put(np.zeros(1, dtype=np.int64), self.rank)
-            self._tickets.Flush(self.rank)
-            self.comm.Barrier()
-        one, ticket, first = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64), self._drawn
-        # The counter on rank 0 only ever rises. Every rank draws one ticket too many.
-        self._drawn += len(items) + self.size
-
-        def draw() -> int:
-            self._tickets.Fetch_and_op(one, ticket, 0)
-            self._tickets.Flush(0)
-            return min(int(ticket[0]) - first, len(items))
-
-        parts = self.gather(lambda: {i: work(items[i]) for i in iter(draw, len(items))})
+        self._tickets = self._tickets or open_tickets(self.comm)
+        with self._tickets.round(len(items)) as draw:
+            mine = iter(lambda: min(draw(), len(items)), len(items))
+            parts = self.gather(lambda: {i: work(items[i]) for i in mine})
         answers = ChainMap(*parts)
         return [answers[i] for i in range(len(items))]
 

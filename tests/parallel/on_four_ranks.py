@@ -1,0 +1,136 @@
+"""Run under `mpiexec -n 4`. With the profile "thorough", every problem meets every mode."""
+
+import os
+import time
+import traceback
+from contextlib import closing
+from itertools import batched, count, product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import slip
+from slip.parallel import tickets
+from slip.parallel.ranks import RankError, Ranks
+from tests.toys import Blur
+
+WORLD = MPI.COMM_WORLD
+MODES = {
+    "mesh": {"parallel": "mesh"},
+    "patches": {"patches": "SQR4"},
+    "patches on a mesh": {"patches": "SQR4", "parallel": "mesh"},
+    "tiles": {"method": "tiles", "parallel": "patches"},
+    "tiles on a mesh": {"method": "tiles", "parallel": "mesh"},
+    "multistart": {"start": "multistart"},
+    "multistart on a mesh": {"start": "multistart", "parallel": "mesh"},
+}
+#: The patches that each needs, and a small size.
+CONFIGS = {
+    **{name: {"n": 12} for name in ("ad2d", "cd2d", "disc", "heat_sink", "room", "semilinear")},
+    **{name: {"n": 12} for name in ("imaging", "pipes", "sources", "heat1d", "fishing")},
+    "heat3d": {"n": 4},
+    "heaters": {"n": 12, "steps": 12, "squares": 3},
+}
+
+
+def a_busy_rank_holds_up_nobody(folder, comm, name):
+    """Rank 0 makes no MPI call until the others have done all the remaining work."""
+
+    def work(item):
+        (marks / str(item)).touch()
+        # The others wait for it to begin, so that it surely gets an item.
+        if comm.rank == 0:
+            (marks / "begun").touch()
+        deadline = time.monotonic() + 60
+        while not is_ready():
+            assert time.monotonic() < deadline, "A rank waited for rank 0."
+            time.sleep(0.002)
+        return item, comm.rank
+
+    def is_ready():
+        return len(list(marks.iterdir())) > 12 if comm.rank == 0 else (marks / "begun").exists()
+
+    with closing(Ranks(comm)) as ranks:
+        for turn in range(3):
+            (marks := Path(folder, f"{name}{turn}")).mkdir(exist_ok=True)
+            items, owners = zip(*ranks.share_on_demand(work, range(12)), strict=True)
+            assert (items, owners.count(0)) == (tuple(range(12)), 1)
+        assert ranks.share_on_demand(str, []) == []
+        return type(ranks._tickets)
+
+
+def tickets_are_drawn(folder):
+    assert a_busy_rank_holds_up_nobody(folder, WORLD, "nodes") is tickets._ByMessages
+    node = WORLD.Split_type(MPI.COMM_TYPE_SHARED)
+    if node.size > 1:
+        name = f"node of {node.bcast(WORLD.rank)}, "
+        assert a_busy_rank_holds_up_nobody(folder, node, name) is tickets._InSharedMemory
+    with closing(Ranks(WORLD)) as ranks:
+        ranks._tickets = tickets._InTurn(ranks.comm)
+        assert ranks.share_on_demand(lambda _: WORLD.rank, range(6)) == [0, 1, 2, 3, 0, 1]
+
+
+def runs_agree(cases):
+    """Each rank makes one of the serial runs, and then all make each run together."""
+
+    def ending(run, comm):
+        try:
+            result = run(comm)
+        except slip.InputError as refusal:
+            return str(refusal)
+        return result.objective, result.control
+
+    for batch in batched(cases.items(), WORLD.size):
+        alone = ending(batch[WORLD.rank][1], None) if WORLD.rank < len(batch) else None
+        for (name, run), expected in zip(batch, WORLD.allgather(alone), strict=False):
+            found = ending(run, WORLD)
+            if isinstance(expected, str):
+                assert found == expected, name
+                continue
+            assert found[0] == pytest.approx(expected[0], rel=1e-8), name
+            assert all(np.array_equal(found[1], other) for other in WORLD.allgather(found[1]))
+
+
+def toy(problem, options):
+    return lambda comm: slip.optimize(problem, 1e-4, n=(12, 12), threads=1, comm=comm, **options)
+
+
+def shipped(name, options):
+    keys = CONFIGS[name] | {"start": "zero", "refine": 0, "max_iterations": 2, "threads": 1}
+    return lambda comm: slip.run_config(name, keys | options, comm=comm)
+
+
+def a_failing_rank_ends_all(options, method, failing):
+    """The failure comes once the run is under way."""
+    calls = count()
+
+    def fail(self, control):
+        if next(calls) >= (method == "objective") and WORLD.rank == failing:
+            raise ValueError("only here")
+        return getattr(Blur, method)(self, control)
+
+    expected = ValueError if WORLD.rank == failing else RankError
+    with pytest.raises(expected, match="only here"):
+        toy(type("Failing", (Blur,), {method: fail}), options)(WORLD)
+
+
+def main(folder):
+    short = {mode: options | {"max_iterations": 2} for mode, options in MODES.items()}
+    try:
+        tickets_are_drawn(folder)
+        runs_agree({mode: toy(Blur, options) for mode, options in short.items()})
+        for mode, options in short.items():
+            shares_mesh = options.get("parallel") == "mesh"
+            a_failing_rank_ends_all(options, "objective", 2 if mode != "tiles" else 0)
+            a_failing_rank_ends_all(options, "gradient", 3 if shares_mesh else 0)
+        if os.environ.get("HYPOTHESIS_PROFILE") == "thorough":
+            pairs = product(CONFIGS, MODES)
+            runs_agree({(name, mode): shipped(name, MODES[mode]) for name, mode in pairs})
+    except BaseException:
+        traceback.print_exc()
+        time.sleep(0.5)
+        WORLD.Abort(1)
+    if WORLD.rank == 0:
+        print("agreed")
