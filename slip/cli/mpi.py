@@ -8,38 +8,36 @@ from typing import Any
 
 import click
 
+from slip import launch
 from slip.errors import UnsupportedError
-
-# What launchers tell their processes: MPICH's and srun --mpi=pmi2, then Open MPI's.
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 _joined: list[Any] = []
 
 
 def join_world() -> Any:
     """A communicator of all ranks, or None if this process was started alone."""
-    launched = next((os.environ[name] for name in _SIZE_VARIABLES if name in os.environ), "1")
-    if launched == "1" and "PMIX_RANK" not in os.environ:
+    if (launched := launch.size()) == 1:
         return None
     try:
-        from mpi4py import MPI
+        mpi = launch.start_mpi()
     except (ImportError, RuntimeError) as error:
         raise UnsupportedError(f"Several ranks need mpi4py, which did not load: {error}") from error
-    if MPI.COMM_WORLD.size == 1:
-        if launched == "1":
-            return None
-        raise UnsupportedError(
-            f"{launched} processes were started, but by a launcher that slip's MPI library cannot "
-            "talk to. Use 'slip mpiexec', or under Slurm 'srun --mpi=pmi2'."
-        )
-    _joined.append(MPI.COMM_WORLD.Dup())
-    return MPI.COMM_WORLD
+    if mpi.COMM_WORLD.size > 1:
+        _joined.append(mpi.COMM_WORLD.Dup())
+        return mpi.COMM_WORLD
+    if launched is None and "PMIX_RANK" in os.environ:  # MPI has asked the launcher itself
+        return None
+    library = mpi.get_vendor()[0]
+    started = f"{launched} processes were started" if launched else "This process was started"
+    raise UnsupportedError(
+        f"{started} by a launcher that slip's MPI library, {library}, cannot talk to, so each "
+        "would do the whole work alone. Use 'slip mpiexec', or under Slurm "
+        f"'srun --mpi={'pmix' if library == 'Open MPI' else 'pmi2'}'."
+    )
 
 
 def launched_rank() -> int:
-    """This process's rank, known without loading MPI."""
-    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
+    return launch.rank()
 
 
 def world() -> Any:
@@ -55,6 +53,7 @@ def with_workers(lead: Callable[[Any, int], bool], jobs: int | None) -> None:
 
     def on_this_rank() -> bool:
         if comm is None:
+            launch.forget()  # each task may start an MPI of its own, and a launcher expects one
             return lead(jobs or cores(), jobs or cores())
         from mpi4py.futures import MPICommExecutor
 

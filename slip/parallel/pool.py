@@ -11,20 +11,49 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any
 
+from slip import launch
 from slip.errors import SlipError
 from slip.tracebacks import describe
 
 #: Elsewhere, the system's own libraries do not survive a fork.
 CAN_FORK = sys.platform == "linux"
+#: The devices of InfiniBand, Omni-Path, Slingshot and Aries.
+_FABRICS = ("/dev/infiniband/", "/dev/hfi1", "/dev/cxi", "/dev/kgni")
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 type Workers = int | Executor
+
+
+def can_fork() -> bool:
+    """Not once MPI has opened a fabric, which writes to memory that a fork would move or drop."""
+    return CAN_FORK and not any(name.startswith(_FABRICS) for name in _open_files())
+
+
+def _open_files() -> Iterator[str]:
+    for link in Path("/proc/self/fd").glob("*"):
+        with suppress(OSError):  # closed by now
+            yield str(link.readlink())
+
+
+def apart[T](work: Callable[[], T], workers: Workers) -> T:
+    """Do `work` in a process of its own, if it might start MPI in one that will fork the workers.
+
+    Loading a config does that, since a problem's file imports DOLFINx.
+    """
+    if not isinstance(workers, int) or not can_fork() or launch.mpi_is_running():
+        return work()
+    ((_, answer),) = _in_processes(lambda _: work(), [None], 1)
+    if isinstance(answer, SlipError):
+        raise answer
+    return answer
 
 
 def share_out[S, T](
@@ -33,7 +62,7 @@ def share_out[S, T](
     """Each item and `work` of it, as they finish. A failure, even a crash, is a `SlipError`.
 
     `workers` is a number of processes, or an executor. Closing the generator drops the rest.
-    Unless `CAN_FORK`, `work` has to be picklable.
+    Unless `can_fork()`, `work` has to be picklable.
     """
     if isinstance(workers, int):
         yield from _in_processes(work, items, workers)
@@ -49,7 +78,7 @@ def share_out[S, T](
 def _in_processes[S, T](
     work: Callable[[S], T], items: Sequence[S], at_once: int
 ) -> Generator[tuple[S, T | SlipError]]:
-    context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+    context: Any = multiprocessing.get_context("fork" if can_fork() else "spawn")
     waiting = list(items)
     running: dict[Any, tuple[S, Any]] = {}
     try:
