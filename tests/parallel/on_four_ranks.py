@@ -26,7 +26,6 @@ MODES = {
     "multistart": {"start": "multistart"},
     "multistart on a mesh": {"start": "multistart", "parallel": "mesh"},
 }
-#: The patches that each needs, and a small size.
 CONFIGS = {
     **{name: {"n": 12} for name in ("ad2d", "cd2d", "disc", "heat_sink", "room", "semilinear")},
     **{name: {"n": 12} for name in ("imaging", "pipes", "sources", "heat1d", "fishing")},
@@ -35,7 +34,7 @@ CONFIGS = {
 }
 
 
-def a_busy_rank_holds_up_nobody(folder, comm, name):
+def a_busy_rank_holds_up_nobody(folder, comm, name, open_tickets=tickets.open_tickets):
     """Rank 0 makes no MPI call until the others have done all the remaining work."""
 
     def work(item):
@@ -53,6 +52,7 @@ def a_busy_rank_holds_up_nobody(folder, comm, name):
         return len(list(marks.iterdir())) > 12 if comm.rank == 0 else (marks / "begun").exists()
 
     with closing(Ranks(comm)) as ranks:
+        ranks._tickets = open_tickets(ranks.comm)
         for turn in range(3):
             (marks := Path(folder, f"{name}{turn}")).mkdir(exist_ok=True)
             items, owners = zip(*ranks.share_on_demand(work, range(12)), strict=True)
@@ -62,11 +62,13 @@ def a_busy_rank_holds_up_nobody(folder, comm, name):
 
 
 def tickets_are_drawn(folder):
-    assert a_busy_rank_holds_up_nobody(folder, WORLD, "nodes") is tickets._ByMessages
     node = WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    if node.size > 1:
-        name = f"node of {node.bcast(WORLD.rank)}, "
-        assert a_busy_rank_holds_up_nobody(folder, node, name) is tickets._InSharedMemory
+    name = f"node of {node.bcast(WORLD.rank)}, "
+    assert a_busy_rank_holds_up_nobody(folder, node, name) is tickets._InSharedMemory
+    if MPI.get_vendor()[0] == "MPICH":
+        assert a_busy_rank_holds_up_nobody(folder, WORLD, "nodes") is tickets._ByMessages
+    else:  # all are on one node
+        a_busy_rank_holds_up_nobody(folder, WORLD, "nodes", tickets._ByMessages)
     with closing(Ranks(WORLD)) as ranks:
         ranks._tickets = tickets._InTurn(ranks.comm)
         assert ranks.share_on_demand(lambda _: WORLD.rank, range(6)) == [0, 1, 2, 3, 0, 1]

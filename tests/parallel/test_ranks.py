@@ -6,12 +6,13 @@ import pytest
 
 from tests.conftest import ROOT
 
-pytest.importorskip("mpi4py")
+MPI = pytest.importorskip("mpi4py.MPI")
 
 
 def test_four_ranks_on_two_nodes(tmp_path):
     code = f"from tests.parallel import on_four_ranks; on_four_ranks.main({str(tmp_path)!r})"
-    line = [sys.executable, "-m", "slip", "mpiexec", "-n", "4", sys.executable, "-c", code]
+    flags = ["-n", "4", *["--oversubscribe"] * (MPI.get_vendor()[0] == "Open MPI")]
+    line = [sys.executable, "-m", "slip", "mpiexec", *flags, sys.executable, "-c", code]
     # MPICH then treats the ranks as two nodes, which still talk through shared memory.
     nodes = {"MPIR_CVAR_NUM_CLIQUES": "2", "UCX_TLS": "self,sm"}
     done = subprocess.run(line, cwd=ROOT, env=os.environ | nodes, capture_output=True, text=True)
