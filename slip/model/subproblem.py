@@ -24,6 +24,7 @@ type Status = Literal["optimal", "feasible", "time_limit"]
 OPTIMALITY_GAP = 1e-6
 
 _plain_grid = lru_cache(maxsize=4)(Graph.grid)
+_NO_RULES = Rules()
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -104,6 +105,9 @@ class Subproblem:
         vars(self).update(
             value_costs=value_costs, jump_costs=jump_costs, distances=distances, rules=rules
         )
+        # Each answer is checked, on a copy with another radius. This spares that a second sum.
+        self._latest: list[tuple[Integers, float]]
+        vars(self)["_latest"] = []
         self._check_rules_kept()
         self._check_sums_fit()
 
@@ -155,7 +159,7 @@ class Subproblem:
     @cached_property
     def all_rules(self) -> Rules:
         """`rules` and `min_dwell` in one."""
-        rules = self.rules or Rules()
+        rules = self.rules or _NO_RULES
         if self.min_dwell == 1:
             return rules
         own = rules.min_dwell or [1] * len(self.values)
@@ -164,7 +168,7 @@ class Subproblem:
     @cached_property
     def is_plain(self) -> bool:
         """Whether it has no table, and no rule in force but the integer `min_dwell`."""
-        rules = self.rules or Rules()
+        rules = self.rules or _NO_RULES
         held_ends = rules.dwell_at_ends and self.min_dwell > 1
         has_table = any(t is not None for t in (self.value_costs, self.jump_costs, self.distances))
         return not (has_table or rules.volume or rules.chain_rules or held_ends)
@@ -183,20 +187,23 @@ class Subproblem:
 
         Where alpha is 0, or vanishes beside the costs, a millionth of the largest gain stands in.
         """
-        can_move = np.where(
-            self.cost > 0, self.control > self.values[0], self.control < self.values[-1]
-        )
-        gain = float((np.abs(self.cost) * can_move).max())
-        if self.value_costs is not None:
-            gain = abs(float(self.change_costs().min()))
         jump = self.alpha * self.graph.typical_jump
         if self.jump_costs is not None:
             jump *= tables.typical(self.jump_costs)
-        return max(jump, 1e-6 * gain) or 1.0
+        if self.value_costs is not None:
+            return max(jump, 1e-6 * abs(float(self.change_costs().min()))) or 1.0
+        if jump > -1e-6 * self.cost.min() and jump > 1e-6 * self.cost.max():
+            return jump
+        can_move = np.where(
+            self.cost > 0, self.control > self.values[0], self.control < self.values[-1]
+        )
+        return max(jump, 1e-6 * float((np.abs(self.cost) * can_move).max())) or 1.0
 
     @property
     def capacity(self) -> int:
         """The radius, or the most that any step can use if that is less (Remark 4.2)."""
+        if self.radius <= self.cost.size and len(self.values) > 1:  # each cell can use at least 1
+            return self.radius
         reach = np.maximum(self.values[-1] - self.control, self.control - self.values[0])
         if self.distances is not None:
             reach = self.distances.max(axis=1)[self.places].reshape(self.shape)
@@ -222,6 +229,9 @@ class Subproblem:
         )
 
     def objective(self, step: ArrayLike) -> float:
+        for known_step, objective in self._latest[:]:
+            if step is known_step and not known_step.flags.writeable:
+                return objective
         linear = float((self.cost.ravel() * np.ravel(step)).sum())
         if self.value_costs is not None:
             cells, table = np.arange(self.cost.size), self.value_costs.reshape(self.cost.size, -1)
@@ -300,8 +310,8 @@ class Subproblem:
         or infinity, which stands for it.
         """
         step = np.asarray(step)
-        step = (step if step.dtype.kind == "i" else np.rint(step)).astype(np.int64)
-        step = step.reshape(self.shape)
+        step = (step if step.dtype.kind == "i" else np.rint(step)).reshape(self.shape)
+        step = step.astype(np.int64)
         objective = self.objective(step)
         if objective == np.inf:
             raise InputError("The step has a transition that jump_costs forbids.")
@@ -314,7 +324,8 @@ class Subproblem:
         if objective - bound <= OPTIMALITY_GAP * self.scale + 1e-12 * abs(objective):
             status = "optimal"
         bound = min(float(bound), objective)
-        return Solution(arrays.read_only(step), objective, bound, status, details)
+        self._latest[:] = [(arrays.read_only(step), objective)]
+        return Solution(step, objective, bound, status, details)
 
 
 @dataclass(frozen=True, eq=False)

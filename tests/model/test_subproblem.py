@@ -81,3 +81,23 @@ def test_replace_keeps_every_other_field_and_checks_the_new_one():
     assert (other.weights.tolist(), other.values) == ([1, 2, 1], (0, 3))
     with pytest.raises(InputError, match="control"):
         sub.replace(values=(0, 1))
+
+
+def test_the_objective_of_an_answer_is_not_taken_for_that_of_another_step():
+    sub = Subproblem([-3.0, -1.0], [0, 0], alpha=0.5, radius=2)
+    step = sub.solution([1, 0], bound=-np.inf).step
+    assert sub.with_radius(1).objective(step) == -2.5
+    assert sub.replace(alpha=1).objective(step) == -2
+    assert sub.objective([1, 1]) == -4
+    step.flags.writeable = True
+    step[1] = 1
+    assert sub.objective(step) == -4
+
+
+@pytest.mark.parametrize(
+    ("step", "feasible"),
+    [([0, 0], True), ([2, -2], True), ([1, 0], False), ([-1, 0], False), ([0, 4], False)],
+)
+def test_a_step_is_feasible_only_if_it_ends_at_values(step, feasible):
+    sub = Subproblem([1.0, 1.0], [0, 2], values=(0, 2, 5), radius=10)
+    assert sub.is_feasible(step) == feasible

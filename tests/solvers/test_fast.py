@@ -81,3 +81,21 @@ def test_it_is_as_good_as_the_published_values(published):
         assert solution.objective / n <= 0.97 * best + 1e-9
         misses += solution.objective / n > best + 1e-8
     assert misses <= 0.01 * len(rows)
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_it_finds_a_shape_of_three_rectangles(turns):
+    shape = np.zeros((40, 40), dtype=int)
+    shape[5:30, 5:11] = shape[24:30, 5:33] = shape[8:30, 27:33] = 1
+    shape = np.rot90(shape, turns)
+    sub = slip.Subproblem(np.where(shape, -0.4, 0.3), 0 * shape, radius=int(shape.sum()) - 12)
+    proved = slip.solve(sub, "exact")
+    assert proved.status == "optimal"
+    assert slip.solve(sub, "fast").objective == pytest.approx(proved.objective)
+
+
+@pytest.mark.parametrize("weight", [1, 3, 10**6])
+def test_the_unit_of_the_radius_does_not_matter(weight):
+    sub = bumpy_subproblem(2, (24, 20), (0, 1)).replace(weights=1, radius=60)
+    heavy = sub.replace(weights=weight, radius=61 * weight - 1)
+    assert slip.solve(heavy, "fast").objective == pytest.approx(slip.solve(sub, "exact").objective)

@@ -12,15 +12,18 @@ from slip.kernels import _flip
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.interface import CLASSIC, Prepared, require_support
 
+#: Wherever Python runs. To ask the system would slow a small solve down.
+_SURE_BYTES = 10**7
+
 
 def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
     """The part of the work that no radius changes. Its costs are in units of `sub.scale`."""
     require_support("The binary form", CLASSIC, sub)
     _check_size(sub)
-    graph = sub.graph
+    graph, huge = sub.graph, 1e30 * sub.scale
     return _flip.Prepared(
         # A cost beyond this forbids the move all the same, and sums of such stay finite.
-        np.clip(sub.cost, -1e30 * sub.scale, 1e30 * sub.scale) / sub.scale,
+        np.minimum(np.maximum(sub.cost, -huge), huge) / sub.scale,
         sub.control,
         sub.weights,
         np.array(sub.values),
@@ -66,8 +69,11 @@ def _check_size(sub: Subproblem) -> None:
     each = f"With one level for each of the {levels:,} steps between values, there are {{}}"
     limits.require(levels * graph.size, limits.LEVEL_CELLS, f"{each} cells", UnsupportedError)
     limits.require(levels * len(graph.edges), limits.LEVEL_EDGES, f"{each} edges", UnsupportedError)
-    limits.require_memory(limits.LEVEL_CELL_BYTES * levels * graph.size, "This subproblem")
+    if (size := limits.LEVEL_CELL_BYTES * levels * graph.size) > _SURE_BYTES:
+        limits.require_memory(size, "This subproblem")
     # The search for rectangles tabulates the one around each piece, however little of it is filled.
-    if levels * graph.lattice_points > limits.LEVEL_POINTS:
+    most_points = (graph.size + 1) ** 2 // 4  # around one L of all cells
+    allowed = limits.LEVEL_POINTS / max(levels, 1)
+    if most_points > allowed and graph.lattice_points > allowed:
         points = f"{each} lattice points in the rectangles around the connected pieces"
         limits.require(levels * graph.piece_points, limits.LEVEL_POINTS, points, UnsupportedError)

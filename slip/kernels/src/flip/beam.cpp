@@ -29,7 +29,7 @@ struct Rating {
 // For buffers that only grow.
 template <class T>
 T* room_for(std::size_t count, std::vector<T>& buffer) {
-  if (buffer.size() < count) buffer.resize(count + count / 4 + 32);
+  if (buffer.size() < count) buffer.resize(count + count / 4 + 64);
   return buffer.data();
 }
 
@@ -48,7 +48,9 @@ class BeamSearch {
         deadline_(deadline),
         lists_({prices_.offset, 0, 0}),
         store_{{0, 0, 1, {}, -kInfinity}},
-        states_(store_) {}
+        states_(store_) {
+    trails_.reserve(2 * order.size());
+  }
 
   Answer run(int width) {
     while (goes_on()) {
@@ -189,15 +191,18 @@ class BeamSearch {
     std::array<double, kBuckets> limit;
     for (int b = 0; b < kBuckets; ++b) {
       const bool full = sizes[b] > share;
-      limit[b] = full ? nth_least({scores + b * stride, std::size_t(sizes[b])}, share) : cutoff_;
-      room[b] = full ? share + share / 4 : 0;  // the quarter is for ties
+      limit[b] = full ? nth_least({scores + b * stride, std::size_t(sizes[b])}, share)
+                      : cutoff_ + kTolerance;
+      // The quarter is for ties. Even prices make many, and round-off is not to decide them.
+      room[b] = full ? share + share / 4 : 0;
     }
     int kept = 0, living = 0;
     for (State state : states_) {
       const int begin = kept;
       for (int k = state.begin; k < state.end; ++k) {
         const auto [score, b] = ratings[k];
-        const bool stays = (score < limit[b]) | ((score == limit[b]) & (room[b] > 0));
+        const bool stays =
+            (score < limit[b] - kTolerance) | ((score <= limit[b] + kTolerance) & (room[b] > 0));
         entries[kept] = entries[k];
         room[b] -= stays, kept += stays;
       }
@@ -237,9 +242,8 @@ class BeamSearch {
 }  // namespace
 
 Answer beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
-                   Capacity capacity, const Choice& incumbent, int width,
+                   Capacity capacity, const Choice& incumbent, double cutoff, int width,
                    const Deadline& deadline) {
-  const double cutoff = incumbent.cost - kTolerance - 1e-13 * std::abs(incumbent.cost);
   return BeamSearch(problem, flow, order, capacity, incumbent.flips, cutoff, deadline).run(width);
 }
 

@@ -10,11 +10,12 @@
 namespace slip::flip {
 
 // The frontier is the decided nodes that have undecided neighbours. A state is one pattern of flips
-// on it, with a Pareto list of (capacity used, cost). Entries that cannot beat the incumbent go,
+// on it, with a Pareto list of (capacity used, cost). Entries that cannot beat the cutoff go,
 // and of the rest about `width` stay, spread over the capacities. Returns flips that cost less
-// than the incumbent, if it finds any. The answer is complete if the beam never had to narrow.
+// than the cutoff, if it finds any. The answer is complete if the beam never had to narrow.
 Answer beam_search(const Problem& problem, const Flow& flow, const std::vector<int>& order,
-                   Capacity capacity, const Choice& incumbent, int width, const Deadline& deadline);
+                   Capacity capacity, const Choice& incumbent, double cutoff, int width,
+                   const Deadline& deadline);
 
 // The same without a beam, which makes it exact on any graph. It is incomplete if a resource runs
 // out, or if the states disagree on more than 64 nodes of the frontier.

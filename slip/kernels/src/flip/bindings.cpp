@@ -20,9 +20,14 @@ using Floats = Input<double>;
 
 void check(const Subproblem& sub) {
   const auto cells = static_cast<std::int64_t>(sub.cost.size());
-  const auto is_cell = [&](std::int64_t index) { return 0 <= index && index < cells; };
-  const auto is_value = [&](std::int64_t value) {
-    return std::ranges::binary_search(sub.values, value);
+  const auto are_cells = [&](std::span<const std::int64_t> indices) {
+    std::int64_t signs = 0;  // without a branch, so that it is vectorised
+    for (std::uint64_t index : indices) signs |= index | (cells - 1 - index);
+    return signs >= 0;
+  };
+  const auto is_value = [&, known = sub.values.begin()](std::int64_t value) mutable {
+    if (*known != value) known = std::ranges::lower_bound(sub.values, value);
+    return known != sub.values.end() && *known == value;
   };
   require(sub.control.size() == sub.cost.size() && sub.weights.size() == sub.cost.size() &&
               sub.edges.size() == 2 * sub.jump_weights.size() &&
@@ -30,9 +35,9 @@ void check(const Subproblem& sub) {
               sub.fixed_weights.size() == sub.fixed_cells.size() &&
               (sub.positions.empty() || sub.positions.size() == 2 * sub.cost.size()),
           "the arrays' sizes do not agree");
-  require(std::ranges::all_of(sub.edges, is_cell) && std::ranges::all_of(sub.fixed_cells, is_cell),
-          "a cell index is out of range");
-  require(std::ranges::all_of(sub.control, is_value), "the control leaves the values");
+  require(are_cells(sub.edges) && are_cells(sub.fixed_cells), "a cell index is out of range");
+  require(!sub.values.empty() && std::all_of(sub.control.begin(), sub.control.end(), is_value),
+          "the control leaves the values");
   require(std::ranges::all_of(sub.weights, [](std::int64_t weight) { return weight > 0; }),
           "weights must be positive");
 }

@@ -14,6 +14,8 @@ constexpr int kStarts = 5;
 constexpr int kFewNodes = 256;
 constexpr int kMostRounds = 50;
 constexpr int kRoundsToCatchUp = 5;
+// Of the best gain. A first band along the jumps that has less would grow into a rectangle start.
+constexpr double kShareFromNothing = 2.0 / 3;
 constexpr double kAlike = 0.3;  // share of the flips in which starts must differ
 
 // Without positions: how many starts are grown at most, and how many reach each heat.
@@ -163,8 +165,8 @@ class Search {
     starts.push_back(best_);
   }
 
-  void polish_on(const Band& band, int round, Choice& choice) {
-    nodes_left_ -= polisher_.polish(band, round, choice);
+  void polish_on(const Band& band, int round, Choice& choice, double least_gain = 0) {
+    nodes_left_ -= polisher_.polish(band, round, least_gain, choice);
   }
 
   // Thin bands, until the start stops gaining or gains too slowly to catch up with the best.
@@ -174,10 +176,17 @@ class Search {
       visited_.push_back(choice.flips);
       const double before = choice.cost;
       const Band band{1, choice.used == 0 ? 2 : 1, scaled(48), rate_worth_trying()};
-      polish_on(band, round, choice);
+      polish_on(band, round, choice, gain_to_go_on(choice));
       offer(choice);
-      if (choice.cost - best_.cost > kRoundsToCatchUp * (before - choice.cost)) return;
+      if (choice.cost == before) return;
     }
+  }
+
+  // The beam need not look for less, which makes it much quicker on a start that lags far behind.
+  double gain_to_go_on(const Choice& start) const {
+    const double lag = std::max(0.0, start.cost - best_.cost);
+    const bool from_nothing = start.used == 0 && levels_.problem.on_lattice;
+    return from_nothing ? kShareFromNothing * lag : lag / (1 + kRoundsToCatchUp);
   }
 
   // Wider bands and beams for the best one, until none of them gains.

@@ -33,13 +33,8 @@ Prices prices_of(const Problem& problem, const Flow& flow) {
   double offset = 0;
   for (int i = 0; i < problem.size(); ++i) price[i] = problem.nodes[i].cost;
   for (std::size_t e = 0; e < flow.size(); ++e) {
-    const Edge& edge = problem.edges[e];
-    if (const double moved = flow[e]; !edge.across) {
-      price[edge.tail] += moved, price[edge.head] -= moved;
-    } else {
-      const double shared = edge.weight + moved;
-      price[edge.tail] += shared, price[edge.head] += shared, offset -= shared;
-    }
+    const Edge edge = problem.edges[e];
+    offset += move_cost(edge, flow[e], price[edge.tail], price[edge.head]);
   }
   return {std::move(price), offset};
 }

@@ -27,6 +27,16 @@ inline double reduced_cost(const Edge& edge, double flow, bool tail_flips, bool 
   return tail_flips ? edge.weight - flow : edge.weight + flow;
 }
 
+// Adds the flow on one edge to the prices of its ends. Returns what it adds to the offset.
+inline double move_cost(const Edge& edge, double flow, double& tail_price, double& head_price) {
+  if (!edge.across) {
+    tail_price += flow, head_price -= flow;
+    return 0;
+  }
+  tail_price += edge.weight + flow, head_price += edge.weight + flow;
+  return -(edge.weight + flow);
+}
+
 // The flow under which each node's price is its cost.
 Flow idle_flow(const Problem& problem);
 Flow flow_on(const Part& part, const Flow& whole_flow);

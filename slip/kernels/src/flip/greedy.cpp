@@ -16,6 +16,7 @@ void fit_greedily(const Levels& levels, const std::vector<int>& region, Capacity
   };
   using Offer = std::pair<double, int>;
   std::vector<Offer> first_offers;
+  first_offers.reserve(region.size());
   for (int node : region) {
     if (shedding && choice.flips[node]) first_offers.emplace_back(rate_of(node), node);
   }

@@ -1,41 +1,61 @@
 #include "flip/lagrangian.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <functional>
 #include <utility>
 
-#include "flip/ranking.hpp"
-
 namespace slip::flip {
+namespace {
+
+constexpr int kMostGrades = 2048;
+constexpr std::int32_t kWidestRange = 12 << 23;  // twelve octaves, in the bits of a float
+
+// Numbers the rates by size, about evenly in their logarithm, which the bits of a float stand for.
+std::vector<std::uint16_t> graded(const std::vector<double>& rates, int grades) {
+  std::vector<std::int32_t> bits(rates.size());
+  std::int32_t best = 0, worst = std::numeric_limits<std::int32_t>::max();
+  for (std::size_t i = 0; i < rates.size(); ++i) {
+    const double gain = -rates[i] < 1e38 ? -rates[i] : 1e38;
+    bits[i] = std::bit_cast<std::int32_t>(static_cast<float>(gain > 0 ? gain : 0));
+    best = std::max(best, bits[i]), worst = std::min(worst, bits[i]);
+  }
+  const std::int32_t range = std::clamp(best - worst, 0, kWidestRange);
+  const int shift = std::bit_width(static_cast<unsigned>(range / grades));
+  std::vector<std::uint16_t> grade(rates.size());
+  for (std::size_t i = 0; i < rates.size(); ++i)
+    grade[i] = std::min(best - bits[i], range) >> shift;
+  return grade;
+}
+
+}  // namespace
 
 // The nodes with the best smooth prices are nearly minimisers, so their lines are a good start.
 Lagrangian::Lagrangian(const Levels& levels)
     : levels_(levels),
       problem_(levels.problem),
       uncut_(problem_, levels.smooth_flow, Signs::together),
-      place_(problem_.size()),
       hull_{{0, 0, 0.0}} {
-  std::vector<Ranked> rates(problem_.size());
-  for (int i = 0; i < problem_.size(); ++i) rates[i] = {levels.rates[i], i};
-  rank(rates);
-  for (int k = 0; k < problem_.size(); ++k) place_[rates[k].node] = k;
-
-  // What each node adds to the cost of those before it.
-  std::vector<double> added(problem_.size());
-  for (int i = 0; i < problem_.size(); ++i) added[i] = problem_.nodes[i].cost;
+  // What each grade adds to those before it.
+  std::vector<Prefix> added(std::min(kMostGrades, 4 * problem_.size() + 1));
+  grade_ = graded(levels.rates, static_cast<int>(added.size()));
+  for (int i = 0; i < problem_.size(); ++i) {
+    added[grade_[i]].cost += problem_.nodes[i].cost,
+        added[grade_[i]].used += problem_.nodes[i].weight;
+  }
   for (const Edge& edge : problem_.edges) {
-    const bool tail_first = place_[edge.tail] < place_[edge.head];
-    added[edge.tail] += edge.cost_of_flip(!tail_first);
-    added[edge.head] += edge.cost_of_flip(tail_first);
+    const int tail = grade_[edge.tail], head = grade_[edge.head];
+    added[std::min(tail, head)].cost += edge.cost_of_flip(false);
+    added[std::max(tail, head)].cost += edge.cost_of_flip(true);
   }
 
   const auto bends_up = [](const Prefix& a, const Prefix& b, const Prefix& c) {
     return (b.cost - a.cost) * (c.used - b.used) < (c.cost - b.cost) * (b.used - a.used);
   };
   Prefix prefix = hull_.back();
-  for (const auto [rate, node] : rates) {
-    ++prefix.count, prefix.used += problem_.nodes[node].weight, prefix.cost += added[node];
-    if (prefix.cost >= hull_.back().cost) continue;
+  for (const Prefix& grade : added) {
+    ++prefix.count, prefix.used += grade.used, prefix.cost += grade.cost;
+    if (grade.used == 0 || prefix.cost >= hull_.back().cost) continue;
     while (hull_.size() > 1 && !bends_up(hull_.end()[-2], hull_.back(), prefix)) hull_.pop_back();
     hull_.push_back(prefix);
   }
@@ -43,7 +63,7 @@ Lagrangian::Lagrangian(const Levels& levels)
 
 Choice Lagrangian::choice_of(const Prefix& prefix) const {
   Flips flips(problem_.size());
-  std::ranges::transform(place_, flips.begin(),
+  std::ranges::transform(grade_, flips.begin(),
                          [count = prefix.count](int k) { return k < count; });
   return problem_.evaluate(std::move(flips));
 }

@@ -32,7 +32,7 @@ class Lagrangian {
   Relaxation solve(Capacity capacity, Pace pace, const Deadline& deadline) const;
 
  private:
-  // The `count` nodes with the best smooth prices.
+  // The nodes of the `count` best grades.
   struct Prefix {
     int count;
     Capacity used;
@@ -44,9 +44,9 @@ class Lagrangian {
 
   const Levels& levels_;
   const Problem& problem_;
-  const MinCut uncut_;        // copied for each radius, which is faster than building it
-  std::vector<int> place_;    // of each node, in the order of those prices
-  std::vector<Prefix> hull_;  // the falling part of the lower convex hull of (used, cost)
+  const MinCut uncut_;                // copied for each radius, which is faster than building it
+  std::vector<std::uint16_t> grade_;  // of each node: 0 for the best smooth rates
+  std::vector<Prefix> hull_;          // the falling part of the lower convex hull of (used, cost)
 };
 
 }  // namespace slip::flip

@@ -15,11 +15,12 @@ constexpr int kSweepsAfterCut = 2;
 // The level set {u ≥ values[level]}, with a node for every cell.
 Problem level_problem(const Subproblem& sub, int level) {
   const std::int64_t below = sub.values[level - 1], above = sub.values[level], gap = above - below;
-  std::vector<Node> nodes(sub.cost.size());
-  for (std::size_t i = 0; i < nodes.size(); ++i) {
+  std::vector<Node> nodes;
+  nodes.reserve(sub.cost.size());
+  for (std::size_t i = 0; i < sub.cost.size(); ++i) {
     const bool lowers = sub.control[i] >= above;
     const double cost = (lowers ? -gap : gap) * sub.cost[i];
-    nodes[i] = {cost, gap * sub.weights[i], static_cast<int>(i), level, lowers};
+    nodes.emplace_back() = {cost, gap * sub.weights[i], static_cast<int>(i), level, lowers};
   }
   for (std::size_t k = 0; k < sub.fixed_cells.size(); ++k) {
     Node& node = nodes[sub.fixed_cells[k]];
@@ -40,6 +41,18 @@ Problem level_problem(const Subproblem& sub, int level) {
   }
   edges.resize(edge - edges.data());
   return Problem(std::move(nodes), std::move(edges), !sub.positions.empty());
+}
+
+// Keeps only the flips of the best step without a radius. Often that is all of them.
+void confine(Problem& level, Flow& flow, const Deadline& deadline) {
+  MinCut cut(level, flow, Signs::apart);
+  cut.hurry();
+  const Flips worthwhile = cut.solve(0, deadline);
+  // A part lists its edges node by node, and the search on other graphs is tuned to that.
+  if (level.on_lattice && count_marked(worthwhile) == level.size()) return;
+  Part part(level, marked_nodes(worthwhile), Flips(level.size()));
+  flow = flow_on(part, flow);
+  level = std::move(part.problem);
 }
 
 bool gains_alone(const Problem& problem, int node) {
@@ -72,16 +85,16 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
   for (int level = 1; level < static_cast<int>(values_.size()); ++level) {
     if (level > 1 && deadline.passed()) return;
     even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
-    const Problem whole = level_problem(sub, level);
+    Problem whole = level_problem(sub, level);
     Flow flow = idle_flow(whole);
     smooth(whole, flow, kSweepsBeforeCut, deadline);
-    MinCut cut(whole, flow, Signs::apart);
-    cut.hurry();
-    const Flips worthwhile = cut.solve(0, deadline);
-    Part part(whole, marked_nodes(worthwhile), Flips(whole.size()));
-    const Flow part_flow = flow_on(part, flow);
-    flows.insert(flows.end(), part_flow.begin(), part_flow.end());
-    joined.append(std::move(part.problem));
+    confine(whole, flow, deadline);
+    if (flows.empty()) {
+      flows = std::move(flow);
+    } else {
+      flows.insert(flows.end(), flow.begin(), flow.end());
+    }
+    joined.append(std::move(whole));
   }
   problem = std::move(joined);
   problem.on_lattice = !sub.positions.empty();

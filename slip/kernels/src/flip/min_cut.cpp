@@ -10,6 +10,7 @@ namespace {
 
 // Less excess than this is round-off, and not worth moving.
 constexpr double kDust = 1e-13;
+constexpr int kNodesPerWork = 8;  // in a pass that follows no links
 
 SLIP_VECTORISED void mark_beyond_dust(std::span<const double> excess, double sign,
                                       std::uint8_t* marks) {
@@ -28,7 +29,8 @@ MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs)
       per_multiplier_(size_),
       mirrored_(size_) {
   const bool oriented =
-      signs == Signs::together && std::ranges::any_of(problem.edges, &Edge::across);
+      signs == Signs::together &&
+      std::ranges::any_of(problem.edges, [](const Edge& edge) { return edge.across; });
   if (oriented) std::ranges::transform(problem.nodes, mirrored_.begin(), &Node::lowers);
   for (int i = 0; i < size_; ++i) {
     const double sign = mirrored_[i] ? 1 : -1;
@@ -59,8 +61,9 @@ Flips MinCut::solve(double multiplier, const Deadline& deadline) {
 
   std::vector<int> active;
   do {
-    int relabels_left = relabel_all(active) / 2 + 10;
-    work_left_ -= size_;
+    const int work = relabel_all(active);
+    int relabels_left = work / 2 + 10;
+    work_left_ -= work;
     while (!active.empty() && relabels_left > 0 && !out_of_work()) {
       work_left_ -= active.size();
       relabels_left -= discharge(active);
@@ -113,7 +116,7 @@ int MinCut::relabel_all(std::vector<int>& active) {
   active.clear();
   std::copy_if(std::reverse_iterator(end), std::reverse_iterator(first), std::back_inserter(active),
                [&](int node) { return excess_[node] > kDust; });
-  return count_marked(short_of_flow) + static_cast<int>(end - first);
+  return static_cast<int>(end - queue_.data()) + size_ / kNodesPerWork;
 }
 
 // Pushes the nodes' excess downhill, relabelling them as needed, and lists those that got some

@@ -36,7 +36,8 @@ class MinCut {
   }
   std::size_t forward_arc(int e) const;
 
-  // Labels each node with its distance to a deficit. Lists the nodes whose excess can get there.
+  // Labels each node with its distance to a deficit. Lists the nodes whose excess can get there,
+  // and returns the work that this took.
   int relabel_all(std::vector<int>& active);
   int discharge(std::vector<int>& active);
   Flips reached_from_excess();

@@ -18,6 +18,7 @@ constexpr int kNarrowest = 12;
 std::vector<int> nodes_of(const Band& band, const Levels& levels, const Flips& flips) {
   const Problem& problem = levels.problem;
   std::vector<int> nodes;
+  nodes.reserve(problem.size());
   std::vector<std::int8_t> layers(problem.size());  // from each node on, itself included
   const auto include = [&](int node, int depth) {
     if (depth <= layers[node]) return;
@@ -69,7 +70,7 @@ std::pair<Part, Flow> part_of(const Band& band, const std::vector<int>& nodes, c
 
 }  // namespace
 
-int Polisher::polish(const Band& band, unsigned variant, Choice& choice) {
+int Polisher::polish(const Band& band, unsigned variant, double least_gain, Choice& choice) {
   std::vector<int> nodes = nodes_of(band, levels_, choice.flips);
   const int size = static_cast<int>(nodes.size());
   const auto covers_band = [&](const Settled& settled) {
@@ -82,11 +83,12 @@ int Polisher::polish(const Band& band, unsigned variant, Choice& choice) {
   smooth(part.problem, band_flow, kSweeps, deadline_);
   const int width = std::max(
       kNarrowest, static_cast<int>(band.beam_width * std::min(1.0, kLongBand / (size + 1))));
+  const double cutoff = incumbent.cost - least_gain - kTolerance - 1e-13 * std::abs(incumbent.cost);
   const Answer answer =
       beam_search(part.problem, band_flow, narrow_order(part.problem, variant),
-                  capacity_ - choice.used + incumbent.used, incumbent, width, deadline_);
+                  capacity_ - choice.used + incumbent.used, incumbent, cutoff, width, deadline_);
   if (!answer.flips) {
-    if (answer.complete) settled_.push_back({choice.flips, std::move(nodes)});
+    if (answer.complete && least_gain == 0) settled_.push_back({choice.flips, std::move(nodes)});
     return size;
   }
   Choice changed = choice;

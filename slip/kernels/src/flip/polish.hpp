@@ -22,9 +22,9 @@ class Polisher {
   Polisher(const Levels& levels, const Flow& flow, Capacity capacity, const Deadline& deadline)
       : levels_(levels), flow_(flow), capacity_(capacity), deadline_(deadline) {}
 
-  // Frees the band, holds everything else, and improves `choice` if the beam finds a way. `variant`
-  // varies the order of the sweep. Returns the size of the band.
-  int polish(const Band& band, unsigned variant, Choice& choice);
+  // Frees the band, holds everything else, and improves `choice` if the beam finds a way to gain
+  // more than `least_gain`. `variant` varies the order of the sweep. Returns the size of the band.
+  int polish(const Band& band, unsigned variant, double least_gain, Choice& choice);
 
  private:
   // No change of these nodes improves these flips.

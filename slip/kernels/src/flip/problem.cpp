@@ -42,8 +42,8 @@ void Problem::append(Problem other) {
   }
   const int node_offset = size(), edge_offset = static_cast<int>(edges.size());
   nodes.insert(nodes.end(), other.nodes.begin(), other.nodes.end());
-  for (const auto [tail, head, weight, across] : other.edges) {
-    edges.push_back({tail + node_offset, head + node_offset, weight, across});
+  for (const Edge& edge : other.edges) {
+    edges.emplace_back(edge.tail + node_offset, edge.head + node_offset, edge.weight, edge.across);
   }
   for (int i = 1; i <= other.size(); ++i) {
     first_link_.push_back(other.first_link_[i] + 2 * edge_offset);
@@ -61,12 +61,13 @@ Part::Part(const Problem& whole, std::vector<int> free_nodes, const Flips& held)
     local[origin] = i++;
     link_count += whole.links(origin).size();
   }
-  std::vector<Node> nodes(node_origin.size());
+  std::vector<Node> nodes;
+  nodes.reserve(node_origin.size());
   std::vector<Edge> edges(link_count / 2);
   edge_origin.resize(edges.size());
   std::size_t count = 0;
   for (int i = 0; const int origin : node_origin) {
-    Node& node = nodes[i] = whole.nodes[origin];
+    Node& node = nodes.emplace_back(whole.nodes[origin]);
     for (const auto [other, e] : whole.links(origin)) {
       const Edge& edge = whole.edges[e];
       if (local[other] < 0) {

@@ -29,9 +29,14 @@ struct Node {
 // An edge costs `weight` if exactly one end flips. An edge across a jump of the control costs
 // 2·weight if both ends flip; the gain from flipping only one is part of the nodes' costs.
 struct Edge {
-  int tail, head;
+  Edge() {}  // leaves it unset, so that a vector of them is written only once
+  Edge(int from, int to, double price, bool crosses)
+      : tail(from), across(crosses), head(to), weight(price) {}
+
+  int tail;
+  bool across : 1;
+  int head : 31;
   double weight;
-  bool across;
 
   double cost(bool tail_flips, bool head_flips) const {
     return weight * (across ? 2 * (tail_flips & head_flips) : tail_flips ^ head_flips);
@@ -44,6 +49,9 @@ struct Edge {
 };
 
 struct Link {
+  Link() {}
+  Link(int other, int through) : node(other), edge(through) {}
+
   int node, edge;
 };
 

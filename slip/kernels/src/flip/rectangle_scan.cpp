@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <functional>
 
 #include "flip/lanes.hpp"
 
@@ -64,82 +65,95 @@ int stride_for(const RectangleTable& table, Capacity capacity) {
                    static_cast<int>(std::ceil(extent / kLinesPerPiece))});
 }
 
-struct Wanted {
-  double below, least, limit;
-};
+// The strip between two rows of corners, each of which has `length` costs and as many capacities.
+// All three may be overrun by less than a block.
+[[gnu::always_inline]] inline void subtract(const double* high, const double* low, double* strip,
+                                            std::size_t length) {
+  for (std::size_t k = 0; k < 2 * length; k += kLanes) {
+    Lanes a, b;
+    std::memcpy(&a, high + k, sizeof(a)), std::memcpy(&b, low + k, sizeof(b));
+    a -= b;
+    std::memcpy(strip + k, &a, sizeof(a));
+  }
+}
 
-// Whether the difference between any high and any low of a strip may be a wanted rectangle.
-SLIP_VECTORISED bool may_hold(const double* costs, const double* used, std::size_t lows,
-                              std::size_t length, const Wanted& wanted) {
-  LaneMask any{};
-  for (std::size_t high = lows; high < length; high += kLanes) {
+// Also returns the least cost of a rectangle in it that fits, and gains or is large enough. The
+// highs come in blocks at the end of a row, and `lows_before` has a count for each block.
+SLIP_VECTORISED double least_cost(const double* high_row, const double* low_row, double* strip,
+                                  std::size_t length, std::span<const int> lows_before,
+                                  double least, double limit) {
+  subtract(high_row, low_row, strip, length);
+  const double *costs = strip, *used = strip + length;
+  const Lanes none = Lanes{} + kInfinity, some = Lanes{} + 1, enough = Lanes{} + least;
+  Lanes best = none;
+  for (std::size_t high = length - kLanes * lows_before.size(); const int lows : lows_before) {
     Lanes high_costs, high_used;
     std::memcpy(&high_costs, costs + high, sizeof(Lanes));
     std::memcpy(&high_used, used + high, sizeof(Lanes));
-    for (std::size_t low = 0; low < lows; ++low) {
+    for (int low = 0; low < lows; ++low) {
       const Lanes cost = high_costs - costs[low], size = high_used - used[low];
-      any |= (cost < wanted.below) & (size <= wanted.limit) &
-             ((size >= wanted.least) | ((cost < 0) & (size > 0)));
+      const Lanes offer = (size <= limit) & (size >= (cost < 0 ? some : enough)) ? cost : none;
+      best = offer < best ? offer : best;
     }
+    high += kLanes;
   }
-  return any[0] | any[1] | any[2] | any[3];
-}
-
-SLIP_VECTORISED void subtract(const double* __restrict a, const double* __restrict b,
-                              double* __restrict difference, std::size_t count) {
-  for (std::size_t k = 0; k < count; ++k) difference[k] = a[k] - b[k];
+  return std::min(std::min(best[0], best[1]), std::min(best[2], best[3]));
 }
 
 }  // namespace
 
 void RectangleScan::tabulate(const RectangleTable& table, const Sides& outer, const Sides& inner,
                              const Cover& taken) {
-  inner_sides_.clear();
-  for (int line : inner.lows) inner_sides_.push_back(2 * line);
-  for (int line : inner.highs) inner_sides_.push_back(2 * line + 1);
-  const std::size_t count = inner_sides_.size();
   first_high_ = inner.lows.size();
+  const std::size_t count = first_high_ + inner.highs.size();
   length_ = first_high_ + (inner.highs.size() + kLanes - 1) / kLanes * kLanes;
-  // Whatever is left of 0 in the spare lanes has no positive size.
-  corners_.assign(2 * length_ * (outer.lows.size() + outer.highs.size()), 0);
-  strip_.resize(2 * length_), offsets_.resize(count);
+  corners_.assign(2 * length_ * (outer.lows.size() + outer.highs.size()) + kLanes, 0);
+  strip_.resize(2 * length_ + kLanes), offsets_.resize(count);
 
   // What a rectangle shares with a box is what it holds with its sides pushed into the box.
-  const auto add = [&](const Rectangle& box, double sign) {
+  const auto add = [&](const Rectangle& box, auto combine) {
     const auto within_box = [&](Axis axis, int side) {
       return table.offset(axis, axis == kX ? std::clamp(side, 2 * box.x0, 2 * box.x1 + 1)
                                            : std::clamp(side, 2 * box.y0, 2 * box.y1 + 1));
     };
-    for (std::size_t k = 0; k < count; ++k) offsets_[k] = within_box(inner.axis, inner_sides_[k]);
+    for (std::size_t k = 0; int line : inner.lows) offsets_[k++] = within_box(inner.axis, 2 * line);
+    for (std::size_t k = first_high_; int line : inner.highs) {
+      offsets_[k++] = within_box(inner.axis, 2 * line + 1);
+    }
     double* row = corners_.data();
     for (bool high : {false, true}) {
       for (int line : high ? outer.highs : outer.lows) {
-        const RectangleTable::Offset side = within_box(outer.axis, 2 * line + high);
+        const std::size_t side = within_box(outer.axis, 2 * line + high);
         for (std::size_t k = 0; k < count; ++k) {
-          row[k] += sign * table.cost_to(side, offsets_[k]);
-          row[length_ + k] += sign * table.used_to(side, offsets_[k]);
+          const std::size_t corner = side + offsets_[k];
+          row[k] = combine(row[k], table.cost_to(corner));
+          row[length_ + k] = combine(row[length_ + k], table.used_to(corner));
         }
         row += 2 * length_;
       }
     }
   };
+  // What ends in a spare lane never fits.
+  for (std::size_t k = 0; k < outer.highs.size(); ++k) {
+    double* used = &corners_[2 * length_ * (outer.lows.size() + k) + length_];
+    std::fill(used + count, used + length_, kInfinity);
+  }
   const auto &xs = outer.axis == kX ? outer : inner, &ys = outer.axis == kX ? inner : outer;
   const Rectangle all{xs.lows.front(), xs.highs.back(), ys.lows.front(), ys.highs.back(), 0, 0};
-  add({0, table.length(kX), 0, table.length(kY), 0, 0}, 1);
+  add({0, table.length(kX), 0, table.length(kY), 0, 0}, [](double, double sum) { return sum; });
   for (const auto& [box, sign] : taken.terms) {
-    if (meeting(box, all)) add(box, -sign);
+    if (meeting(box, all))
+      sign > 0 ? add(box, std::minus<double>{}) : add(box, std::plus<double>{});
   }
 }
 
-// Calls visit(low line, high line, costs, capacities).
 template <class Visit>
 void RectangleScan::for_all_strips(const Sides& outer, Visit visit) {
   const auto row = [&](std::size_t k) { return &corners_[2 * length_ * k]; };
   for (std::size_t low = 0; low < outer.lows.size(); ++low) {
     for (std::size_t high = 0; high < outer.highs.size(); ++high) {
       if (outer.highs[high] <= outer.lows[low]) continue;
-      subtract(row(outer.lows.size() + high), row(low), strip_.data(), strip_.size());
-      visit(outer.lows[low], outer.highs[high], strip_.data(), &strip_[length_]);
+      visit(Strip{outer.lows[low], outer.highs[high], row(low), row(outer.lows.size() + high)});
     }
   }
 }
@@ -148,27 +162,38 @@ void RectangleScan::improve(Rectangle& best, const RectangleTable& table, const 
                             const Sides& inner, Capacity least, Capacity limit,
                             const Cover& taken) {
   tabulate(table, outer, inner, taken);
-  Wanted wanted{best.cost - kTolerance, std::max(1.0, 1.0 * least), 1.0 * limit};
-  for_all_strips(outer, [&](int from, int to, const double* costs, const double* used) {
-    if (!may_hold(costs, used, first_high_, length_, wanted)) return;
-    std::optional<Rectangle> found;
-    for (std::size_t low = 0; low < inner.lows.size(); ++low) {
-      for (std::size_t high = 0; high < inner.highs.size(); ++high) {
-        const double cost = costs[first_high_ + high] - costs[low];
-        const double size = used[first_high_ + high] - used[low];
-        if (size > wanted.limit) break;
-        if (!((cost < wanted.below) & (size >= (cost < 0 ? 1 : wanted.least)))) continue;
-        const int begin = inner.lows[low], end = inner.highs[high];
-        found = outer.axis == kX ? Rectangle{from, to, begin, end, cost, 0}
-                                 : Rectangle{begin, end, from, to, cost, 0};
-        wanted.below = cost - kTolerance;
-      }
-    }
-    if (!found) return;
-    // Doubles do not count the largest capacities exactly.
-    const Rectangle exact = table.measure(*found, taken);
-    if (0 < exact.used && exact.used <= limit && exact.cost < best.cost) best = exact;
+  lows_before_.clear();
+  for (std::size_t first = 0; first < inner.highs.size(); first += kLanes) {
+    const int last = inner.highs[std::min(first + kLanes, inner.highs.size()) - 1];
+    lows_before_.push_back(std::ranges::lower_bound(inner.lows, last) - inner.lows.begin());
+  }
+  const double enough = std::max<Capacity>(1, least);
+  double lowest = best.cost;
+  std::optional<Strip> chosen;
+  for_all_strips(outer, [&](const Strip& strip) {
+    const double cost = least_cost(strip.high_row, strip.low_row, strip_.data(), length_,
+                                   lows_before_, enough, limit);
+    if (cost < lowest - kTolerance) lowest = cost, chosen = strip;
   });
+  if (!chosen) return;
+
+  subtract(chosen->high_row, chosen->low_row, strip_.data(), length_);
+  const double *costs = strip_.data(), *used = costs + length_;
+  for (std::size_t low = 0; low < inner.lows.size(); ++low) {
+    for (std::size_t high = 0; high < inner.highs.size(); ++high) {
+      const double cost = costs[first_high_ + high] - costs[low];
+      const double size = used[first_high_ + high] - used[low];
+      if (cost > lowest + kTolerance || size > limit || size < (cost < 0 ? 1 : enough)) continue;
+      const int begin = inner.lows[low], end = inner.highs[high];
+      const Rectangle found =
+          table.measure(outer.axis == kX ? Rectangle{chosen->low, chosen->high, begin, end, 0, 0}
+                                         : Rectangle{begin, end, chosen->low, chosen->high, 0, 0},
+                        taken);
+      // Doubles do not count the largest capacities exactly.
+      if (0 < found.used && found.used <= limit && found.cost < best.cost) best = found;
+      return;
+    }
+  }
 }
 
 std::vector<Rectangle> RectangleScan::survey(const RectangleTable& table, Capacity capacity) {
@@ -187,24 +212,32 @@ std::vector<Rectangle> RectangleScan::survey(const RectangleTable& table, Capaci
   const std::vector<int> by_x = regions_by_sum_of_ends(kX, regions * kSizes);
   const std::vector<int> by_y = regions_by_sum_of_ends(kY, kSizes);
 
-  std::vector<Rectangle> best(kSizes * regions * regions, {0, 0, 0, 0, kInfinity, 0});
+  std::vector<Rectangle> best(kSizes * regions * regions);
+  std::vector<double> to_beat(best.size(), kInfinity);
   tabulate(table, {kX, xs, xs}, {kY, ys, ys}, {});
-  for_all_strips({kX, xs, xs}, [&](int x0, int x1, const double* costs, const double* used) {
-    Rectangle* rivals = &best[by_x[x0 + x1]];
+  for_all_strips({kX, xs, xs}, [&](const Strip& strip) {
+    subtract(strip.high_row, strip.low_row, strip_.data(), length_);
     const std::size_t count = ys.size();
+    const double *costs = strip_.data(), *used = costs + length_;
+    const double *high_costs = costs + count, *high_used = used + count;
+    double* const rivals = &to_beat[by_x[strip.low + strip.high]];
     for (std::size_t low = 0; low < count; ++low) {
       const double low_cost = costs[low], low_used = used[low];
-      const int y0 = ys[low];
+      const int* const by_top = &by_y[ys[low]];
       for (std::size_t high = low + 1; high < count; ++high) {
-        const double cost = costs[count + high] - low_cost, size = used[count + high] - low_used;
+        const double cost = high_costs[high] - low_cost, size = high_used[high] - low_used;
         if (size > limit) break;
         if (size <= 0) continue;
-        Rectangle& rival = rivals[by_y[y0 + ys[high]] + static_cast<int>(size * per_capacity)];
-        if (cost < rival.cost - kTolerance) rival = {x0, x1, y0, ys[high], cost, 0};
+        double& rival = rivals[by_top[ys[high]] + static_cast<int>(size * per_capacity)];
+        if (cost >= rival) continue;
+        rival = cost - kTolerance;
+        best[&rival - to_beat.data()] = {strip.low, strip.high, ys[low], ys[high], cost, 1};
       }
     }
   });
-  for (Rectangle& rectangle : best) rectangle = table.measure(rectangle, {});
+  for (Rectangle& rectangle : best) {
+    if (rectangle.used > 0) rectangle = table.measure(rectangle, {});
+  }
   std::erase_if(best, [](const Rectangle& rectangle) { return rectangle.used == 0; });
   return best;
 }

@@ -28,6 +28,12 @@ class RectangleScan {
     std::span<const int> lows, highs;
   };
 
+  // Between two lines of the outer axis.
+  struct Strip {
+    int low, high;
+    const double *low_row, *high_row;
+  };
+
   // A rectangle is a difference of sums along the inner axis, within a strip of the outer one.
   void tabulate(const RectangleTable& table, const Sides& outer, const Sides& inner,
                 const Cover& taken);
@@ -40,8 +46,8 @@ class RectangleScan {
   std::size_t first_high_ = 0, length_ = 0;  // in a row: the inner lows come before the highs
   std::vector<double> corners_;  // for each outer side a row of costs and one of capacities
   std::vector<double> strip_;    // the same two rows for the strip between two sides
-  std::vector<int> inner_sides_;
-  std::vector<RectangleTable::Offset> offsets_;
+  std::vector<int> lows_before_;
+  std::vector<std::size_t> offsets_;
 };
 
 }  // namespace slip::flip

@@ -14,7 +14,8 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
     : borders_{std::vector<int>(box.width + 1), std::vector<int>(box.height + 1)},
       height_(box.height),
       node_at_(index(box.width + 1, 0), -1),
-      sums_(node_at_.size()) {
+      costs_(kCorners * node_at_.size()),
+      used_(node_at_.size()) {
   const Problem& problem = levels.problem;
   const auto is_free = [&](int node) { return !flips[node] && levels.may_toggle(flips, node); };
   int count = 0;
@@ -25,9 +26,9 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
     node_at_[index(x, y)] = node, ++count;
   }
   for (int x = 0; x < box.width; ++x) add_column(problem, flips, x);
-  for (Sums& sums : sums_) {
-    auto& [all, bottom, left, both] = sums.cost;
-    both = all - left - bottom, bottom = all - bottom, left = all - left;
+  for (double* all = costs_.data(); all != costs_.data() + costs_.size(); all += kCorners) {
+    double &left = all[kLow[kX]], &bottom = all[kLow[kY]], &both = all[kLow[kX] + kLow[kY]];
+    both = *all - left - bottom, bottom = *all - bottom, left = *all - left;
   }
   if (count > 0) mean_weight_ = static_cast<double>(capacity()) / count;
 }
@@ -35,7 +36,7 @@ RectangleTable::RectangleTable(const Levels& levels, const std::vector<int>& pie
 // Until all are done, the costs for a low side hold only what that side cuts off.
 void RectangleTable::add_column(const Problem& problem, const Flips& flips, int x) {
   const int* nodes = &node_at_[index(x, 0)];
-  Sums *before = &sums_[index(x, 0)], *after = &sums_[index(x + 1, 0)];
+  double *before = &costs_[kCorners * index(x, 0)], *after = &costs_[kCorners * index(x + 1, 0)];
   double cost = 0, cut_by_left = 0;
   Capacity used = 0;
   int x_borders = 0, count = 0;
@@ -62,10 +63,11 @@ void RectangleTable::add_column(const Problem& problem, const Flips& flips, int 
       ++count, x_borders += 1 - 2 * edges_left;
       borders_[kY][y] += 1 - 2 * edges_below, ++borders_[kY][y + 1];
     }
-    before[y + 1].cost[kLow[kX]] = cut_by_left += to_left;
-    after[y].cost[kLow[kY]] = before[y].cost[kLow[kY]] + to_below;
-    after[y + 1].cost[0] = before[y + 1].cost[0] + cost;
-    after[y + 1].used = before[y + 1].used + used;
+    after[kLow[kY]] = before[kLow[kY]] + to_below;
+    before += kCorners, after += kCorners;
+    before[kLow[kX]] = cut_by_left += to_left;
+    *after = *before + cost;
+    used_[index(x + 1, y + 1)] = used_[index(x, y + 1)] + used;
   }
   borders_[kX][x] += x_borders, borders_[kX][x + 1] += count;
 }
@@ -73,11 +75,11 @@ void RectangleTable::add_column(const Problem& problem, const Flips& flips, int 
 Rectangle RectangleTable::measure(Rectangle rectangle, const Cover& taken) const {
   rectangle.cost = 0, rectangle.used = 0;
   const auto add = [&](const Rectangle& r, int sign) {
-    const Sums &a = sums_[index(r.x0, r.y0)], &b = sums_[index(r.x1, r.y0)];
-    const Sums &c = sums_[index(r.x0, r.y1)], &d = sums_[index(r.x1, r.y1)];
-    rectangle.cost +=
-        sign * ((d.cost[0] - c.cost[kLow[kX]]) + (a.cost[kLow[kX] + kLow[kY]] - b.cost[kLow[kY]]));
-    rectangle.used += sign * ((d.used - c.used) + (a.used - b.used));
+    const std::size_t left = offset(kX, 2 * r.x0), right = offset(kX, 2 * r.x1 + 1);
+    const std::size_t bottom = offset(kY, 2 * r.y0), top = offset(kY, 2 * r.y1 + 1);
+    const std::size_t a = left + bottom, b = right + bottom, c = left + top, d = right + top;
+    rectangle.cost += sign * ((cost_to(d) - cost_to(c)) + (cost_to(a) - cost_to(b)));
+    rectangle.used += sign * ((used_to(d) - used_to(c)) + (used_to(a) - used_to(b)));
   };
   add(rectangle, 1);
   for (const auto& [box, sign] : taken.terms) {

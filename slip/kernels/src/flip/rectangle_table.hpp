@@ -47,7 +47,7 @@ class RectangleTable {
                  const Flips& flips);
 
   int length(Axis axis) const { return static_cast<int>(borders_[axis].size()) - 1; }
-  Capacity capacity() const { return sums_.back().used; }
+  Capacity capacity() const { return used_.back(); }
   double mean_weight() const { return mean_weight_; }
   // How much of the piece's outline runs on each line.
   const std::vector<int>& borders(Axis axis) const { return borders_[axis]; }
@@ -56,26 +56,18 @@ class RectangleTable {
   Rectangle measure(Rectangle rectangle, const Cover& taken) const;
   std::vector<int> nodes_in(const Rectangle& rectangle) const;
 
-  // Finds the sums up to a corner, together with that of a side on the other axis.
-  struct Offset {
-    std::size_t point, variant;
-  };
-  Offset offset(Axis axis, int side) const {
-    return {axis == kX ? index(side / 2, 0) : index(0, side / 2), kLow[axis] * (side % 2 == 0)};
+  // The offsets of two sides, one on each axis, add up to that of their corner.
+  std::size_t offset(Axis axis, int side) const {
+    const std::size_t point = axis == kX ? index(side / 2, 0) : index(0, side / 2);
+    return kCorners * point + kLow[axis] * (side % 2 == 0);
   }
-  double cost_to(Offset a, Offset b) const {
-    return sums_[a.point + b.point].cost[a.variant + b.variant];
-  }
-  Capacity used_to(Offset a, Offset b) const { return sums_[a.point + b.point].used; }
+  // Of all cells below and to the left of the corner.
+  double cost_to(std::size_t corner) const { return costs_[corner]; }
+  Capacity used_to(std::size_t corner) const { return used_[corner / kCorners]; }
 
  private:
-  // At a lattice point: the cost and capacity of all cells below and to the left of it. The cost
-  // has a variant for each kind of corner, to whose index a low side adds `kLow`.
-  struct Sums {
-    double cost[4];
-    Capacity used;
-  };
-  static constexpr std::size_t kLow[] = {2, 1};
+  // A lattice point is four kinds of corner, to whose number a low side adds `kLow`.
+  static constexpr std::size_t kCorners = 4, kLow[] = {2, 1};
 
   std::size_t index(int x, int y) const { return std::size_t(x) * (height_ + 1) + y; }
   void add_column(const Problem& problem, const Flips& flips, int x);
@@ -84,7 +76,8 @@ class RectangleTable {
   int height_;
   double mean_weight_ = 1;
   std::vector<int> node_at_;
-  std::vector<Sums> sums_;
+  std::vector<double> costs_;
+  std::vector<Capacity> used_;
 };
 
 }  // namespace slip::flip

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 
 #include "flip/greedy.hpp"
 
@@ -14,23 +15,39 @@ constexpr std::pair<double, int> kSeeds[] = {{1.25, 5}, {1.1, 5}, {1.0, 14},
                                              {0.75, 6}, {0.5, 6}, {0.3, 6}};
 constexpr std::size_t kRectanglesPerStart = 3;
 
+// The connected nodes of one level and sign. Each piece is in order, which is the quickest to read.
+std::vector<std::vector<int>> pieces_of_one_sign(const Problem& problem) {
+  std::vector<int> earlier(problem.size());  // a node of the same piece, unless it is the first
+  std::iota(earlier.begin(), earlier.end(), 0);
+  const auto first_of = [&](int node) {
+    for (; earlier[node] != node; node = earlier[node]) earlier[node] = earlier[earlier[node]];
+    return node;
+  };
+  for (const Edge& edge : problem.edges) {
+    if (edge.across) continue;
+    const int a = first_of(edge.tail), b = first_of(edge.head);
+    earlier[std::max(a, b)] = std::min(a, b);
+  }
+  std::vector<std::vector<int>> pieces;
+  std::vector<int> piece_of(problem.size());
+  for (int node = 0; node < problem.size(); ++node) {
+    piece_of[node] = earlier[node] == node ? std::ssize(pieces) : piece_of[earlier[node]];
+    (earlier[node] == node ? pieces.emplace_back() : pieces[piece_of[node]]).push_back(node);
+  }
+  return pieces;
+}
+
 }  // namespace
 
 RectangleSearch::RectangleSearch(const Levels& levels) : levels_(levels) {
   const Problem& problem = levels.problem;
-  for (bool lowers : {false, true}) {
-    Flips of_sign(problem.size());
-    std::ranges::transform(problem.nodes, of_sign.begin(),
-                           [=](const Node& node) { return node.lowers == lowers; });
-    for (std::vector<int>& nodes : problem.pieces(std::move(of_sign))) {
-      double best_rate = 0;
-      for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
-      const Box box = levels.box_around(problem, nodes);
-      pieces_.push_back({std::move(nodes), best_rate, box, {}, {}});
-    }
+  for (std::vector<int>& nodes : pieces_of_one_sign(problem)) {
+    double best_rate = 0;
+    for (int node : nodes) best_rate = std::min(best_rate, levels.rates[node]);
+    const Box box = levels.box_around(problem, nodes);
+    pieces_.push_back({std::move(nodes), best_rate, box, {}, {}});
   }
-  std::ranges::sort(pieces_, {},
-                    [](const Piece& piece) { return std::pair(piece.best_rate, piece.nodes[0]); });
+  std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
   // Thin, slanted pieces have tables far larger than themselves. Only the best of them get one.
   double room = 4.0 * problem.size() + 1e6;
   const auto too_many = std::ranges::find_if(
@@ -145,7 +162,9 @@ RectangleSearch::Layout RectangleSearch::complete(const Placement& seed,
 Choice RectangleSearch::apply(const Layout& layout, Choice choice, Capacity capacity) const {
   std::vector<int> added;
   for (const Placement& placed : layout.placements) {
-    for (int node : pieces_[placed.piece].table->nodes_in(placed)) {
+    const std::vector<int> nodes = pieces_[placed.piece].table->nodes_in(placed);
+    added.reserve(added.size() + nodes.size());
+    for (int node : nodes) {
       if (!choice.flips[node]) levels_.problem.toggle(choice, node), added.push_back(node);
     }
   }

@@ -3,64 +3,65 @@
 #include <algorithm>
 #include <array>
 #include <memory>
+#include <utility>
+
+#include "flip/lanes.hpp"
 
 namespace slip::flip {
 namespace {
 
 constexpr int kPassesPerSweep = 4;
 constexpr double kOvershoot = 1.8;
+constexpr int kFamilies = 2;
 
-// One node of a path, with the edge to the next. The last one has no edge, and no room for flow.
-struct Stop {
-  int node, edge;
-  double node_weight, room, flow;
+// The edge by which a path leaves a node. The last node has none, and no room for flow.
+struct Exit {
+  int next = -1, edge = -1;
+  double room = 0, flow = 0;
 
   // Written so that a NaN from extreme weights also ends inside the room.
-  void set_flow(double wanted) { flow = std::max(-room, std::min(room, wanted)); }
+  void set_flow(double wanted) {
+    const double most = room, least = -room, capped = wanted < most ? wanted : most;
+    flow = capped > least ? capped : least;
+  }
 };
 
-// Node-disjoint paths, one after another.
-using Paths = std::vector<Stop>;
+struct Stop {
+  double price, weight;
+  Exit exits[kFamilies];
+};
 
-// Deals the edges to two families of paths. On a grid these are its columns and rows.
-std::array<Paths, 2> find_paths(const Problem& problem, const Flow& flow) {
-  struct Junction {
-    Link leaving[2] = {{-1, -1}, {-1, -1}};
-    bool entered[2] = {};
-    int level;
-  };
-  const std::span nodes = problem.nodes;
-  const std::span edges = problem.edges;
-  std::vector<Junction> junctions;
-  junctions.reserve(nodes.size());
-  for (const Node& node : nodes) junctions.push_back({.level = node.level});
-  for (int e = 0; const Edge& edge : edges) {
-    Junction &tail = junctions[edge.tail], &head = junctions[edge.head];
-    const Link link{edge.head, e++};
-    if (edge.across || tail.level != head.level) continue;
-    for (int family : {0, 1}) {
-      if (tail.leaving[family].edge >= 0 || head.entered[family]) continue;
-      tail.leaving[family] = link, head.entered[family] = true;
-      break;
-    }
-  }
-  std::array<Paths, 2> families;
-  for (int family : {0, 1}) {
-    families[family].resize(nodes.size());
-    Stop* stop = families[family].data();
-    for (int first = 0; first < std::ssize(nodes); ++first) {
-      if (junctions[first].entered[family] || junctions[first].leaving[family].edge < 0) continue;
-      int node = first;
-      for (Link link; (link = junctions[node].leaving[family]).edge >= 0; node = link.node) {
-        *stop++ = {node, link.edge, 1.0 * nodes[node].weight, edges[link.edge].weight,
-                   flow[link.edge]};
+// The edges, dealt to two families of node-disjoint paths. On a grid these are its columns and
+// rows.
+struct Paths {
+  Paths(const Problem& problem, const Flow& flow) {
+    stops.reserve(problem.size());
+    for (const Node& node : problem.nodes) stops.push_back({node.cost, 1.0 * node.weight, {}});
+    std::vector<std::array<int, kFamilies>> entered(stops.size());
+    for (int e = 0; e < std::ssize(flow); ++e) {
+      const Edge edge = problem.edges[e];
+      Stop& tail = stops[edge.tail];
+      move_cost(edge, flow[e], tail.price, stops[edge.head].price);
+      if (edge.across || problem.nodes[edge.tail].level != problem.nodes[edge.head].level) continue;
+      for (int family = 0; family < kFamilies; ++family) {
+        if (tail.exits[family].next >= 0 || entered[edge.head][family]) continue;
+        tail.exits[family] = {edge.head, e, edge.weight, flow[e]};
+        entered[edge.head][family] = true;
+        break;
       }
-      *stop++ = {node, -1, 1.0 * nodes[node].weight, 0, 0};
     }
-    families[family].resize(stop - families[family].data());
+    for (auto& list : firsts) list.reserve(stops.size());
+    for (int node = 0; node < std::ssize(stops); ++node) {
+      for (int family = 0; family < kFamilies; ++family) {
+        if (!entered[node][family] && stops[node].exits[family].next >= 0)
+          firsts[family].push_back(node);
+      }
+    }
   }
-  return families;
-}
+
+  std::vector<Stop> stops;  // by node
+  std::array<std::vector<int>, kFamilies> firsts;
+};
 
 // The one-dimensional problem, whose solution is known as the taut string. Along the path, the flow
 // that leaves a node is a rising, piecewise linear function of its rate, the price per weight. The
@@ -69,43 +70,22 @@ std::array<Paths, 2> find_paths(const Problem& problem, const Flow& flow) {
 class TautString {
  public:
   explicit TautString(std::size_t longest)
-      : kinks_(new Kink[2 * longest]),
-        middle_(kinks_.get() + longest),
-        ranges_(new Range[longest]) {}
+      : kinks_(new Kink[2 * longest]), ranges_(new Range[longest]), longest_(longest) {}
 
-  // Solves the path that begins here, and returns its end.
-  Stop* solve(Stop* const path, double* price) {
-    if (path[1].edge < 0) return solve_pair(path, price);
-    Kink *left = middle_, *right = middle_;
-    Stop* stop = path;
-    Range* range = ranges_.get();
-    for (double room_before = 0, flow_before = 0;; ++stop, ++range) {
-      const double cost = price[stop->node] - stop->flow + flow_before;
-      const double widening = stop->room - room_before;
-      Line low{stop->node_weight, cost - widening}, high{stop->node_weight, cost + widening};
-      for (; left != right && low.slope * left->rate < low.drop; ++left) {
-        low.slope += left->line.slope, low.drop += left->line.drop;
+  SLIP_VECTORISED void solve_all(Paths& paths, int family) const {
+    Stop* const stops = paths.stops.data();
+    for (int first : paths.firsts[family]) {
+      Exit& exit = stops[first].exits[family];
+      if (stops[exit.next].exits[family].next < 0) {
+        solve_pair(stops[first], exit, stops[exit.next]);
+      } else {
+        go_back(go_forward(stops, &stops[first], family), family);
       }
-      for (; left != right && high.slope * right[-1].rate > high.drop; --right) {
-        high.slope -= right[-1].line.slope, high.drop -= right[-1].line.drop;
-      }
-      *range = {low.drop / low.slope, high.drop / high.slope, cost};
-      if (stop->edge < 0) break;
-      *--left = {range->least, low}, *right++ = {range->most, {-high.slope, -high.drop}};
-      room_before = stop->room, flow_before = stop->flow;
-    }
-    Stop* const end = stop + 1;
-    for (double rate = range->least, flow = 0;;) {
-      const double own = price[stop->node] = rate * stop->node_weight;
-      if (stop == path) return end;
-      flow += range->cost - own;
-      --stop, --range;
-      stop->set_flow(flow);
-      rate = std::min(std::max(rate, range->least), range->most);
     }
   }
 
  private:
+  using Pair = double __attribute__((vector_size(2 * sizeof(double))));  // for one division
   struct Line {
     double slope, drop;  // slope·rate − drop
   };
@@ -116,32 +96,63 @@ class TautString {
   struct Range {
     double least, most;  // rate
     double cost;         // the price without the path's flow
+    Stop* stop;
   };
 
-  static Stop* solve_pair(Stop* path, double* price) {
-    double &first = price[path[0].node], &second = price[path[1].node];
-    const double own = first - path[0].flow, both = first + second;
-    path[0].set_flow(both * path[0].node_weight / (path[0].node_weight + path[1].node_weight) -
-                     own);
-    first = own + path[0].flow, second = both - first;
-    return path + 2;
+  static void solve_pair(Stop& first, Exit& exit, Stop& second) {
+    const double own = first.price - exit.flow, both = first.price + second.price;
+    exit.set_flow(both * first.weight / (first.weight + second.weight) - own);
+    first.price = own + exit.flow, second.price = both - first.price;
+  }
+
+  // Returns the range of the last stop.
+  [[gnu::always_inline]] const Range* go_forward(Stop* stops, Stop* stop, int family) const {
+    Kink *left = kinks_.get() + longest_, *right = left;
+    double room_before = 0, flow_before = 0;
+    for (Range* range = ranges_.get();; ++range) {
+      const Exit exit = stop->exits[family];
+      const double cost = stop->price - exit.flow + flow_before, widening = exit.room - room_before;
+      Line low{stop->weight, cost - widening}, high{stop->weight, cost + widening};
+      for (; left != right && low.slope * left->rate < low.drop; ++left) {
+        low.slope += left->line.slope, low.drop += left->line.drop;
+      }
+      for (; left != right && high.slope * right[-1].rate > high.drop; --right) {
+        high.slope -= right[-1].line.slope, high.drop -= right[-1].line.drop;
+      }
+      const Pair zeros = Pair{low.drop, high.drop} / Pair{low.slope, high.slope};
+      const double least = zeros[0], most = zeros[1];
+      *range = {least, most, cost, stop};
+      if (exit.next < 0) return range;
+      *--left = {least, low}, *right++ = {most, {-high.slope, -high.drop}};
+      room_before = exit.room, flow_before = exit.flow, stop = stops + exit.next;
+    }
+  }
+
+  [[gnu::always_inline]] void go_back(const Range* range, int family) const {
+    const Range* const first = ranges_.get();
+    for (double rate = range->least, flow = 0;;) {
+      const double price = range->stop->price = rate * range->stop->weight;
+      if (range == first) return;
+      flow += range->cost - price;
+      --range;
+      range->stop->exits[family].set_flow(flow);
+      rate = std::min(std::max(rate, range->least), range->most);
+    }
   }
 
   std::unique_ptr<Kink[]> kinks_;
-  Kink* middle_;
   std::unique_ptr<Range[]> ranges_;
+  std::size_t longest_;
 };
 
-// Nesterov's step: carries the flow on in the direction that it last moved.
-void extrapolate(Paths& paths, std::vector<double>& previous, double momentum,
-                 std::vector<double>& price) {
-  double incoming = 0;
-  for (std::size_t k = 0; k < paths.size(); ++k) {
-    const double outgoing = momentum * (paths[k].flow - previous[k]);
-    previous[k] = paths[k].flow;
-    paths[k].flow += outgoing;
-    price[paths[k].node] += outgoing - incoming;
-    incoming = outgoing;
+// Nesterov's step: carries the last family's flow on in the direction that it last moved.
+void extrapolate(std::vector<Stop>& stops, std::vector<double>& previous, double momentum) {
+  previous.resize(stops.size());
+  for (std::size_t node = 0; node < stops.size(); ++node) {
+    Exit& exit = stops[node].exits[kFamilies - 1];
+    if (exit.next < 0) continue;
+    const double more = momentum * (exit.flow - std::exchange(previous[node], exit.flow));
+    exit.flow += more, stops[node].price += more, stops[exit.next].price -= more;
   }
 }
 
@@ -153,7 +164,7 @@ void smooth_edge_by_edge(const Problem& problem, Flow& flow, int passes, const D
   for (int pass = 1; pass <= passes && !deadline.passed(); ++pass) {
     const double overshoot = pass < passes ? kOvershoot : 1;
     for (std::size_t e = 0; e < flow.size(); ++e) {
-      const auto [tail, head, room, across] = problem.edges[e];
+      const auto [tail, across, head, room] = problem.edges[e];
       if (across) continue;
       const double share = overshoot / (per_weight[tail] + per_weight[head]);
       const double wanted = flow[e] + share * (rate[head] - rate[tail]);
@@ -171,23 +182,17 @@ void smooth(const Problem& problem, Flow& flow, int sweeps, const Deadline& dead
   if (sweeps <= 0) return;
   if (!problem.on_lattice)
     return smooth_edge_by_edge(problem, flow, kPassesPerSweep * sweeps, deadline);
-  std::array<Paths, 2> families = find_paths(problem, flow);
-  std::vector<double> price = prices_of(problem, flow).of_node;
-  std::vector<double> previous(sweeps > 2 ? families[1].size() : 0);
-  TautString string(problem.size());
+  Paths paths(problem, flow);
+  const TautString string(problem.size());
+  std::vector<double> previous;
   for (int sweep = 0; sweep < sweeps && !deadline.passed(); ++sweep) {
     // The first step has no momentum yet, and only prepares those after it.
-    if (sweep > 0 && sweeps > 2) {
-      extrapolate(families[1], previous, (sweep - 1.0) / (sweep + 2.0), price);
-    }
-    for (Paths& paths : families) {
-      Stop *path = paths.data(), *end = path + paths.size();
-      while (path != end) path = string.solve(path, price.data());
-    }
+    if (sweep > 0 && sweeps > 2) extrapolate(paths.stops, previous, (sweep - 1.0) / (sweep + 2.0));
+    for (int family = 0; family < kFamilies; ++family) string.solve_all(paths, family);
   }
-  for (const Paths& paths : families) {
-    for (const Stop& stop : paths) {
-      if (stop.edge >= 0) flow[stop.edge] = stop.flow;
+  for (const Stop& stop : paths.stops) {
+    for (const Exit& exit : stop.exits) {
+      if (exit.next >= 0) flow[exit.edge] = exit.flow;
     }
   }
 }
