@@ -201,8 +201,8 @@ class BeamSearch {
       const int begin = kept;
       for (int k = state.begin; k < state.end; ++k) {
         const auto [score, b] = ratings[k];
-        const bool stays =
-            (score < limit[b] - kTolerance) | ((score <= limit[b] + kTolerance) & (room[b] > 0));
+        const bool leads = score < limit[b] - kTolerance, ties = score <= limit[b] + kTolerance;
+        const bool has_room = room[b] > 0, stays = leads | (ties & has_room);
         entries[kept] = entries[k];
         room[b] -= stays, kept += stays;
       }

@@ -70,7 +70,7 @@ class Frontier {
 
   BackEdge back_edge(int node, const Member& other, int e) const {
     const Edge& edge = problem_.edges[e];
-    const double flow = (edge.across | (edge.tail == node) ? 1 : -1) * flow_[e];
+    const double flow = ((edge.across | (edge.tail == node)) ? 1 : -1) * flow_[e];
     BackEdge back{other.bit, {}};
     const bool inverted = edge.across != (other.bit == 0 && other.flips);
     back.cost[!inverted][0] = edge.weight + flow, back.cost[inverted][1] = edge.weight - flow;

@@ -51,7 +51,7 @@ SLIP_VECTORISED double nth_by_counting(std::span<const double> values, int n) {
     std::memcpy(&own, &values[std::min(first, values.size() - kLanes)], sizeof(own));
     LaneMask below{};
     for (double value : values) below -= value < own;
-    found = (below < n) & (own > found) ? own : found;
+    found = ((below < n) & (own > found)) ? own : found;
   }
   return std::max({found[0], found[1], found[2], found[3]});
 }

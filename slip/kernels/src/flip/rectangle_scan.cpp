@@ -92,7 +92,8 @@ SLIP_VECTORISED double least_cost(const double* high_row, const double* low_row,
     std::memcpy(&high_used, used + high, sizeof(Lanes));
     for (int low = 0; low < lows; ++low) {
       const Lanes cost = high_costs - costs[low], size = high_used - used[low];
-      const Lanes offer = (size <= limit) & (size >= (cost < 0 ? some : enough)) ? cost : none;
+      const LaneMask wanted = (size <= limit) & (size >= (cost < 0 ? some : enough));
+      const Lanes offer = wanted ? cost : none;
       best = offer < best ? offer : best;
     }
     high += kLanes;

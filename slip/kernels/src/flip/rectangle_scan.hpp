@@ -44,10 +44,10 @@ class RectangleScan {
                Capacity least, Capacity limit, const Cover& taken);
 
   std::size_t first_high_ = 0, length_ = 0;  // in a row: the inner lows come before the highs
-  std::vector<double> corners_;  // for each outer side a row of costs and one of capacities
-  std::vector<double> strip_;    // the same two rows for the strip between two sides
-  std::vector<int> lows_before_;
-  std::vector<std::size_t> offsets_;
+  std::vector<double> corners_;       // for each outer side a row of costs and one of capacities
+  std::vector<double> strip_;         // the same two rows for the strip between two sides
+  std::vector<int> lows_before_;      // each block of inner highs
+  std::vector<std::size_t> offsets_;  // of the inner sides in the table
 };
 
 }  // namespace slip::flip
