@@ -10,6 +10,8 @@ from pathlib import Path
 
 import click
 
+from slip import launch
+from slip.cli.mpi import find_mpiexec
 from slip.errors import UnsupportedError
 from slip.fem.loading import c_compiler, load_dolfinx
 
@@ -63,7 +65,8 @@ def _version(package: str) -> str:
 def _dolfinx() -> str:
     load_dolfinx()
     petsc = ".".join(map(str, import_module("petsc4py.PETSc").Sys.getVersion()))
-    return f"{import_module('dolfinx').__version__} with PETSc {petsc}"
+    dolfinx = import_module("dolfinx")
+    return f"{dolfinx.__version__} with PETSc {petsc} in {Path(dolfinx.__path__[0]).parent}"
 
 
 def _compiler() -> str:
@@ -80,13 +83,8 @@ def _headers() -> str:
 
 
 def _mpi() -> str:
-    library, numbers = import_module("mpi4py.MPI").get_vendor()
-    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which(
-        "mpiexec"
-    )
-    if launcher is None:
-        raise UnsupportedError("Several ranks need mpiexec. It comes with your system's MPI.")
-    return f"{library} {'.'.join(map(str, numbers))} with {launcher}"
+    library, numbers = launch.start_mpi().get_vendor()
+    return f"{library} {'.'.join(map(str, numbers))} with {find_mpiexec()}"
 
 
 def _solver(name: str) -> str:

@@ -4,7 +4,8 @@ import os
 import signal
 import sys
 
-from slip.cli.mpi import launched_rank, world
+from slip import launch
+from slip.cli.mpi import world
 from slip.kernels import _watchdog
 
 _PATIENCE_MS, _CLEAN_UP_MS = 800, 10_000
@@ -26,5 +27,5 @@ def answer_interrupts() -> None:
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as in a background job
         signal.signal(signal.SIGINT, interrupt)
     live = bool(sys.stderr and sys.stderr.isatty())
-    message = "" if launched_rank() else f"{_SHOW_CURSOR if live else ''}Interrupted.\n"
+    message = "" if launch.rank() else f"{_SHOW_CURSOR if live else ''}Interrupted.\n"
     _watchdog.start(reader, _PATIENCE_MS, _CLEAN_UP_MS, message)

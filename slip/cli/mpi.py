@@ -36,10 +36,6 @@ def join_world() -> Any:
     )
 
 
-def launched_rank() -> int:
-    return launch.rank()
-
-
 def world() -> Any:
     """After `join_world`, a communicator kept for ending together. Otherwise None."""
     return _joined[-1] if _joined else None
@@ -47,13 +43,14 @@ def world() -> Any:
 
 def with_workers(lead: Callable[[Any, int], bool], jobs: int | None) -> None:
     """Call `lead` on rank 0 with the workers and their number. If it is false, exit with 1."""
-    from slip.fem.loading import load_dolfinx
+    from slip.fem.loading import import_without_mpi, load_dolfinx
     from slip.limits import cores
     from slip.parallel.ranks import Ranks
 
     def on_this_rank() -> bool:
         if comm is None:
             launch.forget()  # each task may start an MPI of its own, and a launcher expects one
+            import_without_mpi()
             return lead(jobs or cores(), jobs or cores())
         from mpi4py.futures import MPICommExecutor
 
@@ -67,6 +64,21 @@ def with_workers(lead: Callable[[Any, int], bool], jobs: int | None) -> None:
         succeeded = ranks.on_all(on_this_rank)
     if not succeeded:
         sys.exit(1)
+
+
+def find_mpiexec() -> str:
+    """That of the MPI library which slip loads."""
+    import shutil
+    import sysconfig
+
+    from slip.fem.loading import folders_before_the_wheel
+
+    ours = sysconfig.get_path("scripts")
+    others = [folder for folder in os.get_exec_path() if folder != ours]
+    folders = [*others, ours] if folders_before_the_wheel() else [ours, *others]
+    if launcher := shutil.which("mpiexec", path=os.pathsep.join(folders)):
+        return launcher
+    raise UnsupportedError("There is no mpiexec. It comes with DOLFINx, or your system's MPI.")
 
 
 # No -h, which would swallow -hosts.
@@ -85,13 +97,10 @@ def mpiexec(arguments: tuple[str, ...]) -> None:
     \b
     slip mpiexec -n 2 slip run cd2d --set patches=SQR9
     """
-    import shutil
     import sysconfig
 
+    launcher = find_mpiexec()
     search_path = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
-    launcher = shutil.which("mpiexec", path=search_path)
-    if launcher is None:
-        raise UnsupportedError("There is no mpiexec. It comes with DOLFINx, or your system's MPI.")
     # Ranks fill the cores already, so the libraries' threads would only get in their way.
     environment = {"OMP_NUM_THREADS": "1", **os.environ, "PATH": search_path}
     os.execve(launcher, [launcher, *arguments], environment)

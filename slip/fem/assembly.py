@@ -16,7 +16,7 @@ from dolfinx.fem import Function, FunctionSpace
 from petsc4py import PETSc
 
 from slip.arrays import Floats, Integers, Mask
-from slip.fem import forms
+from slip.fem import forms, versions
 from slip.fem.compiler import compile_form
 
 
@@ -146,7 +146,8 @@ class Jacobian:
         form = forms.derivative(form, state)
         self.is_constant = not self.depends_on_state and forms.degree(form, [control]) == 0
         self._is_affine = (
-            not self.depends_on_state
+            versions.HAS_COO
+            and not self.depends_on_state
             and forms.degree(form, [control]) == 1
             and not control.ufl_shape
             and _is_scalar_lagrange(state.function_space)

@@ -7,6 +7,7 @@ import ufl
 from mpi4py import MPI
 
 from slip.arrays import Floats, Integers
+from slip.fem import versions
 from slip.model.grid import Grid
 
 #: In each cell of a grid, by dimension.
@@ -14,8 +15,6 @@ ELEMENTS_PER_CELL = {1: 1, 2: 4, 3: 1}
 _KINDS = {1: "interval", 2: "triangle", 3: "hexahedron"}
 # The triangles in a rectangle, whose centre is node 4.
 _CROSSED = ((0, 1, 4), (1, 3, 4), (3, 2, 4), (2, 0, 4))
-# DOLFINx does not promise its C++ constructors, and older versions have others.
-_TAKES_TOPOLOGY = dolfinx.__version__.startswith("0.11.")
 
 
 def under_grid(grid: Grid, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
@@ -31,7 +30,7 @@ def under_grid(grid: Grid, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
         nodes = np.column_stack([corners, len(points) + cells])
         elements = nodes.take(_CROSSED, axis=1).reshape(-1, 3)
         points = np.concatenate([points, grid.centroids])
-    if comm.size == 1 and _TAKES_TOPOLOGY:
+    if comm.size == 1 and versions.TAKES_TOPOLOGY:
         return _as_numbered(comm, kind, points, elements)
     return distributed(comm, kind, 1, points, elements)
 
@@ -40,9 +39,7 @@ def distributed(
     comm: MPI.Comm, kind: str, degree: int, points: Floats, own_elements: Integers
 ) -> dolfinx.mesh.Mesh:
     geometry = ufl.Mesh(basix.ufl.element("Lagrange", kind, degree, shape=points.shape[1:]))
-    partitioner = None
-    if comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    partitioner = versions.ghosting_partitioner() if comm.size > 1 else None
     own_points = points[own_share(len(points), comm)]
     return dolfinx.mesh.create_mesh(
         comm, np.ascontiguousarray(own_elements), e=geometry, x=own_points, partitioner=partitioner

@@ -151,7 +151,7 @@ def _has_positive_weights(integral: ufl.Integral) -> bool:
         return True
     if metadata.get("quadrature_rule", "default") != "default":
         return False
-    cells = basix.cell.subentity_types(basix.CellType[integral.ufl_domain().ufl_cell().cellname])
+    cells = basix.cell.subentity_types(integral.ufl_domain().ufl_coordinate_element().cell_type)
     used = {"cell": cells[-1], "exterior_facet": cells[-2], "interior_facet": cells[-2]}.get(kind)
     return used is not None and all(
         cell == basix.CellType.point

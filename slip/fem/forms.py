@@ -11,11 +11,12 @@ import ufl
 from ufl import classes
 from ufl.algorithms import compute_form_data, estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.apply_restrictions import apply_restrictions
-from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.traversal import unique_post_traversal
 
 from slip.errors import InputError
+from slip.fem import versions
 from slip.fem.measures import with_common_tags
 from slip.fem.symbols import written
 
@@ -174,7 +175,7 @@ def require_real(expression: classes.Expr, name: str) -> None:
 def _check(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh, tests: list[ufl.Argument]) -> None:
     if form.empty():
         raise InputError(f"The {name} is zero.")
-    if set(ufl.domain.extract_domains(form)) != {domain.ufl_domain()}:
+    if versions.domains_of(form) != {domain.ufl_domain()}:
         raise InputError(f"The {name} uses a function or measure of another mesh.")
     if any(argument not in tests for argument in form.arguments()):
         raise InputError(f"The {name} must not bring test or trial functions of its own.")
@@ -182,13 +183,14 @@ def _check(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh, tests: list[ufl
         if not isinstance(data, dolfinx.fem.Function | dolfinx.fem.Constant):
             raise InputError(f"The {name} uses a symbol without values, as of another equation.")
     for integral in form.integrals_by_type("vertex"):
+        versions.require_vertex_integrals(name)
         if any(element.discontinuous for element in ufl.algorithms.extract_elements(integral)):
             raise InputError(
                 f"The {name} takes the control or a cellwise function at a vertex, where it has "
                 "no value."
             )
     try:
-        check_form_arity(form, tests)
+        versions.check_arity(form, tests)
         compute_form_data(form)
     except ArityMismatch:
         raise InputError(

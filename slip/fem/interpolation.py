@@ -13,6 +13,7 @@ from slip.arrays import Floats
 from slip.errors import InputError
 from slip.fem.compiler import compile_expression
 from slip.fem.forms import COMPLEX_ADVICE, require_real
+from slip.fem.versions import interpolation_points
 
 type Field = ArrayLike | Callable[[Floats], ArrayLike] | ufl.core.expr.Expr
 """A constant, a UFL expression, or a NumPy function of points with coordinates x[0], x[1], ..."""
@@ -35,7 +36,7 @@ def interpolant(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.F
         else:
             if not ufl.domain.extract_domains(field):
                 field = field + dolfinx.fem.Constant(space.mesh, np.zeros(field.ufl_shape))
-            function.interpolate(compile_expression(field, space.element.interpolation_points))
+            function.interpolate(compile_expression(field, interpolation_points(space)))
         function.x.scatter_forward()
         return function
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 from slip.errors import InputError
+from slip.fem.versions import option_was_used
 
 _numbers = itertools.count()
 
@@ -56,9 +57,7 @@ class PetscOptions:
         """Call this after a solve, when PETSc has read all that it will."""
         if not self._reported:
             self._reported = True
-            if unused := [
-                name for name in self.given if not self._database.used(self.prefix + name)
-            ]:
+            if unused := [name for name in self.given if not option_was_used(self.prefix + name)]:
                 logging.getLogger(__name__).warning(
                     "PETSc did not use these options; are they misspelt? %s", ", ".join(unused)
                 )

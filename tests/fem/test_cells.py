@@ -56,7 +56,7 @@ def test_overlaps_add_up_for_each_cell_and_each_element(kind):
 def test_the_shares_of_a_tetrahedron_are_exact():
     corner = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     points = np.vstack([np.zeros(3), np.eye(3)])
-    domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, np.array([range(4)]), corner, points)
+    domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, np.array([range(4)]), e=corner, x=points)
     grid = fem.from_mesh(domain, 4).grid
     expected = np.array([1, 1, 5 / 6, 1 / 6, 0, 0, 0, 0, 0, 0])[np.indices(grid.shape).sum(axis=0)]
     assert 64 * grid.cell_measures == pytest.approx(expected)
@@ -73,7 +73,7 @@ def test_second_order_elements_have_their_true_measures(kind, tmp_path):
     x = space.tabulate_dof_coordinates()[:, :top]
     x[:, 1] += x[:, 0] ** 2  # a shear, which keeps volumes
     geometry = ufl.Mesh(basix.ufl.element("Lagrange", kind, 2, shape=(top,)))
-    domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, space.dofmap.list.astype(int), geometry, x)
+    domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, space.dofmap.list.astype(int), e=geometry, x=x)
     mesh = fem.from_mesh(domain)
     state = mesh.interpolate(lambda x: x[0])
     with output.xdmf(mesh, tmp_path) as write:

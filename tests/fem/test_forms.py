@@ -124,6 +124,10 @@ def test_a_vertex_integral_beside_a_controlled_coefficient(mesh):
 
         return fem.StateEquation(mesh, weak_form, fem.Dirichlet()).solve([[0, 1], [1, 1]]).x.array
 
+    if dolfinx.__version__.startswith("0.9."):
+        with pytest.raises(slip.UnsupportedError, match=r"needs DOLFINx 0\.10"):
+            well(1)
+        return
     assert well(1).max() > 0.1
     assert well(1) == pytest.approx(well(2))
     with pytest.raises(slip.InputError, match="at a vertex"):

@@ -4,7 +4,6 @@ import dolfinx
 import meshio
 import numpy as np
 import pytest
-from dolfinx.io.gmsh import MeshData, PhysicalGroup
 from mpi4py import MPI
 
 import slip
@@ -182,12 +181,11 @@ def test_dolfinx_meshes_and_their_xdmf(kind, tmp_path):
             file.write_mesh(domain)
             for marks in tags:
                 file.write_meshtags(marks, domain.geometry)
-    names = {marks.name: PhysicalGroup(marks.dim, 4) for marks in tags}
     cases = [(source, "steel", "inlet") for source in tmp_path.glob("*.xdmf")]
-    cases += [
-        (MeshData(domain, *tags, None, None, names), "steel", "inlet"),
-        ((domain, *tags), 4, 4),
-    ]
+    cases.append(((domain, *tags), 4, 4))
+    if gmsh := getattr(dolfinx.io, "gmsh", None):  # DOLFINx 0.9 keeps no names
+        names = {marks.name: gmsh.PhysicalGroup(marks.dim, 4) for marks in tags}
+        cases.append((gmsh.MeshData(domain, *tags, None, None, names), "steel", "inlet"))
     for source, steel, inlet in cases:
         mesh = fem.from_mesh(source, design=steel)
         assert (mesh.grid.design == (mesh.grid.centroids[:, 0] < 0.5)).all()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from slip import UnsupportedError
 from tests.conftest import ROOT
 
 TINY = """
@@ -84,3 +85,27 @@ def test_two_ranks_give_the_serial_results(tmp_path):
     code = f"from tests.fem import on_two_ranks; on_two_ranks.main({str(tmp_path)!r})"
     assert output(start(code, mpiexec, "-n", "2")) == "agreed"
     assert (tmp_path / "fields.h5").exists()
+
+
+def test_an_own_dolfinx_comes_before_the_wheel(tmp_path):
+    """Each is played by empty packages. The wheel's lie first, as in a virtual environment."""
+    for copy, names in {"wheel": ["dolfinx_solver", "mpi4py"], "own": []}.items():
+        for name in ["dolfinx", "petsc4py", "ufl", *names]:
+            (tmp_path / copy / name).mkdir(parents=True)
+            (tmp_path / copy / name / "__init__.py").write_text(f"copy = {copy!r}")
+    code = f"""
+import sys, slip
+sys.path = [{str(tmp_path / "wheel")!r}, {str(tmp_path / "own")!r}]
+import dolfinx, mpi4py, petsc4py, ufl
+print(dolfinx.copy, petsc4py.copy, ufl.copy, mpi4py.copy, "dolfinx_solver" in sys.modules)
+"""
+    assert output(start(code)) == "own own own wheel False"
+
+
+@pytest.mark.parametrize("version", [(0, 8), (0, 12), (1, 0)])
+def test_another_version_of_dolfinx_is_refused(monkeypatch, version):
+    from slip.fem import loading, versions
+
+    monkeypatch.setattr(versions, "VERSION", version)
+    with pytest.raises(UnsupportedError, match=r"DOLFINx 0\.9 to 0\.11, but found 0\."):
+        loading.load_dolfinx.__wrapped__()
