@@ -64,13 +64,15 @@ def reproduce(
         raise click.UsageError("--minutes must be a number.")
     from slip.experiments.definition import load_experiment
     from slip.experiments.reproduce import reproduce as run_experiment
+    from slip.parallel.pool import apart
     from slip.runs.folder import choose_folder
 
     words = ["slip", "reproduce", name, *(["--quick"] if quick else [])]
     words += [word for assignment in assignments for word in ("--set", assignment)]
 
     def lead(workers: Any, at_once: int) -> bool:
-        experiment = load_experiment(name, parse_assignments(assignments), quick=quick)
+        overrides = parse_assignments(assignments)
+        experiment = apart(lambda: load_experiment(name, overrides, quick=quick), workers)
         kind = "quick" if quick else "experiment"
         folder = choose_folder(out, f"{experiment.name}-{kind}", resume=resume)
         with _showing_progress(folder) as show:

@@ -41,12 +41,13 @@ def sweep(
 
     If a run fails, the others go on, and the exit status is 1.
     """
+    from slip.parallel.pool import apart
     from slip.runs.folder import choose_folder
     from slip.runs.sweep import Sweep, run_sweep
 
     def run_all(workers: Any, _: int) -> bool:
         planned = Sweep(config, parse_assignments(assignments), _parse_axes(axes))
-        folder = choose_folder(out, f"{planned.check()}-sweep", resume=resume)
+        folder = choose_folder(out, f"{apart(planned.check, workers)}-sweep", resume=resume)
         rows = run_sweep(planned, folder, workers, resume=resume, callback=_print_row)
         ended = sum("error" not in row for row in rows)
         click.echo(f"\n{ended} of {len(rows)} runs ended. See {folder / 'sweep.csv'}")

@@ -1,9 +1,10 @@
 """Many runs from different starts, of which the best is kept (docs/starts.md)."""
 
+import logging
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from functools import partial
+from functools import cached_property, partial
 from itertools import batched
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus, StartResult
 from slip.methods.run import Hooks, Run, Stage, Stop
 from slip.methods.tiles import tiles_pay
-from slip.parallel.pool import CAN_FORK, share_out
+from slip.parallel.pool import CAN_FORK, can_fork, share_out
 from slip.parallel.ranks import Ranks
 from slip.starts.named import Starts
 from slip.starts.plans import Plan, first_round
@@ -122,13 +123,22 @@ class _Search:
         """J on a coarser grid does not compare. Of equals, the first stays first."""
         return row.status == "failed", -row.control.size, row.objective
 
+    @cached_property
+    def _can_fork(self) -> bool:
+        if CAN_FORK and not can_fork():
+            logging.getLogger("slip").warning(
+                "MPI has opened a network, so forking is unsafe, and the starts run one by one. "
+                "To share them out, use 'slip mpiexec'."
+            )
+        return can_fork()
+
     def _finish(self, plans: Sequence[Plan]) -> Generator[_Finished]:
         ranks = self._run.ranks
         alone: Callable[[Plan], _Finished] = partial(self._follow, Ranks())
         if ranks.problem_copies > 1:
             for batch in batched(plans, ranks.size):
                 yield from ranks.share(alone, batch, range(len(batch)))
-        elif ranks.size > 1 or ranks.threads == 1 or not CAN_FORK:
+        elif ranks.size > 1 or ranks.threads == 1 or not self._can_fork:
             yield from (self._follow(ranks, plan) for plan in plans)
         else:
             with closing(share_out(alone, plans, ranks.threads)) as answers:

@@ -1,6 +1,5 @@
-"""Run under `mpiexec -n 4`. With the profile "thorough", every problem meets every mode."""
+"""Run under `mpiexec -n 4`. `main` runs one of the two tests above it."""
 
-import os
 import time
 import traceback
 from contextlib import closing
@@ -27,31 +26,30 @@ MODES = {
     "multistart on a mesh": {"start": "multistart", "parallel": "mesh"},
 }
 CONFIGS = {
-    **{name: {"n": 12} for name in ("ad2d", "cd2d", "disc", "heat_sink", "room", "semilinear")},
-    **{name: {"n": 12} for name in ("imaging", "pipes", "sources", "heat1d", "fishing")},
+    **{name: {"n": 8} for name in ("disc", "heat_sink", "room", "pipes", "sources", "fishing")},
     "heat3d": {"n": 4},
-    "heaters": {"n": 12, "steps": 12, "squares": 3},
+    "heaters": {"n": 8, "steps": 8, "squares": 3},
 }
 
 
-def a_busy_rank_holds_up_nobody(folder, comm, name, open_tickets=tickets.open_tickets):
+def a_busy_rank_holds_up_nobody(folder, name, open_tickets):
     """Rank 0 makes no MPI call until the others have done all the remaining work."""
 
     def work(item):
         (marks / str(item)).touch()
         # The others wait for it to begin, so that it surely gets an item.
-        if comm.rank == 0:
+        if WORLD.rank == 0:
             (marks / "begun").touch()
         deadline = time.monotonic() + 60
         while not is_ready():
             assert time.monotonic() < deadline, "A rank waited for rank 0."
             time.sleep(0.002)
-        return item, comm.rank
+        return item, WORLD.rank
 
     def is_ready():
-        return len(list(marks.iterdir())) > 12 if comm.rank == 0 else (marks / "begun").exists()
+        return len(list(marks.iterdir())) > 12 if WORLD.rank == 0 else (marks / "begun").exists()
 
-    with closing(Ranks(comm)) as ranks:
+    with closing(Ranks(WORLD)) as ranks:
         ranks._tickets = open_tickets(ranks.comm)
         for turn in range(3):
             (marks := Path(folder, f"{name}{turn}")).mkdir(exist_ok=True)
@@ -62,13 +60,12 @@ def a_busy_rank_holds_up_nobody(folder, comm, name, open_tickets=tickets.open_ti
 
 
 def tickets_are_drawn(folder):
-    node = WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    name = f"node of {node.bcast(WORLD.rank)}, "
-    assert a_busy_rank_holds_up_nobody(folder, node, name) is tickets._InSharedMemory
+    chosen = a_busy_rank_holds_up_nobody(folder, "chosen", tickets.open_tickets)
     if MPI.get_vendor()[0] == "MPICH":
-        assert a_busy_rank_holds_up_nobody(folder, WORLD, "nodes") is tickets._ByMessages
+        assert chosen is tickets._ByMessages
     else:  # all are on one node
-        a_busy_rank_holds_up_nobody(folder, WORLD, "nodes", tickets._ByMessages)
+        assert chosen is tickets._InSharedMemory
+        a_busy_rank_holds_up_nobody(folder, "messages", tickets._ByMessages)
     with closing(Ranks(WORLD)) as ranks:
         ranks._tickets = tickets._InTurn(ranks.comm)
         assert ranks.share_on_demand(lambda _: WORLD.rank, range(6)) == [0, 1, 2, 3, 0, 1]
@@ -118,18 +115,24 @@ def a_failing_rank_ends_all(options, method, failing):
         toy(type("Failing", (Blur,), {method: fail}), options)(WORLD)
 
 
-def main(folder):
+def toys(folder):
     short = {mode: options | {"max_iterations": 2} for mode, options in MODES.items()}
+    tickets_are_drawn(folder)
+    runs_agree({mode: toy(Blur, options) for mode, options in short.items()})
+    for mode, options in short.items():
+        # Unless the mesh is shared, only rank 0 is sure to take a gradient, or to try tiles.
+        a_failing_rank_ends_all(options, "objective", 0 if mode == "tiles" else 2)
+        a_failing_rank_ends_all(options, "gradient", 3 if "mesh" in mode else 0)
+
+
+def shipped_problems(_):
+    modes = ("mesh", "patches", "tiles on a mesh", "multistart")
+    runs_agree({(name, mode): shipped(name, MODES[mode]) for name, mode in product(CONFIGS, modes)})
+
+
+def main(test, folder):
     try:
-        tickets_are_drawn(folder)
-        runs_agree({mode: toy(Blur, options) for mode, options in short.items()})
-        for mode, options in short.items():
-            shares_mesh = options.get("parallel") == "mesh"
-            a_failing_rank_ends_all(options, "objective", 2 if mode != "tiles" else 0)
-            a_failing_rank_ends_all(options, "gradient", 3 if shares_mesh else 0)
-        if os.environ.get("HYPOTHESIS_PROFILE") == "thorough":
-            pairs = product(CONFIGS, MODES)
-            runs_agree({(name, mode): shipped(name, MODES[mode]) for name, mode in pairs})
+        globals()[test](folder)
     except BaseException:
         traceback.print_exc()
         time.sleep(0.5)

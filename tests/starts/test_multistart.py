@@ -173,3 +173,11 @@ def test_starts_that_disagree_are_shaken_and_those_that_agree_are_not():
     starts = Starts(objective_of(Mixing((6, 4))), lambda: False)
     assert after_shifts_to(4, 4, 4) == []
     assert "best, alpha*2" in after_shifts_to(4, 4, 5)
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="needs fork")
+def test_no_start_is_forked_while_mpi_holds_a_network(monkeypatch, caplog):
+    monkeypatch.setattr("slip.parallel.pool._open_files", lambda: ["/dev/infiniband/uverbs0"])
+    monkeypatch.delattr(os, "fork")
+    assert len(search(Blur, threads=2).starts) > 1
+    assert caplog.text.count("forking is unsafe") == 1
