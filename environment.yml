@@ -1,4 +1,4 @@
-# For platforms without the DOLFINx wheel:
+# For platforms without the DOLFINx wheel, in the checkout:
 #   conda env create -f environment.yml && conda activate slip && pip install --no-deps .
 name: slip
 channels:
@@ -17,9 +17,9 @@ dependencies:
   - lazy-loader>=0.4,<1
   - matplotlib-base>=3.9,<4
   - meshio>=5.3.5,<6
-  - numpy>=2,<3
+  - numpy>=2.0.1,<3
   - pillow>=11,<14
-  - pydantic>=2.9,<3
+  - pydantic>=2.11,<3
   - rich>=13,<16
   - ruamel.yaml>=0.18,<0.20
   - scipy>=1.14,<2

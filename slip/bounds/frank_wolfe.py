@@ -11,7 +11,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
+from scipy.optimize import lsq_linear, nnls
 from threadpoolctl import threadpool_limits
 
 from slip.arrays import Floats, Integers
@@ -165,7 +166,14 @@ def _simplex_step(curvature: Floats, slopes: Floats, shares: Floats) -> Floats:
     matrix = factor + (axes.T @ slopes / (size * roots) - factor @ shares)[:, None]
     system = np.vstack([matrix / max(np.linalg.norm(matrix @ shares), 1e-12), np.ones(len(shares))])
     try:
-        weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(shares))
+        weights = _non_negative_fit(system, np.eye(len(system))[-1])
     except RuntimeError:  # its iteration limit
         return np.zeros_like(shares)
     return weights / weights.sum() - shares
+
+
+def _non_negative_fit(system: Floats, target: Floats) -> Floats:
+    iterations = 30 * system.shape[1]
+    if scipy.__version__.startswith("1.14."):  # its nnls squares the condition number, and fails
+        return lsq_linear(system, target, (0, np.inf), "bvls", 1e-14, max_iter=iterations).x.clip(0)
+    return nnls(system, target, maxiter=iterations)[0]

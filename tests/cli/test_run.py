@@ -3,6 +3,7 @@ import runpy
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -100,6 +101,8 @@ def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
     loaded = set(output.decode().splitlines()[-1].split())
     heavy = {"matplotlib", "rich", "jinja2", "casadi", "h5py", "meshio", "highspy", "pyscipopt"}
     heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage", "special", "linalg")}
+    if version("scipy").startswith(("1.14.", "1.15.")):
+        heavy.remove("scipy.linalg")  # scipy.sparse brings it along
     assert "dolfinx" in loaded
     assert loaded & heavy == set()
     summary = json.loads((tmp_path / "summary.json").read_text())
