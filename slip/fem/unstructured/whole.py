@@ -14,6 +14,8 @@ from slip.fem.unstructured.reference import Reference
 from slip.io.meshes.blocks import Block, RawMesh
 from slip.model.elements import Faces
 
+# So that the squares of areas and volumes stay finite.
+_FARTHEST = 1e50
 _ONLY_GROUPS_ARE_SAVED = (
     "Once there are physical groups, Gmsh saves only their elements, so the domain needs one too."
 )
@@ -158,8 +160,10 @@ def _domain_blocks(blocks: list[Block], point_count: int) -> list[Block]:
 
 def _flattened(points: Floats, dimension: int) -> Floats:
     """A flat mesh loses the coordinate that is the same everywhere."""
-    if not np.isfinite(points).all():
-        raise InputError("The mesh is damaged: a coordinate is NaN or infinite.")
+    if not (np.abs(points) < _FARTHEST).all():
+        raise InputError(
+            f"The mesh is damaged: a coordinate is NaN or infinite, or beyond {_FARTHEST:g}."
+        )
     if points.shape[1] < dimension:
         raise InputError("The mesh has 3D elements, but only two coordinates.")
     if points.shape[1] == dimension:

@@ -73,7 +73,9 @@ def _blocks(topology: Element, folder: Path) -> Iterator[Block]:
     shape = next((s for start, s in _SHAPES.items() if kind.lower().startswith(start)), None)
     if shape is None and kind.lower() != "mixed":
         raise InputError(f"its topology is of the type '{kind}', which slip does not know")
-    nodes = _numbers(topology, folder).astype(np.int64) - int(topology.get("BaseOffset", 0))
+    if not _are_whole(numbers := _numbers(topology, folder)):
+        raise InputError("it is damaged, as an element names a node by no whole number")
+    nodes = numbers.astype(np.int64) - int(topology.get("BaseOffset", 0))
     if shape is None:
         yield from _unmixed(nodes.ravel())
     elif nodes.size:
@@ -98,11 +100,15 @@ def _tags(grid: Element, blocks: list[Block], folder: Path) -> Iterator[_Tags]:
     sizes = [len(block.nodes) for block in blocks]
     for attribute in grid.findall("Attribute[@Center='Cell']") if blocks else ():
         name, values = attribute.get("Name", ""), _numbers(attribute, folder).ravel()
-        is_whole = len(values) == sum(sizes) and (values == np.rint(values)).all()
+        is_whole = len(values) == sum(sizes) and _are_whole(values)
         if is_whole and name != "gmsh:geometrical" and len(np.unique(values)) <= limits.MESH_GROUPS:
             parts = np.split(values.astype(np.int64), np.cumsum(sizes)[:-1])
             for block, part in zip(blocks, parts, strict=True):
                 yield _Tags(name, block, rows_by_tag(part))
+
+
+def _are_whole(numbers: NDArray) -> bool:
+    return bool(((numbers == np.rint(numbers)) & (np.abs(numbers) < 2**62)).all())
 
 
 def _label(tags: list[_Tags], names: dict[tuple[int, Label], str]) -> None:
