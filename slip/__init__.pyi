@@ -15,6 +15,7 @@ from .model.grid import Grid as Grid
 from .model.patches import Patches as Patches
 from .model.subproblem import Solution as Solution
 from .model.subproblem import Subproblem as Subproblem
+from .runs.certify import certify as certify
 from .runs.execution import run_config as run_config
 from .runs.optimize import optimize as optimize
 from .solvers import solve as solve

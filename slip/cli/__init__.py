@@ -4,6 +4,7 @@ import os
 
 import click
 
+from slip.cli.certify import certify
 from slip.cli.check import check
 from slip.cli.failures import reporting_failures
 from slip.cli.info import info
@@ -25,7 +26,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, sweep, reproduce, report, solve, check, new, info, mpiexec],
+    commands=[run, certify, sweep, reproduce, report, solve, check, new, info, mpiexec],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="slip", message="slip %(version)s")

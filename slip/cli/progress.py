@@ -1,6 +1,7 @@
 """What `slip run` prints: a live line on a terminal, plain lines in a pipe, and a summary."""
 
 import logging
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -19,6 +20,16 @@ class _Warnings(logging.Handler):
         print(f"Warning: {record.getMessage()}", file=sys.stderr)
 
 
+@contextmanager
+def showing_warnings(silent: bool = False) -> Iterator[None]:
+    log, handler = logging.getLogger("slip"), logging.NullHandler() if silent else _Warnings()
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
 @dataclass
 class Display:
     silent: bool
@@ -27,30 +38,31 @@ class Display:
     @contextmanager
     def showing(self) -> Iterator[Show]:
         """A callback that shows each iterate. If the run breaks off, say what it has left."""
-        log = logging.getLogger("slip")
-        handler, has_begun = logging.NullHandler() if self.silent else _Warnings(), False
+        has_begun = False
 
         def show(result: Result) -> None:
             nonlocal has_begun
             has_begun = True
             display(result)
 
-        log.addHandler(handler)
         try:
             live = sys.stdout.isatty() and not self.silent
-            with _live_line() if live else nullcontext(_Lines().show) as display:
+            lines = _live_iterates() if live else nullcontext(_Lines().show)
+            with showing_warnings(self.silent), lines as display:
                 yield (lambda _: None) if self.silent else show
         except (Exception, KeyboardInterrupt) as error:
             if has_begun and not isinstance(error, BrokenPipeError):
                 saved = f"The last saved control is in {self.folder}."
                 click.echo(f"{saved} --resume goes on from it.", err=True)
             raise
-        finally:
-            log.removeHandler(handler)
 
-    def summarise(self, result: Result, waited: float) -> None:
+    def summarise(self, result: Result, waited: float, *, may_certify: bool) -> None:
         if not self.silent:
             _print_summary(result, self.folder, waited)
+        if may_certify:
+            folder = str(self.folder)
+            word = shlex.quote(f"./{folder}" if folder.startswith("-") else folder)
+            click.echo(f"\nTo prove how near J is to the global optimum: slip certify {word}")
 
 
 def _print_summary(result: Result, folder: Path | None, waited: float) -> None:
@@ -76,6 +88,10 @@ def _print_summary(result: Result, folder: Path | None, waited: float) -> None:
         "": result.message.replace(". ", ".\n" + 8 * " "),
         "folder": str(folder),
     }
+    print_labelled(lines)
+
+
+def print_labelled(lines: dict[str, str]) -> None:
     click.echo()
     for label, text in lines.items():
         click.echo(f"{click.style(f'{label:<8}', bold=True)}{text}")
@@ -132,15 +148,20 @@ def _print_iterate(result: Result) -> None:
 
 
 @contextmanager
-def _live_line() -> Iterator[Show]:
+def live_line() -> Iterator[Callable[[str], None]]:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     text = TextColumn("{task.description}", markup=False)
     with Progress(SpinnerColumn(), TimeElapsedColumn(), text, transient=True) as progress:
         task = progress.add_task("setting up the problem", total=None)
-        yield lambda result: progress.update(
-            task,
-            description=_starts_so_far(result)
+        yield lambda line: progress.update(task, description=line)
+
+
+@contextmanager
+def _live_iterates() -> Iterator[Show]:
+    with live_line() as write:
+        yield lambda result: write(
+            _starts_so_far(result)
             if result.starts
             else f"{_cells(result)}  iteration {result.iterations}  "
             f"J {result.objective:.7e}  {result.subproblems} subproblems",

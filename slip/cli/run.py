@@ -35,6 +35,7 @@ def run(
         from slip.cli.progress import Display
         from slip.config.reading import load_config
         from slip.parallel.ranks import Ranks
+        from slip.runs.certifiable import is_worth_certifying
         from slip.runs.execution import execute
         from slip.runs.folder import choose_folder
 
@@ -54,7 +55,8 @@ def run(
             callback=show,
             waiting=waiting,
         )
-    display.summarise(result, waiting.elapsed)
+    may_certify = comm is None and is_worth_certifying(result)  # asking may be collective
+    display.summarise(result, waiting.elapsed, may_certify=may_certify)
 
 
 @contextmanager

@@ -43,9 +43,12 @@ class Identity:
         digests = {key: _digest(path) for key, path in files.items() if path.is_file()}
         return cls(to_jsonable_python(flat, fallback=str), digests)
 
+    def changes(self, now: "Identity", but: tuple[str, ...] = ()) -> list[str]:
+        keys = [key for key in self.values | now.values if key not in _FREE + but]
+        return [change for key in keys if (change := self._change(key, now))]
+
     def require_same(self, now: "Identity", folder: Path) -> None:
-        keys = [key for key in self.values | now.values if key not in _FREE]
-        if changes := [change for key in keys if (change := self._change(key, now))]:
+        if changes := self.changes(now):
             advice = "To begin a new run from its control, give this folder as the start."
             raise InputError("\n  ".join([f"Cannot resume {folder}:", *changes, advice]))
 

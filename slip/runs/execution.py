@@ -102,11 +102,11 @@ def execute(
             if folder:
                 _salvage(folder, "interrupted" if asked_to_end else "failed")
             raise
-        _finish(result, out, folder, ranks)
+        finish(result, out, folder, ranks)
     return result
 
 
-def _finish(result: Result, out: Path, folder: RunFolder | None, ranks: Ranks) -> None:
+def finish(result: Result, out: Path, folder: RunFolder | None, ranks: Ranks) -> None:
     """Write the numbers first, so that a fault in the problem's pictures loses nothing."""
 
     def ask_problem(method: str, *arguments: Any) -> Any:

@@ -43,7 +43,7 @@ RUNS = Path("results/runs")
 #: The least seconds between saves while the run goes on, and their most as a share of its time.
 _SAVE_INTERVAL, _SAVE_SHARE = 1.0, 0.03
 _SINCE_FORMAT_2 = set(YOUNGER) - {"min_dwell"}
-_CHECKPOINT = "checkpoint.npz"
+CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
 #: What not every run writes again. All else is replaced in one step.
 _OPTIONAL = ("fields", "patches.npz", "starts.csv", cells_file.NAME)
 _LIBRARIES = ("numpy", "scipy", "dolfinx", "petsc4py", "mpi4py", "highspy", "pyscipopt", "gurobipy")
@@ -78,12 +78,17 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return {}
 
 
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    with writing(folder / "summary.json") as file:
+        file.write(f"{json.dumps(summary, indent=2)}\n".encode())
+
+
 def finished_summary(folder: Path, config: Mapping[str, Any]) -> dict[str, Any] | None:
     """The summary, if the folder holds this very run, with nothing left to do."""
     summary = read_summary(folder)
     if not (summary.get("converged") and summary["pictures"]):
         return None
-    read_checkpoint(folder / _CHECKPOINT)[1].require_same(Identity.of(config), folder)
+    read_checkpoint(folder / CHECKPOINT)[1].require_same(Identity.of(config), folder)
     return summary
 
 
@@ -111,19 +116,19 @@ class RunFolder:
         self._pictures: list[str] = []
         self._next_save, self._format = 0.0, 1
         self._rasters: dict[int, Integers] = {}
-        has_checkpoint = (path / _CHECKPOINT).exists()
+        has_checkpoint = (path / CHECKPOINT).exists()
         if resume and has_checkpoint:
-            self.checkpoint, identity = read_checkpoint(path / _CHECKPOINT)
+            self.checkpoint, identity = read_checkpoint(path / CHECKPOINT)
             identity.require_same(self._identity, path)
             with suppress(InputError, KeyError, ValueError):
                 self._rasters = cells_file.StoredCells.read(path).rasters
         elif not visible_entries(path):
             return
-        elif not read_summary(path) and not _is_checkpoint(path / _CHECKPOINT):
+        elif not read_summary(path) and not _is_checkpoint(path / CHECKPOINT):
             raise InputError(f"{path} is neither empty nor a run folder.")
         elif not overwrite:
             go_on = "--resume to go on with it, or " if has_checkpoint else ""
-            state = "already" if has_checkpoint else f"without its {_CHECKPOINT}"
+            state = "already" if has_checkpoint else f"without its {CHECKPOINT}"
             raise InputError(f"{path} holds a run {state}. Use {go_on}--overwrite to replace it.")
 
     def record(self, result: Result) -> None:
@@ -149,7 +154,7 @@ class RunFolder:
     def save(self, result: Result) -> None:
         """The checkpoint comes first, since all else follows from it."""
         began = time.monotonic()
-        write_checkpoint(self.path / _CHECKPOINT, result.checkpoint, self._identity, self._format)
+        write_checkpoint(self.path / CHECKPOINT, result.checkpoint, self._identity, self._format)
         with writing(self.path / "control.npy") as file:
             # Given the file itself, NumPy would hide why writing failed.
             np.save(content := io.BytesIO(), result.control)
@@ -207,12 +212,14 @@ class RunFolder:
         if not self._config["refine"]:
             defaults["radius"] = result.radius
         self._identity = dataclasses.replace(self._identity, defaults=defaults)
-        write_checkpoint(self.path / _CHECKPOINT, result.checkpoint, self._identity, self._format)
+        write_checkpoint(self.path / CHECKPOINT, result.checkpoint, self._identity, self._format)
 
         self._subproblems = count(len(result.trials))
         pictures = read_summary(self.path).get("pictures", [])
         outdated = [path for path in self.path.glob("*.png") if path.name in pictures]
         outdated += [self.path / name for name in _OPTIONAL]
+        if self.checkpoint is None:  # only a resumed run is surely of the same problem
+            outdated.append(self.path / CERTIFICATE)
         if result.trials:
             stored = (self.path / "subproblems").glob("*.npz")
             outdated += [
@@ -265,8 +272,7 @@ class RunFolder:
             "pictures": self._pictures,
             "versions": _versions(),
         }
-        with writing(self.path / "summary.json") as file:
-            file.write(f"{json.dumps(summary, indent=2)}\n".encode())
+        write_summary(self.path, summary)
 
 
 def _is_checkpoint(path: Path) -> bool:

@@ -1,0 +1,134 @@
+"""Branch and bound: always work on the branches with the lowest bounds."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from slip import limits
+from slip.arrays import Integers
+from slip.bounds.semidefinite.certificate import Leaf
+from slip.bounds.semidefinite.lagrangian import Lagrangian
+from slip.bounds.semidefinite.node import Node
+from slip.bounds.semidefinite.program import Path, Program
+from slip.bounds.semidefinite.proof import Branch, Multipliers
+from slip.bounds.semidefinite.rounding import rounded
+from slip.bounds.semidefinite.spheres import dots, normalised
+from slip.bounds.semidefinite.trend import Goal
+from slip.parallel.ranks import Ranks
+
+#: From so many signs on, it pays that threads share the terms of a branch, or take a branch each.
+_SHARED_TERMS, _SHARED_BRANCHES = 600, 200
+
+
+class Search:
+    """`watch` is called every few milliseconds, and may raise. The leaves stay valid if it does."""
+
+    def __init__(
+        self, program: Program, scattered: Integers, ranks: Ranks, watch: Callable[[], None]
+    ) -> None:
+        self.program, self._scattered, self._ranks, self._watch = program, scattered, ranks, watch
+        self._leaves: dict[Path, Leaf] = {}
+        self._nodes: dict[Path, Node] = {}
+        self._lagrangian: Lagrangian | None = None
+        self._random = np.random.default_rng(0)
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return tuple(self._leaves.values())
+
+    def begin(self, signs: Integers, earlier: Sequence[Leaf] = ()) -> None:
+        """From these signs, or from the leaves of an earlier search, whose proofs are checked."""
+        starts = earlier or [Leaf((), None, signs[:, None].astype(np.float32))]
+        self._leaves = {leaf.path: self._proved_anew(leaf) for leaf in starts}
+
+    def step(self, goal: Goal) -> list[Integers] | None:
+        """Raise the lowest bounds, and return promising signs. None if nothing is left to do."""
+        is_open = {
+            path: leaf.bound
+            for path, leaf in self._leaves.items()
+            if leaf.bound < goal.cutoff and not self._is_single(path)
+        }
+        self._nodes = {path: node for path, node in self._nodes.items() if path in is_open}
+        if not is_open or self.is_full():
+            return None
+        lowest = sorted(is_open, key=is_open.__getitem__)[: self._branches_at_once]
+        nodes = [self._node(path, goal) for path in lowest]
+        is_alone = len(nodes) == 1 and self.program.size >= _SHARED_TERMS
+        share = self._in_threads if is_alone else _in_turn
+        try:
+            self._in_threads([partial(node.advance, goal, share) for node in nodes])
+        finally:
+            self._leaves |= {node.leaf.path: node.leaf for node in nodes}
+
+        program, leaves = self.program, [node.leaf for node in nodes]
+        found = [rounded(program, leaf.vectors, self._random, self._watch) for leaf in leaves]
+        for parent in (node.leaf for node in nodes if node.is_stalled):
+            children = {child.path: child for child in self._children(parent)}
+            others = {path: leaf for path, leaf in self._leaves.items() if leaf is not parent}
+            self._leaves = others | children
+            found += [program.fixed_by(path) for path in children if self._is_single(path)]
+        return found
+
+    def _node(self, path: Path, goal: Goal) -> Node:
+        if self._lagrangian is None:
+            self._lagrangian = Lagrangian(self.program, 0.2 * goal.tolerance, self._watch)
+        if path not in self._nodes:
+            self._nodes[path] = Node(self._lagrangian, self._leaves[path], self._scattered)
+        return self._nodes[path]
+
+    @property
+    def _branches_at_once(self) -> int:
+        """Each may hold two dense matrices for its proof."""
+        room = limits.machine_memory() // (64 * self.program.size**2)
+        return (
+            max(1, min(self._ranks.threads, room)) if self.program.size >= _SHARED_BRANCHES else 1
+        )
+
+    def _in_threads[T](self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        return self._ranks.share(lambda task: task(), tasks, [0] * len(tasks), threaded=True)
+
+    def _is_single(self, path: Path) -> bool:
+        return len(path) == self.program.size - 1
+
+    def is_full(self) -> bool:
+        """Whether the certificate may soon grow too large to read, or for the memory."""
+        proofs = [leaf.proof for leaf in self.leaves if leaf.proof]
+        flows = sum(proof.multipliers.flows.nbytes for proof in proofs)
+        stored = flows + sum(leaf.vectors.nbytes for leaf in self.leaves) + 4 * self.program.size**2
+        return stored > min(0.75 * limits.BINARY_BYTES, limits.machine_memory() / 5)
+
+    def _proved_anew(self, leaf: Leaf) -> Leaf:
+        """With the leaf's own multipliers if they serve, and else without any."""
+        program = self.program
+        if program.rules_out(program.fixed_by(leaf.path)):
+            return leaf._replace(proof=None)
+        if leaf.proof and not self._is_single(leaf.path):
+            branch = Branch(program, leaf.path, leaf.proof.multipliers)
+            for loss in (0, 1e-9, 1e-6, 1e-3):  # more than the first only if the program changed
+                diagonal = leaf.proof.diagonal - loss * program.magnitude / program.size
+                if proof := branch.prove(diagonal, self._watch):
+                    return leaf._replace(proof=proof)
+        branch = Branch(program, leaf.path, Multipliers.none(program))
+        proof = branch.prove(branch.dominant_diagonal(), self._watch)
+        assert proof
+        return leaf._replace(proof=proof)
+
+    def _children(self, leaf: Leaf) -> Iterator[Leaf]:
+        """Split on the sign whose covariances with the others are the largest."""
+        vectors = leaf.vectors
+        spread = vectors - np.outer(vectors @ vectors[0], vectors[0])
+        influence = dots(spread @ (spread.T @ spread), spread)
+        variable = int(np.where(self.program.fixed_by(leaf.path), -1, influence).argmax())
+        for sign in (1, -1):
+            # Most of what tells the two vectors apart goes, which is like conditioning on the sign.
+            apart = vectors[0] - sign * vectors[variable]
+            apart /= max(np.linalg.norm(apart), 1e-6)
+            conditioned = normalised(vectors - 0.9 * np.outer(vectors @ apart, apart))
+            yield self._proved_anew(
+                leaf._replace(path=(*leaf.path, sign * variable), vectors=conditioned)
+            )
+
+
+def _in_turn[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
+    return [task() for task in tasks]

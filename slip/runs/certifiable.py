@@ -1,0 +1,34 @@
+"""Whether a run should point to `certify`. Every run asks, so this loads little."""
+
+from slip import limits
+from slip.bounds.semidefinite import ENTRY_BYTES, MOST_SIGNS
+from slip.errors import SlipError
+from slip.methods.objective import Objective
+from slip.methods.result import Result
+from slip.methods.smooth_part import SmoothPart
+from slip.model.graph import Graph
+from slip.model.rules import Rules
+from slip.parallel.ranks import Ranks
+
+_WIDE_GAP = 1e-2
+
+
+def is_worth_certifying(result: Result) -> bool:
+    cells = result.checkpoint.control.size
+    signs = cells * (len(result.values) - 1)
+    fits = signs <= MOST_SIGNS and ENTRY_BYTES * signs**2 <= limits.machine_memory()
+    if not fits or not (result.converged if result.gap is None else result.gap > _WIDE_GAP):
+        return False
+    is_quadratic = getattr(result.problem, "quadratic", None)
+    if isinstance(is_quadratic, bool) or result.gap is None:
+        return is_quadratic is True
+    # Beside the work for the bound, the test of F counts little.
+    from slip.bounds.semidefinite.levels import Levels
+    from slip.bounds.semidefinite.quadratic import Quadratic
+
+    smooth = SmoothPart.as_written(result.problem, result.encoding)
+    try:
+        Quadratic(Levels(Objective(result.problem, smooth, Graph(cells), 0, Rules(), Ranks())))
+    except SlipError:
+        return False
+    return True

@@ -1,0 +1,56 @@
+"""The result of `certify`."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from slip.bounds.semidefinite.certificate import Certificate
+from slip.methods.result import Result
+
+type Ending = Literal["global", "gap_open", "time_limit", "stopped", "interrupted", "running"]
+
+_MESSAGES: dict[Ending, str] = {
+    "global": "The control is proved to be globally optimal, within a gap of {gap}.",
+    "gap_open": "The gap stays at {gap}, because {cause}.",
+    "time_limit": "The time limit was reached at a gap of {gap}.",
+    "stopped": "The callback stopped the search at a gap of {gap}.",
+    "interrupted": "The search was interrupted at a gap of {gap}.",
+    "running": "The gap is {gap} so far.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Certified(Result):
+    """The best control, with the records of the run that found it, and what is proved about it."""
+
+    status: Ending  # type: ignore[assignment]
+    certificate: Certificate | None = field(default=None, repr=False)
+    _cause: str = field(default="", repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("global", "gap_open")
+
+    @property
+    def message(self) -> str:
+        if self.gap is None:
+            return "There is no lower bound yet: the search has not got beyond the Hessian."
+        return _MESSAGES[self.status].format(gap=percent(self.gap), cause=self._cause)
+
+    def about(self, objective: float, gap: float, other_bound: float | None = None) -> Self:
+        """What the better of two bounds says of this J. Within the `gap`, that is `global`."""
+        bounds = [bound for bound in (self.lower_bound, other_bound) if bound is not None]
+        if not bounds:
+            return replace(self, objective=objective)
+        judged = replace(self, objective=objective, lower_bound=min(max(bounds), objective))
+        if judged.gap is not None and judged.gap <= gap:
+            return replace(judged, status="global")
+        if judged.status == "global":
+            return replace(judged, status="gap_open", _cause="there is a better control")
+        return judged
+
+
+def percent(gap: float) -> str:
+    """To two digits, and rounded up, since a gap is a promise."""
+    digit = 10.0 ** (math.floor(math.log10(gap)) - 1) if gap else 1
+    return f"{100 * digit * math.ceil(gap / digit):.3g} %"

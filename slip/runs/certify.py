@@ -1,0 +1,228 @@
+"""`certify`: raise the lower bound and lower J, until the gap between them is small."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from slip import arrays, kernels
+from slip.arrays import Integers
+from slip.bounds.semidefinite.certificate import Certificate
+from slip.bounds.semidefinite.levels import Levels
+from slip.bounds.semidefinite.program import Program
+from slip.bounds.semidefinite.quadratic import Quadratic
+from slip.bounds.semidefinite.search import Search
+from slip.bounds.semidefinite.trend import Goal
+from slip.clock import Clock
+from slip.errors import InputError
+from slip.methods.options import Options, conflicts, explaining
+from slip.methods.refinement import Stages, descend
+from slip.methods.result import Checkpoint, Result
+from slip.methods.run import Hooks, Run, Stop
+from slip.methods.stationarity import prove
+from slip.model.problem import is_convex
+from slip.parallel.ranks import Ranks
+from slip.runs.certified import Certified, Ending
+from slip.runs.minimise import Source, minimise
+
+#: Rounded controls that are no better than the best are polished for this share of the time.
+_POLISHING_SHARE = 0.1
+
+
+def certify(
+    problem: Source,
+    alpha: float,
+    *,
+    gap: float = 1e-3,
+    callback: Callable[[Certified], object] | None = None,
+    **options: Any,
+) -> Certified:
+    """Find a control that is proved to be within `gap` of the global optimum, for a quadratic F.
+
+    The other keywords are the config keys, such as `start`, `time_limit` and `volume`. Give those
+    that define the problem again, even if the start is a result. If it is a result of `certify`,
+    the search goes on from its certificate. `callback(result)` is called as the gap closes, and
+    True stops the search.
+    """
+    for key in options.keys() - {option.name for option in fields(Options)}:
+        raise TypeError(f"certify() got an unexpected keyword argument '{key}'")
+    with explaining(Options):
+        checked = Options(alpha, **options)
+    for _, reason in conflicts(vars(checked)):
+        raise InputError(reason)
+    with closing(Ranks()) as ranks:
+        certifier, start = Certifier(problem, checked, gap, ranks), options.get("start")
+        run = start if isinstance(start, Result) else None
+        if run and run.grid.shape == certifier.shape and not certifier.agrees_with(run.checkpoint):
+            logging.getLogger("slip").warning(
+                "The start had another J than it has here. To certify the problem of its run, "
+                "give certify the same alpha and keywords."
+            )
+        return certifier.close_gap(getattr(start, "certificate", None), callback)
+
+
+class Certifier:
+    """Creating it refuses what cannot be certified. Once there is a `best`, there is a `result`."""
+
+    def __init__(self, problem: Source, options: Options, gap: float, ranks: Ranks) -> None:
+        self._gap = arrays.number(gap, "gap")
+        if not 0 <= self._gap < 1:
+            raise InputError(f"gap is {gap:g}, but must be a share of J below 1, such as 1e-3.")
+        ranks.arrange(shared_mesh=False, threads=options.threads)
+        self._run = Run(options, ranks, Hooks())
+        self._watch = partial(_watch, self._run.clock)  # no cycle, which would hold the memory
+        stages = Stages(problem, self._run)
+        self._stage = stages[len(stages) - 1]
+        self._objective = objective = self._stage.objective
+        self._source = problem if options.refine else lambda n=None: objective.problem
+        self.shape = objective.smooth.encoding.grid.shape
+        self._levels = Levels(objective)
+        self._quadratic = Quadratic(self._levels)
+        self.best: Result | None = None
+        self._search: Search | None = None
+        self._convex_bound: float | None = None
+        #: The least value of the program at signs that break only rules which it leaves out.
+        self._ceiling = math.inf
+        self._polished: set[bytes] = set()
+        self._polishing = 0.0
+
+    def agrees_with(self, checkpoint: Checkpoint) -> bool:
+        """Whether the last control of a run has the same J here."""
+        objective, control, end = self._objective, checkpoint.control, checkpoint.history[-1]
+        if control.shape != objective.cells.shape or not np.isin(control, objective.codes).all():
+            return False
+        (point,) = objective.evaluate([control])
+        scale = max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
+        return abs(point.objective - end.objective) <= 1e-9 * scale
+
+    def close_gap(
+        self,
+        earlier: Certificate | None,
+        callback: Callable[[Certified], object] | None,
+        on_hessian: Callable[[float], object] = lambda share: None,
+    ) -> Certified:
+        def announce() -> None:
+            is_stopped = callback and callback(self.result("running"))
+            if is_stopped or self.result("stopped").status == "global":
+                raise Stop("stopped")
+
+        def watch_hessian(share: float) -> None:
+            self._watch()
+            on_hessian(share)
+
+        self._descend_from_start()
+        try:
+            announce()
+            with threadpool_limits(1):  # our own threads share the work
+                search = self._search = self._begin(earlier, watch_hessian)
+                announce()
+                while (found := search.step(self._goal(search.program))) is not None:
+                    for signs in found:
+                        self._offer(signs, search.program)
+                    announce()
+        except Stop as stop:
+            return self.result("stopped" if stop.status == "stopped" else "time_limit")
+        return self.result("gap_open")
+
+    def result(self, ending: Ending) -> Certified:
+        """If the search is over and the gap is closed, the ending is `global` instead."""
+        best, search = self._best, self._search
+        own = {field.name: getattr(best, field.name) for field in fields(Result)}
+        own |= {"status": ending, "lower_bound": self._convex_bound}
+        own["seconds"] = best.seconds | {"total": self._run.clock.elapsed}
+        certificate = None
+        if search:
+            certificate = Certificate(search.program, search.leaves, self._best_signs)
+        result = Certified(**own, certificate=certificate, _cause=self._cause())
+        result = result.about(best.objective, self._gap, certificate.bound if certificate else None)
+        return replace(result, status=ending) if ending == "running" else result
+
+    @property
+    def _best(self) -> Result:
+        assert self.best
+        return self.best
+
+    @property
+    def _best_signs(self) -> Integers:
+        return self._levels.signs(self._best.checkpoint.control)
+
+    def _descend_from_start(self) -> None:
+        run, objective = self._run, self._objective
+        convex = is_convex(objective.problem)
+        options = replace(run.options, lower_bound=convex, time_limit=run.clock.time_limit)
+        first = minimise(self._source, options, run.ranks, Hooks())
+        self._convex_bound = first.lower_bound
+        if first.grid_index == self._stage.grid_index:
+            self.best = first
+        else:  # a limit ended it on a coarser grid
+            finest = objective.cells.transfer(first.checkpoint.control, first.encoding.cells)
+            self._polish(objective.admissible(finest))
+
+    def _begin(self, earlier: Certificate | None, watch: Callable[[float], None]) -> Search:
+        """Multipliers serve any program with the same rows. The program itself is tested."""
+        quadratic = self._quadratic
+        earlier = earlier if earlier and quadratic.has_rows_of(earlier.program) else None
+        if earlier and quadratic.is_described_by(earlier.program):
+            program = earlier.program
+        else:
+            program = quadratic.program(watch)
+        quadratic.confirm(program, self._best.checkpoint.control)
+        if earlier:
+            self._offer(earlier.signs, program)
+        search = Search(program, self._levels.scattered, self._run.ranks, self._watch)
+        search.begin(self._best_signs, earlier.leaves if earlier else ())
+        return search
+
+    def _goal(self, program: Program) -> Goal:
+        round_off = 2 * program.error + 1e-14 * program.size * program.magnitude
+        if abs(self._best.objective) <= round_off:  # no share of it can be reached
+            round_off = 1e-6 * program.magnitude
+        tolerance = max(0.999 * self._gap * abs(self._best.objective), round_off)
+        return Goal(min(self._best.objective, self._ceiling) - tolerance, tolerance)
+
+    def _offer(self, signs: Integers, program: Program) -> None:
+        """Polish a rounded control if it is promising, or if there is time."""
+        objective, clock = self._objective, self._run.clock
+        control = self._levels.control(signs)
+        if control.tobytes() in self._polished:
+            return
+        signs = self._levels.signs(control)
+        (value,), broken = program.values(signs[None]), objective.broken_rule(control)
+        if broken and not program.rules_out(signs):
+            self._ceiling = min(self._ceiling, float(value))
+        is_better = not broken and value < self._best.objective - program.error
+        if is_better or self._polishing <= _POLISHING_SHARE * clock.elapsed:
+            began = clock.elapsed
+            self._polished.add(control.tobytes())
+            self._quadratic.confirm(program, self._polish(objective.admissible(control)))
+            self._polishing += clock.elapsed - began
+
+    def _polish(self, control: Integers) -> Integers:
+        run = self._run.branch(self._run.ranks)
+        status = descend(run, [self._stage], control)
+        if not self.best or run.point.objective < self.best.objective - 1e-13 * abs(self.best.f):
+            self.best = run.result(status)  # in case the proof is interrupted
+            self.best = run.result(prove(run, status))
+        return run.point.control
+
+    def _cause(self) -> str:
+        """Why a search that has nothing left to do may leave a gap."""
+        if self._search and self._search.is_full():
+            return "a better certificate would be too large"
+        if self._ceiling < self._best.objective:
+            return "the bound leaves out the rules for switching, without which J would be lower"
+        if self._search and abs(self._best.objective) <= self._search.program.error:
+            return "J is zero up to round-off, so that every bound misses it by all of it"
+        return "round-off and the error of F allow no better bound"
+
+
+def _watch(clock: Clock) -> None:
+    kernels.check_in()
+    if clock.is_up:
+        raise Stop("time_limit")

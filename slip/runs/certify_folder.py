@@ -1,0 +1,178 @@
+"""Certifying a run in its folder: the certificate, the summary, and a better control's run."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from slip.bounds.semidefinite.certificate import Certificate
+from slip.config.reading import Config, load_config
+from slip.errors import InputError, SlipError
+from slip.io.array_file import read_arrays
+from slip.io.files import remove_partial_files, reporting_write_errors, writing
+from slip.io.lock import locked
+from slip.methods.options import Options, explaining
+from slip.methods.result import Checkpoint, Result
+from slip.model.grid import grid_sizes
+from slip.parallel.ranks import Ranks
+from slip.runs.certified import Certified
+from slip.runs.certify import Certifier
+from slip.runs.checkpoint import Identity, read_checkpoint
+from slip.runs.execution import finish
+from slip.runs.folder import CERTIFICATE, CHECKPOINT, RunFolder, read_summary, write_summary
+
+#: The least seconds between saves, and their most as a share of the time.
+_SAVE_INTERVAL, _SAVE_SHARE = 5.0, 0.03
+
+
+class Outcome(NamedTuple):
+    """What is proved of the `best` control and of the run's `own`. `better` holds the best."""
+
+    best: Certified
+    own: Certified
+    better: Path | None
+
+
+def certify_folder(
+    path: Path,
+    gap: float,
+    time_limit: float | None,
+    callback: Callable[[Certified], object],
+    on_hessian: Callable[[float], object],
+) -> Outcome:
+    """After an error or Ctrl-C too, the folder has the bound so far."""
+    if not (read_summary(path) and (path / CHECKPOINT).is_file()):
+        raise InputError(f"{path} is no run folder. Give one that 'slip run' has written.")
+    with locked(path), closing(Ranks()) as ranks:
+        config, checkpoint = _run_in(path)
+        earlier = _read_certificate(path / CERTIFICATE)
+        with explaining(Options):
+            options = replace(config.options, time_limit=time_limit)
+        certifier = Certifier(config.problem(), options, gap, ranks)
+        if not certifier.agrees_with(checkpoint):
+            raise InputError(f"Cannot certify {path}: the problem gives its control another J now.")
+        folder = _Folder(path, config, checkpoint, gap)
+
+        def record(result: Certified) -> None:
+            folder.save_if_due(result)
+            callback(result)
+
+        try:
+            result = certifier.close_gap(earlier, record, on_hessian)
+            own = folder.save(result)
+        except (KeyboardInterrupt, BrokenPipeError):
+            if certifier.best:
+                with suppress(SlipError):  # the interruption is the one to report
+                    folder.save(result := certifier.result("interrupted"))
+                    folder.store_better(result, certifier.best, None)
+            raise
+        assert certifier.best
+        return Outcome(result, own, folder.store_better(result, certifier.best, ranks))
+
+
+def _run_in(path: Path) -> tuple[Config, Checkpoint]:
+    """Its config, changed to go on from its control on its last grid."""
+    checkpoint, identity = read_checkpoint(path / CHECKPOINT)
+    stored = load_config(path / "config.yaml", {"start": "zero"})  # its start may be gone
+    changes = identity.changes(Identity.of(stored.resolved()), but=("start",))
+    if changes:
+        advice = "Run it again, with this folder as the start, and certify that run."
+        raise InputError("\n  ".join([f"Cannot certify {path}:", *changes, advice]))
+    n, refine = stored.options.n, stored.options.refine
+    if n and checkpoint.grid_index < len(grid_sizes(n, refine)) - 1:
+        raise InputError(f"The run in {path} has not reached its finest grid. Resume it first.")
+    onwards = {"start": str(path.absolute()), "refine": 0, "max_iterations": None}
+    return load_config(path / "config.yaml", onwards | {"store_subproblems": False}), checkpoint
+
+
+def _read_certificate(path: Path) -> Certificate | None:
+    if not path.exists():
+        return None
+    try:
+        return Certificate.from_arrays(read_arrays(path))
+    except InputError as error:
+        cause = str(error).removeprefix(f"Cannot read {path}: ").removesuffix(".")
+        raise InputError(f"Cannot go on from {path}: {cause}. Remove it to begin anew.") from None
+
+
+def _write_certificate(certificate: Certificate, folder: Path) -> None:
+    with writing(folder / CERTIFICATE, durable=True) as file:
+        np.savez(file, **certificate.to_arrays())
+
+
+class _Folder:
+    """The run's own folder, which the caller has locked."""
+
+    def __init__(self, path: Path, config: Config, checkpoint: Checkpoint, gap: float) -> None:
+        self._path, self._config, self._end, self._gap = path, config, checkpoint.history[-1], gap
+        self._summary = read_summary(path)
+        self._next_save = time.monotonic() + _SAVE_INTERVAL
+        with reporting_write_errors(path):
+            remove_partial_files(path)
+
+    def save_if_due(self, result: Certified) -> None:
+        if (began := time.monotonic()) >= self._next_save:
+            self.save(result)
+            self._next_save = began + max(_SAVE_INTERVAL, (time.monotonic() - began) / _SAVE_SHARE)
+
+    def save(self, result: Certified) -> Certified:
+        """It returns what is proved of the run's own control."""
+        if result.certificate:
+            _write_certificate(result.certificate, self._path)
+        # Until the search has begun, an earlier bound is the better.
+        earlier = None if result.certificate else self._summary.get("lower_bound")
+        own = result.about(self._end.objective, self._gap, earlier)
+        _note(own, self._path)
+        return own
+
+    def store_better(self, result: Certified, run: Result, ranks: Ranks | None) -> Path | None:
+        """Without `ranks`, there is no time for pictures."""
+        if run.objective >= self._end.objective - 1e-9 * abs(self._end.f):
+            return None
+        for number in count(1):
+            path = self._path / ("better" if number == 1 else f"better-{number}")
+            if not os.path.lexists(path) or self._holds(path, run):
+                break
+        with locked(path):
+            if not read_summary(path).get("pictures"):
+                folder = RunFolder(path, self._config_of(path), overwrite=True)
+                with writing(path / "start.npy") as file:
+                    np.save(file, next(iter(run.iterates)))
+                folder.record(run)
+                if ranks:
+                    finish(run, path, folder, ranks)
+            earlier = read_summary(path)["lower_bound"] if (path / CERTIFICATE).exists() else None
+            judged = result.about(run.objective, self._gap, earlier)
+            if result.certificate and judged.lower_bound != earlier:
+                _write_certificate(result.certificate, path)
+            _note(judged, path)
+        return path
+
+    def _config_of(self, better: Path) -> dict[str, object]:
+        return self._config.resolved() | {"start": (better / "start.npy").absolute()}
+
+    def _holds(self, path: Path, run: Result) -> bool:
+        """Whether an earlier call has stored this control of this problem there."""
+        try:
+            checkpoint, identity = read_checkpoint(path / CHECKPOINT)
+        except InputError:
+            return False
+        return (
+            bool(read_summary(path))
+            and not identity.changes(Identity.of(self._config_of(path)), but=("start",))
+            and np.array_equal(checkpoint.control, run.checkpoint.control)
+        )
+
+
+def _note(result: Certified, path: Path) -> None:
+    """Put the bound into the summary of a run that has the result's J."""
+    summary = read_summary(path) | {"lower_bound": result.lower_bound, "gap": result.gap}
+    if result.status == "global":
+        summary |= {"status": result.status, "converged": True, "message": result.message}
+    write_summary(path, summary)
