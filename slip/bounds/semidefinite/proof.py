@@ -16,7 +16,7 @@ _EPSILON = np.finfo(np.float64).eps
 
 
 class Multipliers(NamedTuple):
-    """Those of the relaxation's rows, in the units of J. Each source i is a variable.
+    """Those of the relaxation's rows, in the units of J. A source i is any sign.
 
     `flows[e, i]` prices |X_ij − sign·X_ik| ≤ 1 − sign·X_jk on edge e. `order` prices the equation
     (1 − s_j)(1 + s_k) = 0. `limits[b, 0 or 1, i]` ≥ 0 prices (1 + s_i or 1 − s_i)·(b·s) ≥ 0.

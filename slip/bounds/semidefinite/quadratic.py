@@ -76,7 +76,7 @@ class Quadratic:
 
     def is_described_by(self, program: Program) -> bool:
         """Whether a program from an earlier call is still that of this problem."""
-        return self.has_rows_of(program) and self._misfit(program) <= program.error / 2
+        return self.has_rows_of(program) and _SAFETY * self._misfit(program) <= program.error
 
     def has_rows_of(self, program: Program) -> bool:
         return (

@@ -81,9 +81,8 @@ class Search:
     def _branches_at_once(self) -> int:
         """Each may hold two dense matrices for its proof."""
         room = limits.machine_memory() // (64 * self.program.size**2)
-        return (
-            max(1, min(self._ranks.threads, room)) if self.program.size >= _SHARED_BRANCHES else 1
-        )
+        threads = self._ranks.threads if self.program.size >= _SHARED_BRANCHES else 1
+        return max(1, min(threads, room))
 
     def _in_threads[T](self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         return self._ranks.share(lambda task: task(), tasks, [0] * len(tasks), threaded=True)
@@ -125,9 +124,8 @@ class Search:
             apart = vectors[0] - sign * vectors[variable]
             apart /= max(np.linalg.norm(apart), 1e-6)
             conditioned = normalised(vectors - 0.9 * np.outer(vectors @ apart, apart))
-            yield self._proved_anew(
-                leaf._replace(path=(*leaf.path, sign * variable), vectors=conditioned)
-            )
+            child = leaf._replace(path=(*leaf.path, sign * variable), vectors=conditioned)
+            yield self._proved_anew(child)
 
 
 def _in_turn[T](tasks: Sequence[Callable[[], T]]) -> list[T]:

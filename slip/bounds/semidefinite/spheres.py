@@ -63,9 +63,8 @@ class Metric:
         modes = modes * free[:, None]
         solved = self._solve_sparse(modes).astype(float)
         eigenvalues, axes = np.linalg.eigh(modes.T @ solved)
-        self._correction = (solved @ axes * np.sqrt(0.999 / (1 + eigenvalues.clip(0)))).astype(
-            np.float32
-        )
+        shares = 0.999 / (1 + eigenvalues.clip(0))  # a little less, to stay positive definite
+        self._correction = (solved @ axes * np.sqrt(shares)).astype(np.float32)
 
     def solve(self, sides: NDArray) -> NDArray:
         solved = self._solve_sparse(sides)

@@ -48,15 +48,14 @@ class Edges {
   }
 
   double penalise(const Array<const float, 1>& slack, const Array<const float, 2>& products,
-                 const Array<float, 2>& flows, float penalty,
-                 const Array<float, 2>& outflow, const Array<float, 1>& load) const {
+                  const Array<float, 2>& flows, float penalty, const Array<float, 2>& outflow,
+                  const Array<float, 1>& load) const {
     return slip::penalise(edges_, by_edge(slack), sources(products, flows, penalty),
-                    by_variable(outflow, flows.shape(1)), by_edge(load));
+                          by_variable(outflow, flows.shape(1)), by_edge(load));
   }
 
   void move(const Array<const float, 1>& slack, const Array<const float, 2>& products,
-            const Array<float, 2>& flows, float penalty,
-            const Array<float, 1>& stiffness) const {
+            const Array<float, 2>& flows, float penalty, const Array<float, 1>& stiffness) const {
     move_flows(edges_, by_edge(slack), sources(products, flows, penalty), by_edge(stiffness));
   }
 

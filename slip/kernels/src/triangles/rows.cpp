@@ -12,7 +12,8 @@
 #endif
 
 // Left alone, GCC would unroll a loop over the lanes before it tries to vectorise it.
-#define SLIP_EACH_LANE(lane) _Pragma("GCC unroll 1") for (std::size_t lane = 0; lane < lanes; ++lane)
+#define SLIP_EACH_LANE(lane) \
+  _Pragma("GCC unroll 1") for (std::size_t lane = 0; lane < lanes; ++lane)
 
 namespace slip {
 namespace {
