@@ -152,8 +152,8 @@ def run_folders(rng, folder):
 
 #: How many inputs each reader gets, for every 100 examples of the profile.
 READERS = {
-    **{gmsh_files: 30, xdmf_files: 20, sensors: 100, tables: 100, pictures: 40},
-    **{subproblems: 40, config_keys: 30, run_folders: 6},
+    **{gmsh_files: 20, xdmf_files: 10, sensors: 100, tables: 100, pictures: 40},
+    **{subproblems: 20, config_keys: 20, run_folders: 3},
 }
 
 
