@@ -24,6 +24,8 @@ def join_world() -> Any:
         raise UnsupportedError(f"Several ranks need mpi4py, which did not load: {error}") from error
     if mpi.COMM_WORLD.size > 1:
         _joined.append(mpi.COMM_WORLD.Dup())
+        # Open MPI gives each rank a terminal of its own, even if all output goes to a log file.
+        vars(sys.stdout)["isatty"] = lambda: False
         return mpi.COMM_WORLD
     if launched is None and "PMIX_RANK" in os.environ:  # MPI has asked the launcher itself
         return None

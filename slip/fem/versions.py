@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
+import numpy as np
 import ufl
+from numpy.typing import NDArray
 from petsc4py import PETSc
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
@@ -49,6 +51,14 @@ def ghosting_partitioner() -> Any:
     elements_at_a_facet = (2,) if VERSION >= (0, 11) else ()
     ghosts = dolfinx.mesh.GhostMode.shared_facet
     return dolfinx.mesh.create_cell_partitioner(ghosts, *elements_at_a_facet)
+
+
+def nodes_of(domain: dolfinx.mesh.Mesh, dimension: int, entities: NDArray) -> NDArray:
+    """A row of local node numbers for each entity."""
+    if VERSION < (0, 10) and not len(entities):  # it would divide by their number
+        layout = domain.geometry.cmap.create_dof_layout()
+        return np.empty((0, len(layout.entity_closure_dofs(dimension, 0))), np.int32)
+    return dolfinx.mesh.entities_to_geometry(domain, dimension, entities)
 
 
 def option_was_used(name: str) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from slip.arrays import Integers
 from slip.errors import InputError
 from slip.fem.unstructured.reference import KINDS, Reference
+from slip.fem.versions import nodes_of
 from slip.io.meshes.blocks import Block, RawMesh, rows_by_tag
 
 _SHAPES = {"point": "vertex", "interval": "line", "prism": "wedge"} | {
@@ -38,9 +39,7 @@ def gathered(
     # The order in which the elements were made does not depend on the ranks. A submesh has none.
     original = everyones(np.asarray(topology.original_cell_index)[: cells.size_local])
     order = np.argsort(original if len(original) else np.arange(cells.size_global), kind="stable")
-    own = dolfinx.mesh.entities_to_geometry(
-        domain, topology.dim, np.arange(cells.size_local, dtype=np.int32)
-    )
+    own = nodes_of(domain, topology.dim, np.arange(cells.size_local, dtype=np.int32))
     elements = everyones(node_numbers[own])[order]
     shape = _SHAPES.get(topology.cell_name(), topology.cell_name())
     elements = elements[:, np.argsort(Reference(shape, elements.shape[1]).from_vtk)]
@@ -61,7 +60,7 @@ def gathered(
             blocks[0].groups.update({label: members[rows] for label, rows in groups.items()})
         else:
             topology.create_connectivity(marks.dim, topology.dim)
-            nodes = dolfinx.mesh.entities_to_geometry(domain, marks.dim, marks.indices)
+            nodes = nodes_of(domain, marks.dim, marks.indices)
             part = _SHAPES[topology.entity_types[marks.dim][0].name]
             blocks.append(Block(part, everyones(node_numbers[nodes]), groups))
     return RawMesh(points.astype(float), blocks), position[local]
