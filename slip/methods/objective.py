@@ -157,10 +157,8 @@ class Objective:
         """The total variation."""
         if (costs := self.values.jump_costs) is None:
             return self.graph.jumps(control)
-        places, outside = (
-            self.values.places(control.ravel()),
-            self.values.places(self.graph.fixed.values),
-        )
+        places = self.values.places(control.ravel())
+        outside = self.values.places(self.graph.fixed.values)
         return float(tables.jump_terms(self.graph, costs, places, outside).sum())
 
     def broken_rule(self, control: Integers) -> str | None:
@@ -175,11 +173,10 @@ class Objective:
         graph, codes = self.graph, np.array(self.codes)
         costs = self.values.jump_costs
         fixed: Any
-        if costs is None:  # the neighbours outside need not have one of the values
-            cells, outside, weights = graph.fixed
+        if costs is None:  # a neighbour outside may have no place, so it goes into the table
             table = table.copy()
-            np.add.at(table, cells, alpha * weights[:, None] * np.abs(codes - outside[:, None]))
-            costs, fixed = np.abs(codes - codes[:, None]), ((), (), ())
+            np.add.at(table, graph.fixed.cells, tables.fixed_charges(graph, alpha, None, codes))
+            costs, fixed = tables.differences(codes).astype(float), ((), (), ())
         else:
             fixed = graph.fixed._replace(values=self.values.places(graph.fixed.values))
         graph = Graph(

@@ -60,6 +60,19 @@ def jump_terms(graph: Graph, jump_costs: Floats, places: Integers, outside: Inte
     return weighted(np.append(graph.jump_weights, graph.fixed.weights), np.append(inner, outer))
 
 
+def fixed_charges(
+    graph: Graph, alpha: float, jump_costs: Floats | None, values: Integers
+) -> Floats:
+    """For each fixed neighbour and place, the price of the jump if its cell goes there."""
+    cells, outside, weights = graph.fixed
+    if jump_costs is None:  # the neighbours need not have one of the values
+        heights = np.abs(outside[:, None] - values)
+    else:
+        places = places_of(outside, values.tolist(), "fixed values")
+        heights = np.where(cells[:, None], jump_costs.T[places], jump_costs[places])
+    return weighted(alpha * weights[:, None], heights)
+
+
 def weighted(weights: ArrayLike, jump_costs: ArrayLike) -> Floats:
     """Their product, in which a forbidden jump stays infinite even at the weight 0."""
     forbidden = np.isinf(jump_costs)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from slip import arrays, limits
 from slip.arrays import Floats, Integers
 from slip.errors import InputError, did_you_mean
+from slip.model import tables
 
 #: A move between two values counts at most this often in the trust region.
 _LONGEST_MOVE = 32
@@ -45,7 +46,7 @@ class Values:
             return cls(table, given, plain.names, float(length) or 1.0)
         limits.require(len(table), limits.MODES, "There are {} vectors, modes or uneven levels")
         costs = plain.lengths(jump_norm or 1) if jump_costs is None else plain._sorted(jump_costs)
-        heights = np.abs(np.subtract.outer(plain.codes, plain.codes))
+        heights = tables.differences(plain.codes)
         unit = float(costs[0, -1] / max(heights[0, -1], 1))
         if np.isfinite(unit) and np.allclose(costs, unit * heights, rtol=1e-12, atol=0):
             return cls(table, given, plain.names, unit)

@@ -11,6 +11,7 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
+from slip.model import tables
 from slip.starts.beam import Beam
 
 #: How far a block is moved to measure the curvature.
@@ -139,10 +140,8 @@ class BlockModel:
         integral = np.zeros(1, dtype=np.int64)
         codes = np.array(self.objective.codes)[self.places]
         for k, end in enumerate(self.borders[1:]):
-            rows, moves = (
-                slice(rank * k, rank * (k + 1)),
-                self.coordinates - self.coordinates[base[k]],
-            )
+            rows = slice(rank * k, rank * (k + 1))
+            moves = self.coordinates - self.coordinates[base[k]]
             residual = d[:, : rows.start] @ self.root[rows, : rows.start].T - self.target[rows]
             squares = ((residual[:, None] + moves @ self.root[rows, rows].T) ** 2).sum(axis=2) / 2
             costs = cost[:, None] + squares + self.own[k] + self.prices[k] * heights[beam.last]
@@ -182,15 +181,13 @@ def _step_response(
 
 def _jump_tables(objective: Objective, places: Integers) -> tuple[Floats, Floats]:
     """The heights of jumps, and for each fixed neighbour what it charges each value."""
-    (cells, outside, weights), costs = objective.graph.fixed, objective.values.jump_costs
-    if costs is None:
-        codes = np.array(objective.codes, dtype=float)[places]
-        heights, charges = np.abs(codes - codes[:, None]), np.abs(codes - outside[:, None])
-    else:  # the beam and the caller rule forbidden jumps out
-        costs, outside = np.nan_to_num(costs, posinf=0), objective.values.places(outside)
-        heights = costs[np.ix_(places, places)]
-        charges = np.where(cells[:, None] == 0, costs[outside], costs.T[outside])[:, places]
-    return heights, objective.alpha * weights[:, None] * charges
+    graph, alpha, codes = objective.graph, objective.alpha, np.array(objective.codes)
+    if (costs := objective.values.jump_costs) is None:
+        heights = tables.differences(codes[places]).astype(float)
+        return heights, tables.fixed_charges(graph, alpha, None, codes[places])
+    costs = np.nan_to_num(costs, posinf=0)  # the beam and the caller rule forbidden jumps out
+    charges = tables.fixed_charges(graph, alpha, costs, codes)
+    return costs[np.ix_(places, places)], charges[:, places]
 
 
 def _lower_root(curvature: Floats, sizes: Integers) -> Floats:

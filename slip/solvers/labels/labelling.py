@@ -109,12 +109,6 @@ def inner_jumps(
 
 def outer_jumps(graph: Graph, alpha: float, jump_costs: Floats | None, values: Integers) -> Floats:
     """For each cell and place, the price of its jumps to fixed neighbours."""
-    cells, outside, weights = graph.fixed
-    if jump_costs is None:
-        heights = np.abs(outside[:, None] - values)
-    else:
-        places = tables.places_of(outside, values.tolist(), "fixed values")
-        heights = np.where(cells[:, None], jump_costs.T[places], jump_costs[places])
     table = np.zeros((graph.size, len(values)))
-    np.add.at(table, cells, tables.weighted(alpha * weights[:, None], heights))
+    np.add.at(table, graph.fixed.cells, tables.fixed_charges(graph, alpha, jump_costs, values))
     return table
