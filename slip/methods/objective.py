@@ -194,12 +194,11 @@ class Objective:
             return round_with_dwell(control.ravel(), self.codes, weights, self.plain_dwell).reshape(
                 control.shape
             )
-        return self.nearest(self.smooth.shares(self.smooth.relaxed(control)))
+        return self.nearest(self.smooth.relaxed(control))
 
-    def nearest(self, shares: Floats) -> Integers:
-        """The admissible control that is nearest to these shares of the values, cell by cell."""
-        points = self.smooth.points.reshape(len(self.codes), -1).astype(float)
-        means = shares.reshape(-1, len(points)) @ points
+    def nearest(self, relaxed: Floats) -> Integers:
+        """The admissible control that is nearest to a relaxed one, cell by cell."""
+        points, means = self.smooth.rows, self.smooth.means(relaxed)
         squares = (points**2).sum(axis=1) - 2 * means @ points.T
         table = (
             self.cells.weights.reshape(-1, 1) * squares / (np.ptp(points, axis=0).max() ** 2 or 1)

@@ -48,13 +48,22 @@ class SmoothPart:
         values = self.encoding.values
         return len(self.points) > 2 and not (self.points is values.table and values.is_linear)
 
+    @property
+    def rows(self) -> Floats:
+        """The points as vectors, also where they are numbers."""
+        return self.points.reshape(len(self.points), -1).astype(float)
+
     def relaxed(self, codes: Integers) -> Floats:
         """An admissible control as a relaxed one."""
         if self.on_simplex:
             return np.eye(len(self.points))[self.encoding.values.places(codes)]
         return codes.astype(np.float64)
 
-    def shares(self, relaxed: Floats) -> Floats:
+    def means(self, relaxed: Floats) -> Floats:
+        """For each flat cell, the mean of the `rows` that a relaxed control stands for."""
+        return self._shares(relaxed).reshape(-1, len(self.points)) @ self.rows
+
+    def _shares(self, relaxed: Floats) -> Floats:
         """Off the simplex, a code is a mean of the two around it."""
         if self.on_simplex:
             return relaxed

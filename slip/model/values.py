@@ -56,6 +56,11 @@ class Values:
     def are_integers(self) -> bool:
         return self.table.ndim == 1 and self.table.dtype.kind == "i"
 
+    @property
+    def rows(self) -> NDArray:
+        """The table with a vector for each value, also where they are numbers."""
+        return self.table.reshape(len(self.table), -1)
+
     @cached_property
     def codes(self) -> tuple[int, ...]:
         return tuple(self.table.tolist() if self.are_integers else range(len(self.table)))
@@ -90,8 +95,7 @@ class Values:
         return [f"({text})" if self.table.ndim > 1 else text for text in texts]
 
     def lengths(self, norm: float) -> Floats:
-        rows = self.table.reshape(len(self.table), -1)
-        return np.linalg.norm(rows[:, None] - rows, norm, axis=-1)
+        return np.linalg.norm(self.rows[:, None] - self.rows, norm, axis=-1)
 
     def as_given(self) -> Any:
         order = np.argsort(self.given)
@@ -111,7 +115,7 @@ class Values:
             codes = arrays.integers(control, name)
             arrays.refuse_outside(codes, self.codes, name)
             return codes
-        found, rows = arrays.finite_floats(control, name), self.table.reshape(len(self.table), -1)
+        found, rows = arrays.finite_floats(control, name), self.rows
         if self.table.ndim > 1 and found.shape[-1:] != self.table.shape[1:]:
             raise InputError(
                 f"{name} must hold vectors of length {rows.shape[1]} on its last axis."

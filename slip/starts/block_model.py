@@ -30,7 +30,7 @@ def directions(objective: Objective) -> tuple[Floats, Floats]:
     """Coordinates for the values, and for each coordinate what it adds to a relaxed control."""
     if not objective.smooth.on_simplex:
         return np.array(objective.codes, dtype=float)[:, None], np.ones((1, 1))
-    points = objective.smooth.points.reshape(len(objective.codes), -1)
+    points = objective.smooth.rows
     axes, spreads, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     coordinates = axes[:, spreads > 1e-9 * spreads[0]]
     return coordinates, coordinates.T

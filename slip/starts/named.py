@@ -27,8 +27,7 @@ class Starts:
         self.objective, self.out_of_time = objective, out_of_time
         #: What the zooms on this grid have learnt about a quadratic F.
         self.step_responses: dict[int, Floats] = {}
-        table = objective.values.table
-        self.zero_code = objective.codes[np.abs(table).reshape(len(table), -1).sum(axis=1).argmin()]
+        self.zero_code = objective.codes[np.abs(objective.values.rows).sum(axis=1).argmin()]
 
     @cached_property
     def zero(self) -> Integers:

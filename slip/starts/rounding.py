@@ -69,7 +69,7 @@ def at_level(objective: Objective, relaxed: Floats, level: float = 0.5) -> Integ
         control = threshold(relaxed, objective.codes, level)
         if objective.plain_dwell or not objective.broken_rule(control):
             return objective.admissible(control)
-    return objective.nearest(objective.smooth.shares(relaxed))
+    return objective.nearest(relaxed)
 
 
 def keeping_the_integral(objective: Objective, relaxed: Floats) -> Integers:
@@ -82,14 +82,11 @@ def keeping_the_integral(objective: Objective, relaxed: Floats) -> Integers:
                 relaxed.ravel(), objective.codes, cells.weights.ravel(), dwell
             )
         return rounded.reshape(cells.shape)
-    points = smooth.points.reshape(len(objective.codes), -1).astype(float)
     control: Integers | None
     if objective.graph.is_chain and dwell != 1:
-        control = _least_drift(
-            objective, points, smooth.shares(relaxed).reshape(-1, len(points)) @ points
-        )
+        control = _least_drift(objective, smooth.rows, smooth.means(relaxed))
     elif smooth.on_simplex:
-        control = _sum_up_points(objective, points, relaxed.reshape(-1, len(points)) @ points)
+        control = _sum_up_points(objective, smooth.rows, smooth.means(relaxed))
     else:
         # Whole weights round alike on all machines, but need not be in proportion to the measures.
         sizes = (
@@ -122,11 +119,8 @@ def _least_drift(objective: Objective, points: Floats, means: Floats) -> Integer
         cost = cost[parent] + weight * (drift**2).sum(axis=1)
         run = np.where(choice == beam.last[parent], beam.run[parent], 0)
         kept = beam.best(cost, run * len(points) + choice, parent, width=256)
-        beam, cost, drift = (
-            beam.grown(cell + 1, parent[kept], choice[kept]),
-            cost[kept],
-            drift[kept],
-        )
+        beam = beam.grown(cell + 1, parent[kept], choice[kept])
+        cost, drift = cost[kept], drift[kept]
     return (
         beam.controls(cost.argmin()[None])[0].reshape(objective.cells.shape) if len(cost) else None
     )
