@@ -1,1 +1,1 @@
-"""Algorithms 1 and 4. They see arrays, an objective and a gradient."""
+"""Algorithms 1 and 4, and tiles. They see arrays, an objective and a gradient."""

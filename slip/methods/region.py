@@ -14,6 +14,10 @@ _NO_REDUCTION = 1e-10
 type Solved = tuple[Solution, float]
 
 
+def predicts_reduction(sub: Subproblem, solution: Solution) -> bool:
+    return -solution.objective > _NO_REDUCTION * sub.scale
+
+
 @dataclass(eq=False)
 class Region:
     """One iteration's subproblem on the whole grid or on a patch, for all its radii."""
@@ -35,7 +39,7 @@ class Region:
     def moved(self, radius: int) -> Integers | None:
         """The control on the whole grid after that radius's step, if it predicts a reduction."""
         solution, _ = self.solved[radius]
-        if -solution.objective <= _NO_REDUCTION * self.whole.scale:
+        if not predicts_reduction(self.whole, solution):
             return None
         if self.mask is None:
             return self.whole.control + solution.step

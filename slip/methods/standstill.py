@@ -5,6 +5,7 @@ import numpy as np
 from slip import limits
 from slip.errors import UnsupportedError
 from slip.methods.radius import needs, shortfall
+from slip.methods.region import predicts_reduction
 from slip.methods.run import Run
 from slip.model.subproblem import Subproblem
 from slip.solvers import solve
@@ -74,4 +75,4 @@ def _radius_of_a_step(sub: Subproblem, seconds: float) -> int:
         best = solve(sub.with_radius(everything), solver, time_limit=min(seconds, 60))
     except UnsupportedError:  # too large for the minimum cut, which is no reason to lose the run
         return 0
-    return sub.capacity_used(best.step) if best.objective < -1e-10 * sub.scale else 0
+    return sub.capacity_used(best.step) if predicts_reduction(sub, best) else 0
