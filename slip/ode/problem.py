@@ -1,5 +1,6 @@
 """An ODE, its costs and its cells, as a problem for the methods."""
 
+import csv
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -118,9 +119,11 @@ class ControlProblem:
         """Store the curves of the picture in `folder` as states.csv, which ParaView opens."""
         times, curves, _ = ControlProblem.pictures(self, control)["state"]
         Path(folder).mkdir(parents=True, exist_ok=True)
-        table, header = np.column_stack([times, *curves.values()]), ",".join(["t", *curves])
-        path = Path(folder, "states.csv")
-        np.savetxt(path, table, "%.12g", ",", header=header, comments="", encoding="utf-8")
+        # The mark keeps a spreadsheet from taking a name for a formula.
+        names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in curves]
+        with Path(folder, "states.csv").open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerow(["t", *names])
+            np.savetxt(file, np.column_stack([times, *curves.values()]), "%.12g", ",")
 
     def _reduced_for(self, control: ArrayLike) -> ReducedObjective:
         return self._reduced(arrays.numbers(control, "control").shape[1:2])

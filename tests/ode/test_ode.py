@@ -1,3 +1,4 @@
+import csv
 import math
 import multiprocessing
 
@@ -207,6 +208,18 @@ def test_a_run_and_what_it_shows(tmp_path):
     problem.write_fields(result.control, tmp_path)
     table = np.loadtxt(tmp_path / "states.csv", delimiter=",", skiprows=1)
     assert table[:, 1] == pytest.approx(curves["y[0]"])
+
+
+def test_the_names_of_states_stay_text_in_their_file(tmp_path):
+    names = ["c[0,1]", '=1+"a"', "two\nlines"]
+    problem = ode.ControlProblem(
+        lambda y, u, t: u - y, lambda y, u, t: y[0] ** 2, [1, 2, 3], 1, 2, steps=2, names=names
+    )
+    problem.write_fields(np.zeros(2), tmp_path)
+    with (tmp_path / "states.csv").open(newline="") as file:
+        header, first, *_ = csv.reader(file)
+    assert header == ["t", "c[0,1]", "'" + names[1], "two\nlines"]
+    assert first == ["0", "1", "2", "3"]
 
 
 def test_a_wrapper_that_passes_attributes_on_keeps_its_own_f():
