@@ -37,7 +37,7 @@ def run(
         from slip.parallel.ranks import Ranks
         from slip.runs.certifiable import is_worth_certifying
         from slip.runs.execution import execute
-        from slip.runs.folder import choose_folder
+        from slip.runs.folder import CERTIFICATE, choose_folder
 
     comm = join_world()
     display = Display(silent=comm is not None and comm.rank > 0)
@@ -55,7 +55,9 @@ def run(
             callback=show,
             waiting=waiting,
         )
-    may_certify = comm is None and is_worth_certifying(result)  # asking may be collective
+    # Under MPI, asking may be collective.
+    is_new = comm is None and not (display.folder / CERTIFICATE).exists()
+    may_certify = is_new and is_worth_certifying(result)
     display.summarise(result, waiting.elapsed, may_certify=may_certify)
 
 

@@ -25,9 +25,12 @@ type RunStatus = Literal[
     "interrupted",
     "failed",
     "running",
+    "global",
+    "gap_open",
 ]
 type Outcome = Literal["accepted", "rejected", "failed", "no_step"]
 
+_LOCAL_ENDS = ("stationary", "no_step_found", "radius_exhausted", "small_gain")
 _REASONS: dict[RunStatus, str] = {
     "stationary": "No step predicts a reduction.",
     "no_step_found": "The solver found no step that predicts a reduction.",
@@ -39,6 +42,8 @@ _REASONS: dict[RunStatus, str] = {
     "interrupted": "The run was interrupted.",
     "failed": "The run ended with an error.",
     "running": "The run has not ended.",
+    "global": "The control is proved to be globally optimal, within the gap.",
+    "gap_open": "The search for a proof has left a gap.",
 }
 
 
@@ -201,7 +206,7 @@ class Result:
     @property
     def converged(self) -> bool:
         """Whether the method ended by itself."""
-        return self.status in ("stationary", "no_step_found", "radius_exhausted", "small_gain")
+        return self.status in (*_LOCAL_ENDS, "global", "gap_open")
 
     @property
     def patch_seconds(self) -> list[float]:
@@ -225,6 +230,6 @@ class Result:
             return f"{reason} The control is proved to solve its subproblem at radius {radius}."
         if self.status == "stationary":
             return f"{reason} That is proved for each patch, but not for the whole grid."
-        if self.converged:
+        if self.status in _LOCAL_ENDS:
             return f"{reason} The control is not proved to solve its subproblem."
         return reason

@@ -2,7 +2,6 @@
 
 from slip import limits
 from slip.bounds.semidefinite import ENTRY_BYTES, MOST_SIGNS
-from slip.errors import SlipError
 from slip.methods.objective import Objective
 from slip.methods.result import Result
 from slip.methods.smooth_part import SmoothPart
@@ -29,6 +28,6 @@ def is_worth_certifying(result: Result) -> bool:
     smooth = SmoothPart.as_written(result.problem, result.encoding)
     try:
         Quadratic(Levels(Objective(result.problem, smooth, Graph(cells), 0, Rules(), Ranks())))
-    except SlipError:
+    except Exception:  # F may fail at these controls, which is no fault of the finished run
         return False
     return True

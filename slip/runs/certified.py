@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Self
 
 from slip.bounds.semidefinite.certificate import Certificate
-from slip.methods.result import Result
+from slip.methods.result import Result, RunStatus
 
-type Ending = Literal["global", "gap_open", "time_limit", "stopped", "interrupted", "running"]
-
-_MESSAGES: dict[Ending, str] = {
+_MESSAGES: dict[RunStatus, str] = {
     "global": "The control is proved to be globally optimal, within a gap of {gap}.",
     "gap_open": "The gap stays at {gap}, because {cause}.",
     "time_limit": "The time limit was reached at a gap of {gap}.",
     "stopped": "The callback stopped the search at a gap of {gap}.",
     "interrupted": "The search was interrupted at a gap of {gap}.",
+    "failed": "The search ended with an error at a gap of {gap}.",
     "running": "The gap is {gap} so far.",
 }
 
@@ -23,13 +22,8 @@ _MESSAGES: dict[Ending, str] = {
 class Certified(Result):
     """The best control, with the records of the run that found it, and what is proved about it."""
 
-    status: Ending  # type: ignore[assignment]
     certificate: Certificate | None = field(default=None, repr=False)
     _cause: str = field(default="", repr=False)
-
-    @property
-    def converged(self) -> bool:
-        return self.status in ("global", "gap_open")
 
     @property
     def message(self) -> str:
@@ -37,13 +31,12 @@ class Certified(Result):
             return "There is no lower bound yet: the search has not got beyond the Hessian."
         return _MESSAGES[self.status].format(gap=percent(self.gap), cause=self._cause)
 
-    def about(self, objective: float, gap: float, other_bound: float | None = None) -> Self:
-        """What the better of two bounds says of this J. Within the `gap`, that is `global`."""
-        bounds = [bound for bound in (self.lower_bound, other_bound) if bound is not None]
-        if not bounds:
+    def about(self, objective: float, gap: float) -> Self:
+        """What the bound says of this J. Within the share `gap` of |J|, that is `global`."""
+        if self.lower_bound is None:
             return replace(self, objective=objective)
-        judged = replace(self, objective=objective, lower_bound=min(max(bounds), objective))
-        if judged.gap is not None and judged.gap <= gap:
+        judged = replace(self, objective=objective, lower_bound=min(self.lower_bound, objective))
+        if objective - self.lower_bound <= gap * abs(objective):
             return replace(judged, status="global")
         if judged.status == "global":
             return replace(judged, status="gap_open", _cause="there is a better control")

@@ -16,21 +16,26 @@ from slip.arrays import Integers
 from slip.bounds.semidefinite.certificate import Certificate
 from slip.bounds.semidefinite.levels import Levels
 from slip.bounds.semidefinite.program import Program
-from slip.bounds.semidefinite.quadratic import Quadratic
+from slip.bounds.semidefinite.quadratic import NotQuadraticError, Quadratic
 from slip.bounds.semidefinite.search import Search
 from slip.bounds.semidefinite.trend import Goal
 from slip.clock import Clock
 from slip.errors import InputError
+from slip.methods.objective import Point
 from slip.methods.options import Options, conflicts, explaining
 from slip.methods.refinement import Stages, descend
-from slip.methods.result import Checkpoint, Result
+from slip.methods.result import Checkpoint, Result, RunStatus
 from slip.methods.run import Hooks, Run, Stop
 from slip.methods.stationarity import prove
 from slip.model.problem import is_convex
 from slip.parallel.ranks import Ranks
-from slip.runs.certified import Certified, Ending
+from slip.runs.certified import Certified
 from slip.runs.minimise import Source, minimise
+from slip.starts.given import given_start
 
+log = logging.getLogger("slip")
+
+_NOT_CONVEX = "The problem is not convex, though it says so: %s."
 #: Rounded controls that are no better than the best are polished for this share of the time.
 _POLISHING_SHARE = 0.1
 
@@ -60,7 +65,7 @@ def certify(
         certifier, start = Certifier(problem, checked, gap, ranks), options.get("start")
         run = start if isinstance(start, Result) else None
         if run and run.grid.shape == certifier.shape and not certifier.agrees_with(run.checkpoint):
-            logging.getLogger("slip").warning(
+            log.warning(
                 "The start had another J than it has here. To certify the problem of its run, "
                 "give certify the same alpha and keywords."
             )
@@ -101,6 +106,10 @@ class Certifier:
         scale = max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
         return abs(point.objective - end.objective) <= 1e-9 * scale
 
+    def starts_at(self, checkpoint: Checkpoint) -> bool:
+        start = given_start(self._objective, self._run.options.start, refined=False)
+        return np.array_equal(start, checkpoint.control)
+
     def close_gap(
         self,
         earlier: Certificate | None,
@@ -128,19 +137,23 @@ class Certifier:
                     announce()
         except Stop as stop:
             return self.result("stopped" if stop.status == "stopped" else "time_limit")
+        except NotQuadraticError:
+            self._search = None  # what it has proved is not true of J
+            raise
         return self.result("gap_open")
 
-    def result(self, ending: Ending) -> Certified:
+    def result(self, ending: RunStatus) -> Certified:
         """If the search is over and the gap is closed, the ending is `global` instead."""
         best, search = self._best, self._search
         own = {field.name: getattr(best, field.name) for field in fields(Result)}
-        own |= {"status": ending, "lower_bound": self._convex_bound}
-        own["seconds"] = best.seconds | {"total": self._run.clock.elapsed}
-        certificate = None
+        certificate, bounds = None, [] if self._convex_bound is None else [self._convex_bound]
         if search:
             certificate = Certificate(search.program, search.leaves, self._best_signs)
+            bounds.append(certificate.bound)
+        own |= {"status": ending, "lower_bound": max(bounds, default=None)}
+        own["seconds"] = best.seconds | {"total": self._run.clock.elapsed}
         result = Certified(**own, certificate=certificate, _cause=self._cause())
-        result = result.about(best.objective, self._gap, certificate.bound if certificate else None)
+        result = result.about(best.objective, self._gap)
         return replace(result, status=ending) if ending == "running" else result
 
     @property
@@ -155,6 +168,9 @@ class Certifier:
     def _descend_from_start(self) -> None:
         run, objective = self._run, self._objective
         convex = is_convex(objective.problem)
+        if convex and self._quadratic.curves_down:
+            convex = False
+            log.warning(_NOT_CONVEX, "F curves down between two controls")
         options = replace(run.options, lower_bound=convex, time_limit=run.clock.time_limit)
         first = minimise(self._source, options, run.ranks, Hooks())
         self._convex_bound = first.lower_bound
@@ -206,10 +222,17 @@ class Certifier:
     def _polish(self, control: Integers) -> Integers:
         run = self._run.branch(self._run.ranks)
         status = descend(run, [self._stage], control)
+        self._test_convex_bound(run.point)
         if not self.best or run.point.objective < self.best.objective - 1e-13 * abs(self.best.f):
             self.best = run.result(status)  # in case the proof is interrupted
             self.best = run.result(prove(run, status))
         return run.point.control
+
+    def _test_convex_bound(self, point: Point) -> None:
+        bound = self._convex_bound
+        if bound is not None and point.objective < bound - 1e-9 * (abs(bound) + abs(point.value.f)):
+            self._convex_bound = None
+            log.warning(_NOT_CONVEX, "a control lies below its convex bound")
 
     def _cause(self) -> str:
         """Why a search that has nothing left to do may leave a gap."""

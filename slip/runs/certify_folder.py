@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slip.bounds.semidefinite.certificate import Certificate
+from slip.bounds.semidefinite.quadratic import NotQuadraticError
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
 from slip.io.array_file import read_arrays
@@ -25,7 +26,14 @@ from slip.runs.certified import Certified
 from slip.runs.certify import Certifier
 from slip.runs.checkpoint import Identity, read_checkpoint
 from slip.runs.execution import finish
-from slip.runs.folder import CERTIFICATE, CHECKPOINT, RunFolder, read_summary, write_summary
+from slip.runs.folder import (
+    CERTIFICATE,
+    CHECKPOINT,
+    RunFolder,
+    read_summary,
+    with_stored_bound,
+    write_summary,
+)
 
 #: The least seconds between saves, and their most as a share of the time.
 _SAVE_INTERVAL, _SAVE_SHARE = 5.0, 0.03
@@ -57,6 +65,12 @@ def certify_folder(
         certifier = Certifier(config.problem(), options, gap, ranks)
         if not certifier.agrees_with(checkpoint):
             raise InputError(f"Cannot certify {path}: the problem gives its control another J now.")
+        objective = read_summary(path).get("objective")
+        if objective != checkpoint.history[-1].objective or not certifier.starts_at(checkpoint):
+            raise InputError(
+                f"Cannot certify {path}: its summary.json or control.npy is not that of its "
+                f"{CHECKPOINT}. 'slip run --resume' writes them anew."
+            )
         folder = _Folder(path, config, checkpoint, gap)
 
         def record(result: Certified) -> None:
@@ -66,10 +80,14 @@ def certify_folder(
         try:
             result = certifier.close_gap(earlier, record, on_hessian)
             own = folder.save(result)
-        except (KeyboardInterrupt, BrokenPipeError):
+        except BaseException as error:
+            asked_to_end = isinstance(error, KeyboardInterrupt | BrokenPipeError)
             if certifier.best:
-                with suppress(SlipError):  # the interruption is the one to report
-                    folder.save(result := certifier.result("interrupted"))
+                with suppress(SlipError):  # the first error is the one to report
+                    if isinstance(error, NotQuadraticError):
+                        folder.withdraw()
+                    result = certifier.result("interrupted" if asked_to_end else "failed")
+                    folder.save(result)
                     folder.store_better(result, certifier.best, None)
             raise
         assert certifier.best
@@ -125,15 +143,23 @@ class _Folder:
         """It returns what is proved of the run's own control."""
         if result.certificate:
             _write_certificate(result.certificate, self._path)
-        # Until the search has begun, an earlier bound is the better.
-        earlier = None if result.certificate else self._summary.get("lower_bound")
-        own = result.about(self._end.objective, self._gap, earlier)
-        _note(own, self._path)
+        own = result.about(self._end.objective, self._gap)
+        if not result.certificate:
+            # Until the search has begun, an earlier bound is kept. Unchecked, it sets no status.
+            own = replace(own, lower_bound=with_stored_bound(result, self._summary).lower_bound)
+        _note(own, self._path, is_beaten=self._is_beaten_by(result))
         return own
+
+    def withdraw(self) -> None:
+        """Give up the certificate, and the bound that came from it."""
+        if (certificate := self._path / CERTIFICATE).exists():
+            self._summary = {}
+            with reporting_write_errors(self._path):
+                certificate.unlink()
 
     def store_better(self, result: Certified, run: Result, ranks: Ranks | None) -> Path | None:
         """Without `ranks`, there is no time for pictures."""
-        if run.objective >= self._end.objective - 1e-9 * abs(self._end.f):
+        if not self._is_beaten_by(run):
             return None
         for number in count(1):
             path = self._path / ("better" if number == 1 else f"better-{number}")
@@ -147,12 +173,15 @@ class _Folder:
                 folder.record(run)
                 if ranks:
                     finish(run, path, folder, ranks)
-            earlier = read_summary(path)["lower_bound"] if (path / CERTIFICATE).exists() else None
-            judged = result.about(run.objective, self._gap, earlier)
-            if result.certificate and judged.lower_bound != earlier:
+            earlier = read_summary(path) if (path / CERTIFICATE).exists() else {}
+            judged = with_stored_bound(result, earlier)
+            if result.certificate and judged is result:
                 _write_certificate(result.certificate, path)
-            _note(judged, path)
+            _note(judged, path, is_beaten=False)
         return path
+
+    def _is_beaten_by(self, result: Result) -> bool:
+        return result.objective < self._end.objective - 1e-9 * abs(self._end.f)
 
     def _config_of(self, better: Path) -> dict[str, object]:
         return self._config.resolved() | {"start": (better / "start.npy").absolute()}
@@ -170,9 +199,17 @@ class _Folder:
         )
 
 
-def _note(result: Certified, path: Path) -> None:
-    """Put the bound into the summary of a run that has the result's J."""
-    summary = read_summary(path) | {"lower_bound": result.lower_bound, "gap": result.gap}
+def _note(result: Certified, path: Path, *, is_beaten: bool) -> None:
+    """Put the bound into the summary of a run that has the result's J.
+
+    An earlier `global` within a wider gap stays, unless the control is beaten or the bound fell.
+    """
+    before = read_summary(path)
+    summary = before | {"lower_bound": result.lower_bound, "gap": result.gap}
+    has_fallen = result.lower_bound is None or with_stored_bound(result, before) is not result
     if result.status == "global":
-        summary |= {"status": result.status, "converged": True, "message": result.message}
+        summary |= {"status": "global", "converged": True, "message": result.message}
+    elif before.get("status") == "global" and (is_beaten or has_fallen):
+        cause = "There is a better control." if is_beaten else "The earlier bound is given up."
+        summary |= {"status": "gap_open", "message": cause}
     write_summary(path, summary)

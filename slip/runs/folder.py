@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import math
 import platform
 import re
 import shutil
@@ -83,6 +84,15 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
         file.write(f"{json.dumps(summary, indent=2)}\n".encode())
 
 
+def with_stored_bound[R: Result](result: R, summary: Mapping[str, Any]) -> R:
+    """With the summary's lower bound, if that is the better, and the result does not refute it."""
+    stored = summary.get("lower_bound")
+    own = -math.inf if result.lower_bound is None else result.lower_bound
+    if isinstance(stored, float) and own < stored <= result.objective:
+        return dataclasses.replace(result, lower_bound=stored)
+    return result
+
+
 def finished_summary(folder: Path, config: Mapping[str, Any]) -> dict[str, Any] | None:
     """The summary, if the folder holds this very run, with nothing left to do."""
     summary = read_summary(folder)
@@ -116,10 +126,13 @@ class RunFolder:
         self._pictures: list[str] = []
         self._next_save, self._format = 0.0, 1
         self._rasters: dict[int, Integers] = {}
+        self._certified: dict[str, Any] = {}
         has_checkpoint = (path / CHECKPOINT).exists()
         if resume and has_checkpoint:
             self.checkpoint, identity = read_checkpoint(path / CHECKPOINT)
             identity.require_same(self._identity, path)
+            if (path / CERTIFICATE).exists():
+                self._certified = read_summary(path)
             with suppress(InputError, KeyError, ValueError):
                 self._rasters = cells_file.StoredCells.read(path).rasters
         elif not visible_entries(path):
@@ -241,15 +254,24 @@ class RunFolder:
         with writing(self.path / "config.yaml") as file:
             yaml.dump(to_jsonable_python(self._config | defaults, fallback=str), file)
 
+    def _kept_status(self, result: Result) -> dict[str, Any]:
+        """A control that `certify` has proved optimal is still so after a resume."""
+        before = self._certified
+        is_same = result.converged and result.objective == before.get("objective")
+        if is_same and before.get("status") == "global":
+            return {"status": "global", "message": before.get("message")}
+        return {}
+
     def _write_summary(self, result: Result) -> None:
         copied = (
             *("objective", "f", "tv", "lower_bound", "gap", "relaxed_f", "status", "converged"),
             *("message", "proved_radius", "iterations", "subproblems"),
         )
-        weights = result.grid.weights
+        result, weights = with_stored_bound(result, self._certified), result.grid.weights
         summary = {
             "format": self._format,
             **{name: getattr(result, name) for name in copied},
+            **self._kept_status(result),
             "seconds": {**result.seconds, "waited": self._waiting.elapsed},
             "shape": result.grid.shape,
             "domain": result.grid.domain.tolist(),

@@ -4,7 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from slip.bounds.semidefinite.quadratic import NotQuadraticError
 from slip.bounds.semidefinite.search import Search
+from slip.errors import EvaluationError
 from tests.bounds.quadratics import check, optimum
 from tests.toys import Blur
 
@@ -46,8 +48,9 @@ def test_the_optimum_becomes_global(cli, run):
 
     cli("certify", "out", "--time-limit", 0)
     assert summary()["lower_bound"] == after["lower_bound"]
-    run("start=multistart", flags=["--resume"])
+    assert "certify" not in run("start=multistart", flags=["--resume"]).output
     assert Path("out/certificate.npz").exists()
+    assert all(summary()[key] == after[key] for key in ("status", "message", "lower_bound", "gap"))
     run("alpha=1", flags=["--overwrite"])
     assert not Path("out/certificate.npz").exists()
 
@@ -64,9 +67,9 @@ def test_a_better_control_gets_a_run_folder_of_its_own_once(cli, run):
     assert better["status"] == "global" and better["objective"] == pytest.approx(least)
     assert np.load("out/control.npy").all() and Path("out/better").read_text() == "mine"
 
-    for folder, gap in (("out/better-2", 1e-5), ("out", 1e-2)):
+    for folder, gap in (("out/better-2", better["gap"] / 2), ("out", 1e-2)):
         assert cli("certify", folder, "--gap", gap).exit_code == 0
-    assert summary("out/better-2")["gap"] <= 1e-5
+    assert summary("out/better-2")["gap"] <= better["gap"] / 2
     assert [path.name for path in Path("out").rglob("better-*")] == ["better-2"]
     assert cli("run", "out/better-2/config.yaml", "--out", "again").exit_code == 0
     assert summary("again")["objective"] == better["objective"]
@@ -89,6 +92,37 @@ def test_after_ctrl_c_it_goes_on_from_the_bound_so_far(cli, run, monkeypatch):
     output = cli("certify", "out", "--gap", "1e-2").output
     assert "Hessian" not in output and f"bound {bound:.7e}" in output
     assert summary("out/better")["pictures"] and not Path("out/better-2").exists()
+
+
+def test_global_within_a_wide_gap_ends_once_the_control_is_beaten(cli, run):
+    run("max_iterations=0", "start=1")
+    Path("out/summary.json").write_text(json.dumps(summary() | {"status": "global"}))
+    cli("certify", "out", "--gap", "0.1")
+    assert (summary()["status"], summary("out/better")["status"]) == ("gap_open", "global")
+
+
+def test_a_bound_in_the_summary_alone_proves_nothing(cli, run):
+    run()
+    before = summary()
+    for claimed in (before["objective"], "text"):
+        Path("out/summary.json").write_text(json.dumps(before | {"lower_bound": claimed}))
+        assert cli("certify", "out", "--time-limit", 0).exit_code == 0
+        assert summary()["status"] == before["status"]
+
+
+@pytest.mark.parametrize("error", [NotQuadraticError, EvaluationError])
+def test_an_error_keeps_the_bound_unless_it_refutes_it(cli, run, monkeypatch, error):
+    run("max_iterations=0", "start=1")
+    monkeypatch.setattr("slip.runs.certify_folder._SAVE_INTERVAL", 0)
+
+    def fail(search, goal):
+        raise error("It failed.")
+
+    monkeypatch.setattr(Search, "step", fail)
+    assert "It failed." in cli("certify", "out").output
+    for folder in ("out", "out/better"):
+        assert Path(folder, "certificate.npz").exists() == (error is EvaluationError)
+        assert (summary(folder)["lower_bound"] is None) == (error is NotQuadraticError)
 
 
 DAMAGE = {
@@ -119,6 +153,8 @@ def test_what_is_not_the_runs_problem_is_refused(cli, run):
     assert "not reached its finest grid" in cli("certify", "out").output
     run(flags=["--overwrite"])
     assert "time_limit is nan" in cli("certify", "out", "--time-limit", "nan").output
+    np.save("out/control.npy", 1 - np.load("out/control.npy"))
+    assert "is not that of its checkpoint.npz" in cli("certify", "out").output
     with Path("out/config.yaml").open("a") as file:
         file.write("volume: 0.5\n")
     before = contents()
@@ -132,6 +168,11 @@ def test_a_wide_gap_mentions_the_command_where_it_applies(cli, run):
         return run("lower_bound=true", flags=["--overwrite"]).output
 
     assert "slip certify out" in ending("    convex = True\n")
+    fails_when_full = (
+        "    def objective(self, u):\n"
+        "        return 1 / 0 if u.dtype != float and u.all() else super().objective(u)\n"
+    )
+    assert "certify" not in ending("    convex = True\n" + fails_when_full)
     quartic = (
         "    convex = True\n"
         "    def objective(self, u): return super().objective(u) + u.mean() ** 4 / 99\n"

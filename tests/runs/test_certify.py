@@ -1,6 +1,7 @@
 """`slip.certify` against enumeration, and its certificate against the manual's checker."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import ufl
 
 import slip
 from slip import certify, fem, limits
-from slip.bounds.semidefinite import lagrangian, node, search
+from slip.bounds.semidefinite import lagrangian, node, quadratic, search
 from slip.bounds.semidefinite.certificate import Certificate
 from slip.problems.ad2d import AdvectionDiffusion
 from tests.bounds.quadratics import Quadratic, check, optimum, random_case
@@ -98,6 +99,23 @@ def test_the_checker_rejects_a_tampered_certificate(branched, name):
         check(stored | {key: TAMPERINGS[name](stored[key])})
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_checker_rejects_multipliers_that_would_broadcast_wrap_or_overflow(branched):
+    plain = certify(frustrated(3, seed=0), 1, gap=0.5).certificate.to_arrays()
+    forged = [
+        plain | {"order_0": np.ones(1)},
+        plain | {"diagonal_0": np.full(4, 100, np.uint8)},
+        plain | {"error": -1.0},
+    ]
+    certificate = branched[-1].certificate
+    stored = certificate.to_arrays()
+    last = max(k for k, leaf in enumerate(certificate.leaves) if leaf.proof)
+    forged.append(stored | {f"flows_{last}": np.full(stored[f"flows_{last}"].shape, 1e308)})
+    for arrays in forged:
+        with pytest.raises(ValueError, match=r"does not prove|positive definite"):
+            check(arrays)
+
+
 def test_a_certificate_without_one_of_its_branches_is_rejected(branched):
     certificate = branched[-1].certificate
     stored = Certificate(certificate.program, certificate.leaves[1:], certificate.signs).to_arrays()
@@ -148,6 +166,24 @@ def test_one_cell_or_one_value(n, values):
     result = certify(problem, **options)
     assert result.status == "global"
     assert_valid(result, optimum(problem, options))
+
+
+def test_the_gap_for_global_is_a_share_of_j_also_below_zero():
+    result = replace(certify(frustrated(2, seed=0), 1, gap=0.5), status="stopped", lower_bound=-1.9)
+    assert result.about(-1.0, gap=0.5).status == "stopped"
+    assert result.about(-1.0, gap=0.9).status == "global"
+
+
+@pytest.mark.parametrize(("lift", "cause"), [(-9, "curves down"), (0, "lies below")])
+def test_a_false_claim_of_convexity_gives_no_bound(caplog, monkeypatch, lift, cause):
+    problem = frustrated((3, 2), seed=2)
+    problem.convex, problem.hessian = True, problem.hessian + lift * np.eye(6)
+    problem.slopes -= lift / 2
+    if not lift:  # as if the first tests had missed it
+        monkeypatch.setattr(quadratic.Quadratic, "_compare_pairs", lambda *_: None)
+    result = certify(problem, 0.3)
+    assert cause in caplog.text
+    assert result.lower_bound == result.certificate.bound < optimum(problem, {"alpha": 0.3})
 
 
 def test_a_gap_below_round_off_stays_open():
@@ -241,6 +277,9 @@ def test_what_cannot_be_certified_is_refused_before_any_work(monkeypatch):
     with pytest.raises(slip.UnsupportedError, match=r"needs a quadratic F\. For Cubic, F changes"):
         certify(problem := Cubic(100), 1e-2)
     assert len(problem.evaluated) < 10
+    problem.objective = lambda control: math.nan if control.all() else 0
+    with pytest.raises(slip.UnsupportedError, match="no value at some controls"):
+        certify(problem, 1e-2)
     with pytest.raises(slip.UnsupportedError, match="16,900 signs, but the limit"):
         certify(problem := Blur((130, 130)), 1e-2)
     assert not problem.evaluated

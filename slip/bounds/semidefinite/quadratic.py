@@ -12,7 +12,7 @@ from slip.arrays import Floats, Integers
 from slip.bounds.semidefinite import ENTRY_BYTES, MOST_SIGNS
 from slip.bounds.semidefinite.levels import Levels
 from slip.bounds.semidefinite.program import Program
-from slip.errors import UnsupportedError
+from slip.errors import EvaluationError, UnsupportedError
 from slip.model.problem import our_method
 
 _FIRST_TESTS, _PROBES = 6, 40
@@ -22,6 +22,11 @@ _MISFIT, _ROUND_OFF = 1e-7, 1e-12
 _SAFETY = 10
 #: For each edge and pair of values.
 _PRICE_BYTES = 48
+_OTHER_CAUSES = "If F is quadratic, its gradient is wrong or its solver too inexact"
+
+
+class NotQuadraticError(UnsupportedError):
+    """No bound from a program holds for this F, not even an earlier one."""
 
 
 class Quadratic:
@@ -32,13 +37,18 @@ class Quadratic:
         self._problem, self._smooth = objective.problem, objective.as_written.smooth
         self._refuse_too_large()
         controls = list(self._probes(_FIRST_TESTS))
-        self._f(controls[0])  # some problems learn only now whether they are quadratic
+        try:  # some problems learn only now whether they are quadratic
+            values = [self._f(control) for control in controls]
+        except EvaluationError as error:
+            self._refuse(f"F has no value at some controls: {str(error).removesuffix('.')}")
         if getattr(objective.smooth.function, "quadratic", None) is True:
             self._smooth = objective.smooth  # convexified, and so the same F at every control
         elif getattr(self._problem, "quadratic", None) is False:
             self._refuse("the equations do not show that. If it is so, set quadratic = True")
         slopes = [self._slopes(control) for control in controls]
-        self._test_trapezoidal_rule(controls, slopes)
+        #: Whether these controls show that F as written is not convex.
+        self.curves_down = False
+        self._compare_pairs(controls, values, slopes)
         self._jumps = levels.jumps(steepest=np.abs(slopes).max(initial=0))
 
     def program(self, watch: Callable[[float], None]) -> Program:
@@ -76,7 +86,10 @@ class Quadratic:
 
     def is_described_by(self, program: Program) -> bool:
         """Whether a program from an earlier call is still that of this problem."""
-        return self.has_rows_of(program) and _SAFETY * self._misfit(program) <= program.error
+        if not self.has_rows_of(program):
+            return False
+        repriced = np.abs(program.weights - self._jumps.weights).sum()  # no probe need cut an edge
+        return bool(repriced + _SAFETY * self._misfit(program) <= program.error)
 
     def has_rows_of(self, program: Program) -> bool:
         return (
@@ -95,7 +108,7 @@ class Quadratic:
 
     def _refuse(self, reason: str) -> NoReturn:
         name = type(self._problem).__name__
-        raise UnsupportedError(f"certify needs a quadratic F. For {name}, {reason}.")
+        raise NotQuadraticError(f"certify needs a quadratic F. For {name}, {reason}.")
 
     def _refuse_too_large(self) -> None:
         levels = self._levels
@@ -104,18 +117,22 @@ class Quadratic:
         prices = len(levels.objective.graph.edges) * (levels.count + 1) ** 2
         limits.require_memory(ENTRY_BYTES * levels.size**2 + _PRICE_BYTES * prices, what)
 
-    def _test_trapezoidal_rule(self, controls: list[Integers], slopes: list[Floats]) -> None:
-        """It is exact for the gradient of a quadratic."""
-        values = [self._f(control) for control in controls]
+    def _compare_pairs(
+        self, controls: list[Integers], values: list[float], slopes: list[Floats]
+    ) -> None:
+        """The trapezoidal rule is exact for the gradient of a quadratic."""
         corners = [self._levels.signs(control)[1:] / 2 for control in controls]
         scale = max(np.abs(slope).sum() for slope in slopes)
         for a, b in combinations(range(len(controls)), 2):
-            change = (slopes[a] + slopes[b]) @ (corners[b] - corners[a]) / 2
+            step = corners[b] - corners[a]
+            if self._smooth.function is self._problem:
+                self.curves_down |= bool((slopes[b] - slopes[a]) @ step < -_MISFIT * scale)
+            change = (slopes[a] + slopes[b]) @ step / 2
             misfit = abs(values[b] - values[a] - change)
             if misfit > _MISFIT * scale + _ROUND_OFF * np.abs(values).max():
                 self._refuse(
                     f"F changes by {values[b] - values[a]:.8g} between two controls, where a "
-                    f"quadratic with its gradients changes by {change:.8g}"
+                    f"quadratic with its gradients changes by {change:.8g}. {_OTHER_CAUSES}"
                 )
 
     def _misfit(self, program: Program) -> float:
