@@ -55,8 +55,11 @@ def certify_folder(
     on_hessian: Callable[[float], object],
 ) -> Outcome:
     """After an error or Ctrl-C too, the folder has the bound so far."""
-    if not (read_summary(path) and (path / CHECKPOINT).is_file()):
+    if not read_summary(path):
         raise InputError(f"{path} is no run folder. Give one that 'slip run' has written.")
+    for name in (CHECKPOINT, "config.yaml", "control.npy"):
+        if not (path / name).is_file():
+            raise InputError(f"Cannot certify {path}: it has no {name}.")
     with locked(path), closing(Ranks()) as ranks:
         config, checkpoint = _run_in(path)
         earlier = _read_certificate(path / CERTIFICATE)

@@ -160,6 +160,8 @@ def test_what_is_not_the_runs_problem_is_refused(cli, run):
     before = contents()
     assert "volume was not set, and is now 0.5" in cli("certify", "out").output
     assert contents() == before and not Path("missing").exists()
+    Path("out/control.npy").unlink()
+    assert "Cannot certify out: it has no control.npy." in cli("certify", "out").output
 
 
 def test_a_wide_gap_mentions_the_command_where_it_applies(cli, run):
