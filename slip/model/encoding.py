@@ -69,6 +69,8 @@ class Encoding:
     def _outside(self, value: Any, name: str) -> int:
         """Beside plain integers any integer may stand, but beside others only one of them."""
         values = self.values
+        if np.ndim(value) >= values.table.ndim:
+            raise InputError(f"{name} has {value!r} where a single value belongs.")
         if values.are_integers and values.jump_costs is None and not isinstance(value, str):
             return int(arrays.integers(value, name))
         if np.ndim(value) < values.table.ndim - 1 and not isinstance(value, str):

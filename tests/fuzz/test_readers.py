@@ -146,14 +146,33 @@ def run_folders(rng, folder):
         ["run", config, "--out", run, "--resume", "--set", "max_iterations=3"],
         ["run", config, "--out", folder / "next", "--overwrite", "--set", f"start={run}"],
     ]
-    output = CliRunner().invoke(commands, list(map(str, pick(rng, uses)))).output
-    assert "Traceback" not in output, output
+    slip_command(*pick(rng, uses))
+
+
+def certificates(rng, folder):
+    """Whatever a stored certificate says, the bound stays below a control's J."""
+    sound, run = folder / "certified", folder / "run"
+    if not sound.exists():
+        slip.run_config(written(folder, {"n": [3, 4], "max_iterations": None}), out=sound)
+        assert slip_command("certify", sound, "--gap", 0).exit_code == 0
+    shutil.rmtree(run, ignore_errors=True)
+    shutil.copytree(sound, run)
+    spoil(rng, run / pick(rng, ["certificate.npz"] * 3 + ["summary.json"]))
+    if slip_command("certify", run, "--time-limit", 1).exit_code == 0:
+        best, found = (json.loads((path / "summary.json").read_text()) for path in (sound, run))
+        assert (found["lower_bound"] or -np.inf) <= best["objective"] + 1e-9
+
+
+def slip_command(*words):
+    done = CliRunner().invoke(commands, list(map(str, words)))
+    assert "Traceback" not in done.output, done.output
+    return done
 
 
 #: How many inputs each reader gets, for every 100 examples of the profile.
 READERS = {
     **{gmsh_files: 20, xdmf_files: 10, sensors: 100, tables: 100, pictures: 40},
-    **{subproblems: 20, config_keys: 20, run_folders: 3},
+    **{subproblems: 20, config_keys: 20, run_folders: 3, certificates: 3},
 }
 
 
@@ -167,3 +186,10 @@ def test_spoilt_input_is_read_or_refused(read, tmp_path, monkeypatch):
         except Exception as error:
             error.add_note(f"The seed is {seed}.")
             raise
+
+
+@pytest.mark.parametrize("values", [[0, 1], [0, 0.4, 1]])
+def test_a_vector_on_the_boundary_of_numbers_is_refused(tmp_path, values):
+    keys = {"n": [3, 4], "values": values, "boundary": [[0, 0]] * 4}
+    with pytest.raises(slip.InputError, match=r"boundary has \[0, 0\] where a single value"):
+        slip.run_config(written(tmp_path, keys))
