@@ -3,6 +3,7 @@ problem: imaging
 n: 96
 alpha: 2.0e-4
 start: zero
+# method: tiles  # we recommend this: it is many times faster, and ends lower
 noise: 0.025
 seed: 0
 # image: photo.jpg  # your own picture, relative to this file

@@ -50,7 +50,7 @@ def reproduce(
     minutes: float | None,
     jobs: int | None,
 ) -> None:
-    """Run an experiment of the dissertation.
+    """Run an experiment of the dissertation, or the gallery.
 
     It writes the tables and figures, with the published values beside ours. NAME is one of those
     in --list, or a YAML file like theirs.

@@ -13,7 +13,7 @@ from slip import limits
 from slip.config.reading import find_config, load_config, shipped_configs
 from slip.config.validation import signature_of, validate, validate_solver
 from slip.errors import InputError, did_you_mean
-from slip.experiments.catalogue import shipped_experiments
+from slip.experiments.catalogue import SUBJECTS, shipped_experiments
 from slip.io.document import Document, Key, match_name
 from slip.io.text import expand_home
 from slip.methods.options import Count, Seconds, Table
@@ -23,7 +23,7 @@ FORMAT = 1
 MIP_SOLVERS = ("highs", "scip", "gurobi")
 _SHORT_NAMES = {"squares": "SQR", "horizontal": "HOR", "vertical": "VER", "fractional": "FRAC"}
 
-type Tables = Literal["chains", "grids", "decomposition", "imaging", "branch_and_price"]
+type Tables = Literal["chains", "grids", "decomposition", "imaging", "branch_and_price", "gallery"]
 
 
 def _listed(value: Any) -> list[Any]:
@@ -39,8 +39,8 @@ Names = Annotated[list[str], BeforeValidator(_listed), "a name, or a list of nam
 @dataclass(frozen=True, kw_only=True)
 class _Keys:
     format: Annotated[Literal[1], f"{FORMAT}, the only format that this slip reads"] = 1
-    tables: Annotated[Tables, "one of chains, grids, decomposition, imaging and branch_and_price"]
-    config: Annotated[str, "the name or the path of a config"]
+    tables: Annotated[Tables, f"one of {', '.join(SUBJECTS)}"]
+    config: Annotated[str | None, "the name or the path of a config"] = None
     core_minutes: Annotated[float, Field(ge=0), "a number of at least 0"] = 0
     runs: Table
     solves: Table = field(default_factory=dict)
@@ -70,6 +70,7 @@ class Run:
     """One optimisation, with what tells it from the others in a table.
 
     `written` has the keys that the user gave, without the defaults, which a release may add to.
+    `n` is 0 unless it is one whole number.
     """
 
     config: Path
@@ -116,22 +117,28 @@ def load_experiment(name: str, overrides: Mapping[str, Any], *, quick: bool) -> 
     for key, grid in grids.items():
         if not 0 < prod(len(_listed(values)) for values in grid.values()) <= limits.RUNS:
             document.complain(key, f"{'.'.join(key)} must give 1 to {limits.RUNS:,} runs.")
+        if not isinstance(grid.get("config", valid.get("config")), str):
+            document.complain(key, f"config must name one config, in {'.'.join(key)} or for all.")
     solves = [
         each
         for key, entry in _entries(document, size, (*at, "solves")).items()
         for each in _solves(document, key, entry)
     ]
+    is_gallery = valid["tables"] == "gallery"
+    if solves and is_gallery:
+        document.complain((*at, "solves"), "A gallery shows only runs, so it takes no solves.")
     document.raise_mistakes(name)
 
-    named = valid["config"]
-    config = shipped_configs().get(named) or find_config(document.locate(("config",), named))
-    shared = Document.read(config).data
-    runs = [
-        _run(config, shared, dict(zip(grid, values, strict=True)))
-        for grid in grids.values()
-        for values in product(*map(_listed, grid.values()))
-    ]
-    _refuse_twins(runs)
+    runs = []
+    for key, grid in grids.items():
+        where = (*key, "config") if "config" in grid else ("config",)
+        named = grid.get("config") or valid["config"]
+        config = shipped_configs().get(named) or find_config(document.locate(where, named))
+        axes = {name: _listed(values) for name, values in grid.items() if name != "config"}
+        points = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+        runs += [_run(config, point) for point in points]
+    if not is_gallery:
+        _refuse_what_tables_cannot_show(runs)
     _refuse_missing_yardsticks(solves)
     return Experiment(path.stem, valid["tables"], runs, solves, quick)
 
@@ -179,19 +186,15 @@ def _solves(document: Document, key: Key, entry: Mapping[str, Any]) -> list[Solv
     return variants
 
 
-def _run(path: Path, shared: dict[str, Any], point: dict[str, Any]) -> Run:
+def _run(path: Path, point: dict[str, Any]) -> Run:
     overrides = {"threads": 1, **point}
     config = load_config(path, overrides)
     keys = config.keys
-    if not isinstance(keys.n, int):
-        raise InputError(f"An experiment needs one whole number as n, not {keys.n}.")
-    if keys.start == "multistart":
-        raise InputError("An experiment needs single starts, so not multistart.")
     return Run(
         path,
         overrides,
-        shared | point,
-        keys.n,
+        Document.read(path).data | point,
+        keys.n if isinstance(keys.n, int) else 0,
         f"{keys.alpha:.3g}",
         str(keys.start),
         _layout_name(config.options.layout),
@@ -210,9 +213,14 @@ def _layout_name(layout: Patches | None) -> str:
     return f"{_SHORT_NAMES.get(layout.kind, layout.kind)}{layout.count}"
 
 
-def _refuse_twins(runs: list[Run]) -> None:
+def _refuse_what_tables_cannot_show(runs: list[Run]) -> None:
     seen: dict[tuple[object, ...], Run] = {}
     for run in runs:
+        if not run.n:
+            given = run.written.get("n")
+            raise InputError(f"An experiment needs one whole number as n, not {given}.")
+        if run.start == "multistart":
+            raise InputError("An experiment needs single starts, so not multistart.")
         key = (run.n, run.alpha, run.start, run.patches, run.solver, run.switches)
         if (twin := seen.setdefault(key, run)) is not run:
             raise InputError(

@@ -56,6 +56,8 @@ class Finished:
     relaxed_f: float | None
     seconds: dict[str, float]
     instances: list[Instance]
+    cpu_seconds: float = 0.0
+    description: str = ""
 
 
 class Solved(NamedTuple):

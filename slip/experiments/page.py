@@ -53,44 +53,45 @@ class Origin:
 
 
 def write_findings(folder: Path, title: str, findings: Findings, origin: Origin) -> None:
-    method = _method(findings, origin)
+    source = f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."
+    how = [*method(origin, "Times are seconds of wall clock."), wrapped(source)]
     for table in findings.tables:
         table.write_csv(folder / f"{table.stem}.csv")
         heading = f"# Table {table.number}: {table.title}"
-        more = _wrapped("[The experiment's page](README.md) says what differs, and what was run.")
-        parts = [heading, _wrapped(table.notes), more, table.markdown(), *method]
-        _write(folder / f"{table.stem}.md", parts)
+        more = wrapped("[The experiment's page](README.md) says what differs, and what was run.")
+        parts = [heading, wrapped(table.notes), more, table.markdown(), *how]
+        write_page(folder / f"{table.stem}.md", parts)
     links = [
         f"- [Table {table.number}]({table.stem}.md) ([CSV]({table.stem}.csv)): {table.title}"
         for table in findings.tables
     ]
-    differences = [_wrapped(f"- {text}", indent="  ") for text in findings.differences]
-    parts = [f"# {title}", "\n".join(links), *method, "## What was run", *_coverage(origin)]
+    differences = [wrapped(f"- {text}", indent="  ") for text in findings.differences]
+    parts = [f"# {title}", "\n".join(links), *how, "## What was run", *coverage(origin)]
     parts += ["## What differs from the publication", "\n".join(differences)]
     for picture in findings.pictures:
         figures.save(picture.figure, folder / picture.file)
         parts += [f"## Figure {picture.number}: {picture.title}"]
-        parts += [f"![{picture.title}]({picture.file})", _wrapped(picture.notes)]
-    _write(folder / "README.md", parts)
+        parts += [f"![{picture.title}]({picture.file})", wrapped(picture.notes)]
+    write_page(folder / "README.md", parts)
 
 
-def _method(findings: Findings, origin: Origin) -> list[str]:
+def method(origin: Origin, times: str) -> list[str]:
     machines = " And: ".join(f"{escape(machine)}." for machine in origin.machines)
     quick = ["**This is the quick size, which only shows that the experiment works.**"]
     return [
         "## Command and hardware",
         textwrap.indent(origin.command, "    ", lambda line: True),
         *(quick if origin.experiment.quick else []),
-        _wrapped(f"Measured on: {machines or 'nothing yet.'} Times are seconds of wall clock."),
-        _wrapped(f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."),
+        wrapped(f"Measured on: {machines or 'nothing yet.'} {times}"),
     ]
 
 
-def _coverage(origin: Origin) -> list[str]:
+def coverage(origin: Origin) -> list[str]:
     outcome, found = origin.outcome, origin.outcome.measurements
     text = (
         f"{len(found.runs)} of {len(origin.experiment.runs)} runs, which took "
-        f"{outcome.seconds / 60:.1f} minutes of computing together with the solves below."
+        f"{outcome.seconds / 60:.1f} minutes of computing"
+        f"{' together with the solves below' if origin.experiment.solves else ''}."
     )
     if outcome.missing:
         text += (
@@ -98,7 +99,7 @@ def _coverage(origin: Origin) -> list[str]:
             "`--resume` goes on with them."
         )
     if not origin.experiment.solves:
-        return [_wrapped(text)]
+        return [wrapped(text)]
     lines = ["| Solver | Subproblems | Time limit | Solved |", "| --- | --- | ---: | ---: |"]
     for solves in origin.experiment.solves:
         name = escape(" ".join([solves.label or solves.solver, *solves.switches]))
@@ -109,7 +110,7 @@ def _coverage(origin: Origin) -> list[str]:
         f"Bounds that lie above a step found by another solver: {found.wrong_bounds()} "
         f"of {len(found.solved)}."
     )
-    return [_wrapped(text), "\n".join(lines), check]
+    return [wrapped(text), "\n".join(lines), check]
 
 
 def _selection(solves: Solves) -> str:
@@ -127,12 +128,12 @@ def _selection(solves: Solves) -> str:
     return "; ".join([chosen, *named])
 
 
-def _wrapped(text: str, indent: str = "") -> str:
+def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(
         text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
 
 
-def _write(path: Path, paragraphs: Sequence[str]) -> None:
+def write_page(path: Path, paragraphs: Sequence[str]) -> None:
     with writing(path) as file:
         file.write(("\n\n".join(paragraphs) + "\n").encode(errors="replace"))

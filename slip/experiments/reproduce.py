@@ -7,6 +7,7 @@ from pathlib import Path
 from slip.experiments.catalogue import SUBJECTS
 from slip.experiments.definition import Experiment
 from slip.experiments.folder import ExperimentFolder
+from slip.experiments.gallery import write_gallery
 from slip.experiments.page import Origin, write_findings
 from slip.experiments.schedule import Outcome, Progress, carry_out
 from slip.io.lock import locked
@@ -33,8 +34,11 @@ def reproduce(
     with locked(out):
         folder = ExperimentFolder(out, experiment.tables, resume=resume)
         outcome = carry_out(experiment, folder.work, workers, seconds, on_progress)
-        module = import_module(f"slip.experiments.findings.{experiment.tables}")
         origin = Origin(experiment, outcome, command, folder.machines)
-        title = SUBJECTS[experiment.tables].title
-        write_findings(out, title, module.findings(outcome.measurements), origin)
+        if experiment.tables == "gallery":
+            write_gallery(out, origin)
+        else:
+            module = import_module(f"slip.experiments.findings.{experiment.tables}")
+            title = SUBJECTS[experiment.tables].title
+            write_findings(out, title, module.findings(outcome.measurements), origin)
     return outcome

@@ -68,7 +68,9 @@ def carry_out(
         return any(selects(solves, run) for solves in experiment.solves)
 
     found = outcome.measurements
-    found.runs += stage("runs", [RunTask(run, is_needed(run), work) for run in experiment.runs])
+    portray = experiment.tables == "gallery"
+    tasks = [RunTask(run, is_needed(run), work, portray) for run in experiment.runs]
+    found.runs += stage("runs", tasks)
     for name, slowest in (("subproblems", False), ("slowest subproblems", True)):
         entries = [each for each in experiment.solves if bool(each.slowest_for) == slowest]
         found.solved += stage(name, solve_tasks(entries, found.runs, found.solved))

@@ -1,7 +1,9 @@
 """The two kinds of work in an experiment. Each task leaves one record, whole or not at all."""
 
 import hashlib
+import inspect
 import json
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -18,23 +20,29 @@ from slip.experiments.definition import Run, Solves
 from slip.experiments.measurements import Answer, Finished, Instance, Solved
 from slip.io.files import reporting_write_errors, writing
 from slip.io.instances import load_subproblem, save_subproblem
-from slip.methods.result import Trial
+from slip.methods.result import Result, Trial
 from slip.model.subproblem import Subproblem
+from slip.runs import plots
 from slip.runs.optimize import optimize
 from slip.solvers import get_solver
 from slip.solvers.timing import TimedSolver
 from slip.tracebacks import describe
 
 PICTURES = "pictures.npz"
+PORTRAITS = {"control": "control.png", "state": "state.png"}
 
 
 @dataclass(frozen=True, eq=False)
 class RunTask:
-    """Make a run. With `store`, keep its subproblems for other solvers."""
+    """Make a run. With `store`, keep its subproblems for other solvers.
+
+    With `portray`, draw its result for the gallery.
+    """
 
     run: Run
     store: bool
     work: Path
+    portray: bool = False
 
     @cached_property
     def record(self) -> Path:
@@ -50,11 +58,14 @@ class RunTask:
         config = load_config(self.run.config, self.run.overrides)
         problem, options = config.problem(), vars(config.options)
         with suppress(SlipError):  # imports and compilation are no part of the time
-            optimize(
-                problem, **options | {"n": 4, "patches": None, "refine": 0, "max_iterations": 1}
-            )
+            small = {"n": 4, "start": "zero", "patches": None, "refine": 0, "max_iterations": 1}
+            optimize(problem, **options | small)
         collector = _Collector(folder if self.store else None)
-        result = optimize(problem, **options, on_subproblem=collector.add)
+        started = time.process_time()
+        result = optimize(problem, **options, on_subproblem=None if self.portray else collector.add)
+        cpu_seconds = time.process_time() - started
+        if self.portray:
+            _portray(result, folder)
         if comparison := getattr(result.problem, "comparison", None):
             with writing(folder / PICTURES) as file:
                 np.savez_compressed(file, **comparison(result.control))
@@ -64,6 +75,8 @@ class RunTask:
             "relaxed_f": result.relaxed_f,
             "seconds": result.seconds | {"total": result.seconds["total"] - collector.seconds},
             "instances": collector.rows,
+            "cpu_seconds": cpu_seconds,
+            "description": inspect.getdoc(inspect.getmodule(config.source)) or "",
         }
 
     def read(self, stored: dict[str, Any]) -> list[Finished]:
@@ -165,6 +178,14 @@ class _Collector:
             }
         )
         self.seconds += clock.elapsed
+
+
+def _portray(result: Result, folder: Path) -> None:
+    plots.save(plots.control(result), folder / PORTRAITS["control"])
+    draw = getattr(result.problem, "pictures", None)
+    if pictures := draw and draw(result.control):
+        chart = plots.field(next(iter(pictures)), pictures, result.grid)
+        plots.save(chart, folder / PORTRAITS["state"])
 
 
 def _count_nodes(sub: Subproblem) -> int:

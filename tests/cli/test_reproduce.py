@@ -34,8 +34,8 @@ def records():
 
 def test_the_list_names_every_experiment_with_its_minutes(cli):
     lines = [line.split() for line in cli("reproduce", "--list").output.splitlines()]
-    minutes = {words[0]: float(words[1]) for words in lines[1 : 1 + len(OUTPUT)]}
-    assert minutes.keys() == OUTPUT.keys() == shipped_experiments().keys()
+    minutes = {words[0]: float(words[1]) for words in lines[1 : 2 + len(OUTPUT)]}
+    assert minutes.keys() == {*OUTPUT, "gallery"} == shipped_experiments().keys()
     assert min(minutes.values()) > 0
 
 
