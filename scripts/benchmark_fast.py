@@ -149,9 +149,13 @@ def main() -> None:
             groups = [*published(arguments.grids)] if arguments.grids else []
             groups += [] if arguments.no_new_runs else new_runs(arguments.keep or Path(scratch))
             print("|", " | ".join(COLUMNS), "|\n| ---" + " | ---:" * (len(COLUMNS) - 1), "|")
+            all_published: list[Comparison] = []
             for name, group in groups:
                 rows = list(compare(group, [arguments.release, sys.executable]))
+                all_published += rows if name.startswith("published") else []
                 print("|", " | ".join(map(str, summarise(name, rows))), "|", flush=True)
+            if all_published:
+                print("|", " | ".join(map(str, summarise("all published", all_published))), "|")
     except (slip.SlipError, OSError) as error:
         sys.exit(f"Error: {error}")
 

@@ -118,15 +118,24 @@ class Graph:
 
     def jumps(self, control: ArrayLike) -> float:
         """The total variation: the weighted sum of all jumps, those to fixed neighbours too."""
-        inner, outer = self._jump_heights(control)
+        values = self._per_cell(control)
+        inner = np.abs(values[self.edges[:, 0]] - values[self.edges[:, 1]])
+        outer = np.abs(values[self.fixed.cells] - self.fixed.values)
         return float((self.jump_weights * inner).sum() + (self.fixed.weights * outer).sum())
 
     def jump_change(self, control: ArrayLike, step: ArrayLike) -> float:
         """jumps(control + step) − jumps(control), without cancelling two large sums."""
-        inner, outer = self._jump_heights(np.ravel(control) + np.ravel(step))
-        old_inner, old_outer = self._jump_heights(control)
-        change = (self.jump_weights * (inner - old_inner)).sum()
-        return float(change + (self.fixed.weights * (outer - old_outer)).sum())
+        before, step = self._per_cell(control), self._per_cell(step)
+        tail, head = self.edges.T
+        (changed,) = (step[tail] != step[head]).nonzero()  # few, in a large graph
+        tail, head, after = tail[changed], head[changed], before + step
+        rise = np.abs(after[tail] - after[head]) - np.abs(before[tail] - before[head])
+        change = (self.jump_weights[changed] * rise).sum()
+        cells, values, weights = self.fixed
+        if len(cells):
+            rise = np.abs(after[cells] - values) - np.abs(before[cells] - values)
+            change += (weights * rise).sum()
+        return float(change)
 
     def restrict(self, keep: Mask, control: ArrayLike) -> "Graph":
         """The kept cells, in their order. Their other neighbours are fixed at `control`."""
@@ -166,8 +175,8 @@ class Graph:
     def typical_jump(self) -> float:
         """The median weight, so that a huge one, which forbids a jump, does not set tolerances."""
         weights = np.concatenate([self.jump_weights, self.fixed.weights])
-        if not weights.any():
-            return 0.0
+        if weights.min(initial=self.heaviest_jump) == self.heaviest_jump:
+            return self.heaviest_jump
         median = np.quantile(weights[weights > 0], 0.5, method="lower")
         return max(float(median), 1e-9 * self.heaviest_jump)
 
@@ -210,14 +219,11 @@ class Graph:
         piece = pieces(self.size, self.edges)
         return int(piece.max()) + 1, piece
 
-    def _jump_heights(self, control: ArrayLike) -> tuple[NDArray, NDArray]:
+    def _per_cell(self, control: ArrayLike) -> NDArray:
         values = np.ravel(control)
         if values.size != self.size:
             raise InputError(f"The control has {values.size} cells, but the graph {self.size}.")
-        if values.dtype.kind in "bu":
-            values = values.astype(np.int64)
-        inner = np.abs(values[self.edges[:, 0]] - values[self.edges[:, 1]])
-        return inner, np.abs(values[self.fixed.cells] - self.fixed.values)
+        return values.astype(np.int64) if values.dtype.kind in "bu" else values
 
     def _cell_indices(self, data: ArrayLike, name: str) -> Integers:
         return arrays.integers(data, name, at_least=0, at_most=self.size - 1)
