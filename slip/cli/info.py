@@ -15,7 +15,16 @@ from slip.cli.mpi import find_mpiexec
 from slip.errors import UnsupportedError
 from slip.fem.loading import c_compiler, load_dolfinx
 
-_LIBRARIES = ("numpy", "scipy", "matplotlib", "pillow", "highspy", "pyscipopt", "gurobipy")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "casadi",
+    "matplotlib",
+    "pillow",
+    "highspy",
+    "pyscipopt",
+    "gurobipy",
+)
 
 #: Returns what it has found, or raises an error that says what to do.
 type Probe = Callable[[], str]

@@ -94,8 +94,11 @@ def _expand(file: str) -> list[str]:
 
 
 def _is_record_of_a_run(path: Path) -> bool:
-    is_named_so = path.stem in ("checkpoint", "iterates", "patches")
-    return is_named_so and path.with_name("summary.json").exists()
+    if not path.with_name("summary.json").exists():
+        return False
+    from slip.runs.folder import RECORDS
+
+    return path.name in RECORDS
 
 
 def _path_for(name: str, pattern: str) -> Path:

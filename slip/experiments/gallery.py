@@ -69,7 +69,9 @@ def _section(folder: Path, number: int, runs: Sequence[Finished]) -> Iterator[st
 
 def _settings(run: Run) -> list[str]:
     texts = {
-        key: value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=str)
+        key: value
+        if isinstance(value, str)
+        else json.dumps(value, separators=(",", ":"), default=str)
         for key, value in run.overrides.items()
     }
     return [shlex.quote(f"{key}={text}") for key, text in texts.items() if key != "threads"]

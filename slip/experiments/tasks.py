@@ -171,7 +171,7 @@ class _Collector:
             {
                 "file": self._files[key],
                 "radius": trial.radius,
-                "tv_term": sub.alpha * sub.graph.jumps(sub.control),
+                "tv_term": sub.alpha * sub.jumps(sub.control),
                 "jump": sub.scale,
                 "nodes": _count_nodes(sub),
                 "answer": answer,

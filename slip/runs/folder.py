@@ -45,9 +45,21 @@ RUNS = Path("results/runs")
 _SAVE_INTERVAL, _SAVE_SHARE = 1.0, 0.03
 _SINCE_FORMAT_2 = set(YOUNGER) - {"min_dwell"}
 CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
+#: The .npz files in a run's folder that are no subproblems.
+RECORDS = (CHECKPOINT, CERTIFICATE, "iterates.npz", "patches.npz", cells_file.NAME)
 #: What not every run writes again. All else is replaced in one step.
 _OPTIONAL = ("fields", "patches.npz", "starts.csv", cells_file.NAME)
-_LIBRARIES = ("numpy", "scipy", "dolfinx", "petsc4py", "mpi4py", "highspy", "pyscipopt", "gurobipy")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "casadi",
+    "dolfinx",
+    "petsc4py",
+    "mpi4py",
+    "highspy",
+    "pyscipopt",
+    "gurobipy",
+)
 
 
 def choose_folder(out: Path | None, name: str, *, resume: bool) -> Path:

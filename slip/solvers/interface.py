@@ -79,9 +79,10 @@ _PRESENT: dict[Feature, Callable[[Subproblem], bool]] = {
 
 #: Those up to dwell times, which a solver without `supports` gets. All others have to be named.
 CLASSIC = frozenset(list(Feature)[:7])
-EVERYTHING = frozenset(Feature)
 #: The later ones that any graph can have.
 TABLES = frozenset({Feature.VALUE_COSTS, Feature.JUMP_COSTS, Feature.DISTANCES, Feature.VOLUME})
+#: Spelt out, so that no solver claims a feature that is added after it.
+EVERYTHING = CLASSIC | TABLES | {Feature.DWELL_RULES, Feature.MAX_SWITCHES}
 
 
 def name_of(solver: Solver) -> str:

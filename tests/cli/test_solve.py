@@ -31,6 +31,15 @@ def test_bounds_picture_step_and_export(cli, example, tmp_path):
     assert sorted(path.name for path in (tmp_path / "o").iterdir()) == ["a.lp", "a.npy", "a.png"]
 
 
+def test_no_record_of_a_run_is_taken_for_a_subproblem(cli, tmp_path, no_drawing):
+    config = write_config(tmp_path, "values: [0, 0.3, 1]", "store_subproblems: true")
+    stored = slip.run_config(config, out="stored")
+    (tmp_path / "stored/certificate.npz").touch()
+    assert (tmp_path / "stored/cells.npz").exists()
+    done = cli("solve", "stored")
+    assert (done.exit_code, done.stdout.count("\n")) == (0, stored.subproblems)
+
+
 def test_a_run_folder_stands_for_its_stored_subproblems(cli, tmp_path, no_drawing):
     config = write_config(tmp_path, "patches: SQR2")
     stored = slip.run_config(config, {"store_subproblems": True}, out="stored")
