@@ -1,4 +1,4 @@
-"""Time and node count of the methods in docs/extras.md, on small seeded subproblems.
+"""Time and node count of the methods in docs/methods/extras.md, on small seeded subproblems.
 
     python scripts/benchmark_extras.py [--n N] [--count K] [--time-limit SECONDS]
 

@@ -1,4 +1,4 @@
-"""Compare `method: tiles` with SLIP, and print rows for docs/benchmarks.md.
+"""Compare `method: tiles` with SLIP, and print rows for docs/reference/benchmarks.md.
 
     python scripts/benchmark_tiles.py [--release PYTHON] [--rows NAME ...]
 
@@ -122,17 +122,18 @@ def n1024(_: str) -> Iterator[Row]:
 
 
 def two_cores(_: str) -> Iterator[Row]:
-    runs = [tiles("imaging", n=256, refine=2, threads=threads) for threads in (1, 2)]
-    one, two = (tiled.parts["subproblems"] for tiled in runs)
-    same = "the same J" if runs[0].objective == runs[1].objective else "ANOTHER J"
-    times = f"subproblems {one:.2f} s on one core, {two:.2f} s on two"
-    yield "imaging, N=256, `refine=2`", "", times, f"{one / two:.2f} times as fast, {same}"
+    for n, refine in ((256, 2), (512, 3)):
+        runs = [tiles("imaging", n=n, refine=refine, threads=threads) for threads in (1, 2)]
+        one, two = (tiled.parts["subproblems"] for tiled in runs)
+        same = "the same J" if runs[0].objective == runs[1].objective else "ANOTHER J"
+        times = f"subproblems {one:.2f} s on one core, {two:.2f} s on two"
+        yield f"imaging, N={n}", "", times, f"{one / two:.2f} times as fast, {same}"
 
 
-def shipped(config: str, *, released: bool = True) -> Callable[[str], Iterator[Row]]:
+def shipped(config: str, *, released: bool = True, **keys: Any) -> Callable[[str], Iterator[Row]]:
     def rows(release: str) -> Iterator[Row]:
-        slip = run(release if released else sys.executable, config)
-        yield compared(f"`{config}`", slip, tiles(config))
+        slip = run(release if released else sys.executable, config, **keys)
+        yield compared(f"`{config}`", slip, tiles(config, **keys))
 
     return rows
 
@@ -140,7 +141,7 @@ def shipped(config: str, *, released: bool = True) -> Callable[[str], Iterator[R
 ROWS = {
     **{rows.__name__: rows for rows in (imaging, pictures, n512, n1024, two_cores)},
     **{config: shipped(config) for config in ("ad2d", "cd2d", "heat1d")},
-    "sources": shipped("sources", released=False),
+    "sources": shipped("sources", released=False, n=128, refine=2),
 }
 
 

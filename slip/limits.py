@@ -1,4 +1,4 @@
-"""How large an input may be. All limits lie well above real use; docs/limits.md explains them."""
+"""How large an input may be. All limits lie well above real use (docs/reference/limits.md)."""
 
 import math
 import os

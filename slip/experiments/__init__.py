@@ -1,1 +1,1 @@
-"""The experiments of Severitt (2025), chapter 10, for `slip reproduce` (docs/reproduce.md)."""
+"""The experiments of Severitt (2025), chapter 10, and the gallery (docs/how-to/reproduce.md)."""

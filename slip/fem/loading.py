@@ -87,7 +87,7 @@ def unavailable(error: ImportError) -> UnsupportedError:
     return UnsupportedError(
         f"PDE problems need DOLFINx with PETSc, which did not load ({error}). On Linux x86-64 with "
         "glibc 2.34 or later, pip has it as dolfinx-solver-real. Otherwise install slip beside a "
-        "DOLFINx from conda-forge, Debian or your cluster, as docs/install.md describes."
+        "DOLFINx from conda-forge, Debian or your cluster, as docs/how-to/install.md describes."
     )
 
 

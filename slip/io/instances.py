@@ -1,4 +1,4 @@
-"""Subproblem files: our own format, the two published ones, and bare costs (docs/formats.md)."""
+"""Subproblem files: ours, the two published kinds, and bare costs (docs/reference/formats.md)."""
 
 import math
 from os import PathLike

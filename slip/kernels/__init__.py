@@ -33,7 +33,7 @@ def _remedy(name: str) -> str:
     root = _FOLDER.parents[1]
     build = f"run 'pip install -e {root}', or use '{root}/scripts/slip', which builds on first use"
     if not (_FOLDER / "src").exists():
-        return "Install slip again, as docs/install.md describes."
+        return "Install slip again, as docs/how-to/install.md describes."
     for entry in sys.path:
         other = Path(entry, "slip", "kernels").absolute()
         if other != _FOLDER and any(other.glob(f"{name}.*.so")):
@@ -41,7 +41,7 @@ def _remedy(name: str) -> str:
                 f"This source folder hides the slip installed in {entry}. To use that, start "
                 f"Python in another folder, and keep {root} out of PYTHONPATH. To build, {build}."
             )
-    return f"To build it, {build}. See docs/install.md."
+    return f"To build it, {build}. See docs/how-to/install.md."
 
 
 def stop_with(event: threading.Event) -> None:

@@ -1,4 +1,4 @@
-"""The options of a run: the keywords of `optimize`, and the keys of a config (docs/config.md).
+"""A run's options: the keywords of `optimize`, and the keys of a config (docs/reference/config.md).
 
 The text in an annotation completes the error "KEY is VALUE, but must be …".
 """
@@ -131,7 +131,7 @@ class Options:
     )
     """Cells along each side."""
     start: Annotated[str | ArrayLike | Stored | Result, PlainValidator(_start)] = "zero"
-    """A name of docs/starts.md, a value, an array or an earlier result."""
+    """A name of docs/how-to/starts.md, a value, an array or an earlier result."""
     lower_bound: Annotated[bool | None, Plain, "true or false"] = None
     """Whether to compute the global lower bound of a convex problem."""
     values: Annotated[
@@ -167,7 +167,7 @@ class Options:
     max_switches: Annotated[Whole | None, "a whole number of at least 0"] = None
     """In 1D, the most changes of value."""
     method: Literal["slip", "tiles"] | None = None
-    """One step for each gradient, as in Algorithm 1, or one in every tile (docs/tiles.md)."""
+    """One step for each gradient (Algorithm 1), or one in every tile (docs/methods/tiles.md)."""
     radius: Annotated[Whole | None, "a whole number of cells"] = None
     """The radius Δ⁰ to which each iteration resets."""
     theta: Annotated[Annotated[float, Field(gt=0, lt=1)] | None, "a number between 0 and 1"] = None

@@ -24,7 +24,7 @@ class Problem(Protocol):
 
     - `grid`, a `Grid`, or just `shape` for the unit interval or square;
     - `values`, what the control may be (default 0 and 1), and defaults for some other options,
-      which docs/config.md marks;
+      which docs/reference/config.md marks;
     - `radius_fraction`, the default radius as a share of all cells (default 1/8);
     - `convex = True`, a promise that F is convex, which earns a global lower bound on J;
     - `pictures(control)`, a dict from a name such as "state" to what to draw: an array of samples

@@ -1,4 +1,4 @@
-"""cells.npz: what the codes and flat cell numbers of a run stand for (docs/formats.md).
+"""cells.npz: what the codes and flat cell numbers of a run stand for (docs/reference/formats.md).
 
 A run on a plain grid of integers needs none.
 """

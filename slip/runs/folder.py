@@ -1,4 +1,4 @@
-"""The folder in which a run leaves its results (docs/formats.md)."""
+"""The folder in which a run leaves its results (docs/reference/formats.md)."""
 
 import dataclasses
 import io

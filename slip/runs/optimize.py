@@ -54,7 +54,7 @@ def optimize(problem: Source, arguments: _Arguments) -> Result:
     """Minimise J = F + alpha·TV over integer controls, with SLIP, its `patches`, or tiles.
 
     `problem` is a `Problem`, or a class or function that makes one from `n`, as `refine` needs.
-    The keywords are the config keys of docs/config.md, and:
+    The keywords are the config keys of docs/reference/config.md, and:
 
     - `comm`, an mpi4py communicator whose ranks all make this call;
     - `resume`, a result of the same call that was stopped, to go on from;

@@ -1,4 +1,4 @@
-"""A grid of runs of one config, with a table and a plot of their results (docs/sweeps.md)."""
+"""A grid of runs of one config, with a table and a plot of the results (docs/how-to/sweeps.md)."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""Many runs from different starts, of which the best is kept (docs/starts.md)."""
+"""Many runs from different starts, of which the best is kept (docs/methods/starts.md)."""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""The runs with which a multistart begins (docs/starts.md)."""
+"""The runs with which a multistart begins (docs/methods/starts.md)."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The rounds of a multistart after the first, which work on its best controls (docs/starts.md)."""
+"""The later rounds of a multistart, which work on its best controls (docs/methods/starts.md)."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

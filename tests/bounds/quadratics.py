@@ -106,7 +106,7 @@ def optimum(problem, options):
 
 @cache
 def _checker():
-    (block,) = (block for block in blocks("docs/certify.md") if "def check(" in block.text)
+    (block,) = (block for block in blocks("docs/how-to/certify.md") if "def check(" in block.text)
     assert "slip" not in block.text
     exec(block.text, names := {})
     return names["check"]

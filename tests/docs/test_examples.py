@@ -56,7 +56,9 @@ def the_plug_ins_cut_and_the_bounds_hold(names):
 
 def every_extra_in_the_table_finds_the_optimum(names):
     assert (names["ratio"], names["part"].sum()) == (4 / 12, 12)
-    choices = [span for span in code_spans("docs/extras.md") if span.startswith("--solver ")]
+    choices = [
+        span for span in code_spans("docs/methods/extras.md") if span.startswith("--solver ")
+    ]
     assert len(choices) == 7
     for choice in choices:
         file = "complete.npz" if "fully_connected" in choice else "grid.npz"
@@ -71,9 +73,9 @@ def the_own_solver_claims_no_proof(names):
 
 #: What must hold after a page, beyond its own assertions. Each gets the page's Python names.
 OUTCOMES = {
-    "docs/extras.md": every_extra_in_the_table_finds_the_optimum,
-    "docs/mip.md": the_plug_ins_cut_and_the_bounds_hold,
-    "docs/python.md": refinement_uses_all_values,
-    "docs/solvers.md": the_own_solver_claims_no_proof,
-    "docs/tutorial.md": the_tutorial_builds_the_shipped_problem,
+    "docs/methods/extras.md": every_extra_in_the_table_finds_the_optimum,
+    "docs/methods/mip.md": the_plug_ins_cut_and_the_bounds_hold,
+    "docs/reference/python.md": refinement_uses_all_values,
+    "docs/reference/solvers.md": the_own_solver_claims_no_proof,
+    "docs/learn/tutorial.md": the_tutorial_builds_the_shipped_problem,
 }

@@ -34,7 +34,7 @@ def test_the_files_that_are_named_exist(page):
 def test_the_pages_that_the_code_cites_exist():
     sources = [path for kind in ("py", "hpp", "cpp") for path in (ROOT / "slip").rglob(f"*.{kind}")]
     code = "".join(path.read_text(encoding="utf-8") for path in sources)
-    assert set(re.findall(r"docs/\w+\.md", code)) <= set(PAGES)
+    assert set(re.findall(r"docs/[\w/-]+\.md", code)) <= set(PAGES)
 
 
 def test_every_page_can_be_reached_from_the_readme():

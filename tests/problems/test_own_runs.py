@@ -11,7 +11,7 @@ from slip.problems.imaging import Imaging
     ("alpha", "objective"), [(1e-3, 0.172189), (1e-4, 0.112640), (1e-5, 0.110139)]
 )
 def test_steady_heat_with_the_true_gradient(alpha, objective):
-    """The published runs differ; see docs/corrections.md."""
+    """The published runs differ; see docs/methods/corrections.md."""
     assert slip.optimize(SteadyHeat(512), alpha).objective == pytest.approx(objective, abs=1e-6)
 
 

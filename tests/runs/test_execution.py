@@ -15,7 +15,9 @@ def summary(folder):
 def stored_iterates(folder):
     """Read with the manual's recipe."""
     names = {}
-    exec(next(b.text for b in blocks("docs/formats.md") if "def iterates" in b.text), names)
+    exec(
+        next(b.text for b in blocks("docs/reference/formats.md") if "def iterates" in b.text), names
+    )
     return names["iterates"](folder / "iterates.npz")
 
 

@@ -1,7 +1,7 @@
 """The global bound for a quadratic F, by a semidefinite relaxation and branching.
 
-docs/certify.md has the method and the proof. Only `proof` and the making of the `program` need to
-be right for a bound to be valid; all else merely looks for good multipliers.
+docs/methods/certificate.md has the method and the proof. Only `proof` and the making of the
+`program` need to be right for a bound to be valid; all else merely looks for good multipliers.
 """
 
 #: Cells × (values − 1), so that a certificate stays below `limits.BINARY_BYTES`.

@@ -1,4 +1,4 @@
-"""A certificate: the program, and a proof for each branch. docs/formats.md has its arrays."""
+"""A certificate: the program, and a proof for each branch (docs/reference/formats.md)."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""`method: tiles`: many steps for one gradient (docs/tiles.md)."""
+"""`method: tiles`: many steps for one gradient (docs/methods/tiles.md)."""
 
 from slip.methods.tiles.method import tile_method
 from slip.methods.tiles.probe import tiles_pay

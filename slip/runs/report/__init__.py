@@ -1,1 +1,1 @@
-"""One self-contained HTML page about a run or several (docs/report.md)."""
+"""One self-contained HTML page about a run or several (docs/how-to/report.md)."""

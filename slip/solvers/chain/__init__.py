@@ -1,1 +1,1 @@
-"""Exact solvers for chains and trees. See docs/chains.md."""
+"""Exact solvers for chains and trees. See docs/methods/chains.md."""

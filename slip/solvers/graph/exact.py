@@ -1,4 +1,4 @@
-"""The exact solver: `fast`, then a proof by the frontier program. See docs/exact.md."""
+"""The exact solver: `fast`, then a proof by the frontier program. See docs/methods/exact.md."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The exact method on a chain, for any tables and rules. See docs/chains.md."""
+"""The exact method on a chain, for any tables and rules. See docs/methods/chains.md."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""A heuristic with a valid bound, for tables and a volume on any graph. See docs/solvers.md."""
+"""A heuristic with a bound, for tables and a volume on any graph (docs/methods/fast.md)."""
 
 import math
 from functools import partial

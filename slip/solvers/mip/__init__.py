@@ -1,4 +1,4 @@
-"""The subproblem as an integer program, on HiGHS, SCIP or Gurobi. See docs/mip.md."""
+"""The subproblem as an integer program, on HiGHS, SCIP or Gurobi. See docs/methods/mip.md."""
 
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.plugins import BranchingRule, Cut, Node, Separator

@@ -32,7 +32,7 @@ class MipSolver:
     `switches` names a column of Table 10.7, from "none" to "p-b-c". `warm_start` begins with the
     step of `fast`, and `confine` bounds the cells by two minimum cuts. The search stops once the
     bound is within `gap`·|objective|. `parameters` go to the back end, and override ours.
-    `separators` and `branching` take functions, or the names of those in docs/extras.md.
+    `separators` and `branching` take functions, or the names of those in docs/methods/extras.md.
     """
 
     switches: str = "none"

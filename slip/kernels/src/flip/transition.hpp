@@ -1,4 +1,4 @@
-// One step of the exact frontier program, with its pruning rules. docs/exact.md proves them.
+// One step of the exact frontier program, with its pruning rules (docs/methods/exact.md).
 #pragma once
 
 #include <array>

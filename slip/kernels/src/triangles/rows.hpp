@@ -1,5 +1,5 @@
-// The hot loops of the semidefinite relaxation; docs/certify.md has the notation. All matrices are
-// in C order, in single precision, and as wide as a whole number of `lanes`.
+// The hot loops of the semidefinite relaxation; docs/methods/certificate.md has the notation.
+// All matrices are in C order, in single precision, and as wide as a whole number of `lanes`.
 #pragma once
 
 #include <cstddef>
