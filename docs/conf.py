@@ -1,4 +1,4 @@
-"""Sphinx's settings for scripts/build_site. The pages are plain Markdown, and know nothing of it."""
+"""Sphinx's settings for scripts/build_site. The pages themselves are plain Markdown."""
 
 import re
 import shutil

@@ -47,10 +47,10 @@ def _entry(path: str, thing: Any) -> Iterator[str]:
     yield f"### {path}"
     is_error = inspect.isclass(thing) and issubclass(thing, Exception)
     if not is_error and path not in RESULTS:
-        yield f"```text\n{textwrap.fill(path + _arguments(thing), 88, subsequent_indent='    ')}\n```"
+        yield _block(textwrap.fill(path + _arguments(thing), 88, subsequent_indent="    "))
     for paragraph in (inspect.getdoc(thing) or "").split("\n\n"):
         is_verbatim = paragraph.startswith((">>>", " "))
-        yield f"```text\n{textwrap.dedent(paragraph)}\n```" if is_verbatim else _prose(paragraph)
+        yield _block(textwrap.dedent(paragraph)) if is_verbatim else _prose(paragraph)
     if path in MEMBERS:
         yield "\n".join(_member(thing, name) for name in MEMBERS[path].split())
 
@@ -67,6 +67,10 @@ def _arguments(function: Any) -> str:
     parameters = inspect.signature(function).parameters.values()
     bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
     return str(inspect.Signature(bare))
+
+
+def _block(text: str) -> str:
+    return f"```text\n{text}\n```"
 
 
 def _prose(text: str) -> str:
