@@ -77,7 +77,7 @@ void check(const Tiles& tiles, const Batch& batch) {
           "a radius is negative");
 }
 
-auto solve(const Tiles& self, Floats costs, Floats curvature, Integers places, Integers tile_of,
+auto solve(Tiles& self, Floats costs, Floats curvature, Integers places, Integers tile_of,
            Integers radii, Floats prices, double inland, double alpha, double scale, double effort,
            int threads, double seconds) {
   require(inland >= 0 && alpha >= 0 && scale > 0 && effort >= 0.25 && threads > 0,

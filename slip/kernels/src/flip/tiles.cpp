@@ -5,7 +5,6 @@
 #include <optional>
 
 #include "flip/fast.hpp"
-#include "threads.hpp"
 
 namespace slip::flip {
 namespace {
@@ -152,7 +151,7 @@ std::vector<Piece> Tiles::solve_task(const Cutout& cutout, Capacity radius, doub
 }
 
 std::vector<std::vector<Piece>> Tiles::solve(const Batch& batch, int threads,
-                                             const Deadline& deadline) const {
+                                             const Deadline& deadline) {
   std::vector<std::vector<int>> cells_of(batch.radii.size() / move_count());
   std::vector<int> place_in_tile(size());
   for (int cell = 0; cell < std::ssize(place_in_tile); ++cell) {
@@ -161,7 +160,7 @@ std::vector<std::vector<Piece>> Tiles::solve(const Batch& batch, int threads,
     cells.push_back(cell);
   }
   std::vector<std::vector<Piece>> pieces(batch.radii.size());
-  share_out(pieces.size(), threads, deadline, [&](std::size_t task, const Deadline& own) {
+  team_.share_out(pieces.size(), threads, deadline, [&](std::size_t task, const Deadline& own) {
     if (batch.radii[task] == 0) return;
     const Cutout cutout = cut_out(batch, task, cells_of[task / move_count()], place_in_tile);
     if (cutout.can_gain) pieces[task] = solve_task(cutout, batch.radii[task], batch.effort, own);

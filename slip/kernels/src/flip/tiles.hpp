@@ -7,6 +7,7 @@
 
 #include "deadline.hpp"
 #include "flip/levels.hpp"
+#include "threads.hpp"
 
 namespace slip::flip {
 
@@ -44,8 +45,7 @@ class Tiles {
   Tiles(const Subproblem& grid, std::span<const double> jump_costs, Moves moves);
 
   // The pieces of each task, whatever the number of threads. Tasks that find no time have none.
-  std::vector<std::vector<Piece>> solve(const Batch& batch, int threads,
-                                        const Deadline& deadline) const;
+  std::vector<std::vector<Piece>> solve(const Batch& batch, int threads, const Deadline& deadline);
 
   std::size_t size() const { return weights_.size(); }
   std::size_t value_count() const { return values_.size(); }
@@ -77,6 +77,7 @@ class Tiles {
   Moves moves_;
   std::vector<std::size_t> first_neighbour_;
   std::vector<Neighbour> neighbours_;
+  Team team_;
 };
 
 }  // namespace slip::flip
