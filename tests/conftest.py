@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -19,6 +20,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # A waiting MPI rank would otherwise spin, and take the core from the rank that it waits for.
 os.environ["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+
+# UFL makes many small objects, and each collection walks through all that the tests have loaded.
+gc.set_threshold(20_000, 20, 20)
 
 ROOT = Path(__file__).parents[1]
 
