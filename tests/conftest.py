@@ -31,6 +31,7 @@ def pytest_configure(config):
     """The forms are small and many, so they compile unoptimised, also in programs that we start."""
     home = tempfile.TemporaryDirectory(prefix="slip-tests-")
     config.add_cleanup(home.cleanup)
+    config.add_cleanup(gc.unfreeze)  # `slip run` freezes the garbage of earlier tests too
     (folder := Path(home.name, "dolfinx")).mkdir()
     options = {"cffi_extra_compile_args": ["-O0", "-g0"]}
     (folder / "dolfinx_jit_options.json").write_text(json.dumps(options))
