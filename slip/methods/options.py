@@ -205,6 +205,10 @@ class Options:
         has_tasks = self.layout is not None or self.start_name == "multistart"
         return self.parallel == "mesh" or (self.parallel == "auto" and not has_tasks)
 
+    def refuse_conflicts(self) -> None:
+        for _, reason in conflicts(vars(self)):
+            raise InputError(reason)
+
     def for_problem(self, problem: Problem) -> Self:
         """With the problem's own defaults filled in."""
         unset = {key: value for key, value in _FROM_PROBLEM.items() if getattr(self, key) is None}
@@ -223,8 +227,7 @@ class Options:
                 log.warning(
                     "The problem's attribute %s is not taken for the option. %s", key, error
                 )
-        for _, reason in conflicts(vars(options)):
-            raise InputError(reason)
+        options.refuse_conflicts()
         return options
 
     def _with(self, changes: dict[str, Any]) -> Self:

@@ -37,8 +37,7 @@ class StoredCells:
         values, cells = encoding.values, encoding.cells
         are_numbers = values.table.ndim == 1 and not values.names
         heights = values.table if are_numbers else np.arange(len(values.table))
-        rows = values.table.reshape(len(values.table), -1)
-        matches = np.flatnonzero((rows == encoding.grid.background).all(axis=1))
+        matches = np.flatnonzero((values.rows == encoding.grid.background).all(axis=1))
         background = int(matches[0]) if len(matches) else -1
         rasters = {cells.weights.size: cells.raster}
         return cls(

@@ -22,7 +22,7 @@ from slip.bounds.semidefinite.trend import Goal
 from slip.clock import Clock
 from slip.errors import InputError
 from slip.methods.objective import Point
-from slip.methods.options import Options, conflicts, explaining
+from slip.methods.options import Options, explaining
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
 from slip.methods.run import Hooks, Run, Stop
@@ -59,8 +59,7 @@ def certify(
         raise TypeError(f"certify() got an unexpected keyword argument '{key}'")
     with explaining(Options):
         checked = Options(alpha, **options)
-    for _, reason in conflicts(vars(checked)):
-        raise InputError(reason)
+    checked.refuse_conflicts()
     with closing(Ranks()) as ranks:
         certifier, start = Certifier(problem, checked, gap, ranks), options.get("start")
         run = start if isinstance(start, Result) else None

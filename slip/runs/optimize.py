@@ -11,7 +11,7 @@ from pydantic import SkipValidation
 from pydantic.dataclasses import dataclass
 
 from slip.errors import InputError
-from slip.methods.options import Options, conflicts, explaining
+from slip.methods.options import Options, explaining
 from slip.methods.result import Checkpoint, Result, Trial
 from slip.methods.run import Hooks
 from slip.model.subproblem import Subproblem
@@ -61,8 +61,7 @@ def optimize(problem: Source, arguments: _Arguments) -> Result:
     - `callback(result)`, called at the start and after every iteration. True stops the run;
     - `on_subproblem(sub, trial)`, called on rank 0 for every subproblem.
     """
-    for _, reason in conflicts(vars(arguments)):
-        raise InputError(reason)
+    arguments.refuse_conflicts()
     with closing(Ranks(arguments.comm)) as ranks:
         hooks = Hooks(arguments.callback, arguments.on_subproblem)
         return minimise(

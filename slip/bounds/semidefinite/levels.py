@@ -7,7 +7,6 @@ or a higher one, else 0, and its sign is s = 2z − 1. The signs follow s₀ = 1
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
@@ -116,14 +115,9 @@ class Levels:
     def _prices(self) -> tuple[Floats, Floats]:
         """By edge and the places of its lower and higher cell; by fixed neighbour and place."""
         objective, graph = self.objective, self.objective.graph
-        cells, outside, weights = graph.fixed
-        inner: NDArray
-        if (costs := objective.values.jump_costs) is None:
-            inner, outer = tables.differences(self.codes), np.abs(self.codes - outside[:, None])
-        else:  # the neighbour of a chain's first cell comes before it
-            places = objective.values.places(outside)
-            inner, outer = costs, np.where(cells[:, None], costs.T[places], costs[places])
+        costs = objective.values.jump_costs
+        inner = tables.differences(self.codes) if costs is None else costs
         return (
             tables.weighted(objective.alpha * graph.jump_weights[:, None, None], inner),
-            tables.weighted(objective.alpha * weights[:, None], outer),
+            tables.fixed_charges(graph, objective.alpha, costs, self.codes),
         )

@@ -37,8 +37,8 @@ class Moves(NamedTuple):
 
 def squares(objective: Objective, old: Integers, new: Integers) -> Floats:
     """Of the distance between the values at these places."""
-    table = objective.values.table if objective.smooth.on_simplex else objective.codes
-    rows = np.array(table, dtype=float).reshape(len(table), -1)
+    on_line = np.array(objective.codes)[:, None]
+    rows = (objective.values.rows if objective.smooth.on_simplex else on_line).astype(float)
     return ((rows[new] - rows[old]) ** 2).sum(axis=-1)
 
 

@@ -58,9 +58,11 @@ def gains(objective: Objective, pieces: Pieces, gradient_change: Floats) -> Floa
     shared = shared[np.diff(owner[entry[graph.edges[shared]]]).ravel() != 0]
     a, b = entry[np.sort(graph.edges[shared], axis=1)].T
 
+    costs = None if costs is None else finite(costs)
+
     def jumps(earlier: Integers, later: Integers) -> Floats:
         first, second = earlier[a], later[b]
-        return abs(codes[first] - codes[second]) if costs is None else finite(costs)[first, second]
+        return abs(codes[first] - codes[second]) if costs is None else costs[first, second]
 
     excess = jumps(new, new) + jumps(old, old) - jumps(new, old) - jumps(old, new)
     excess = objective.alpha * graph.jump_weights[shared] * excess
