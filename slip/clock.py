@@ -56,3 +56,22 @@ class Clock:
     def resume(self, seconds: Mapping[str, float]) -> None:
         self._earlier = seconds["total"]
         self.add_parts(seconds)
+
+
+class Throttle:
+    """Spaces out work that recurs, such as saving, so that it takes a small share of the time."""
+
+    SHARE = 0.03
+
+    def __init__(self, least_seconds: float) -> None:
+        self._least_seconds, self._next = least_seconds, time.monotonic() + least_seconds
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._next = began + max(self._least_seconds, (time.monotonic() - began) / self.SHARE)

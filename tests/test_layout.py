@@ -18,7 +18,7 @@ OUTER = {"cli", "experiments", "runs", "config"}
 SIDE_ROOMS = {
     "problems": ({"fem", "ode", ""}, OUTER),
     "fem": ({"io", "model", ""}, OUTER | {"problems"}),
-    "ode": ({"model", ""}, OUTER | {"problems"}),
+    "ode": ({"io", "model", ""}, OUTER | {"problems"}),
     "io": ({"model", ""}, OUTER),
 }
 HOME_OF_LIBRARY = {

@@ -27,8 +27,9 @@ def new(name: str, like: str) -> None:
 
     NAME.py and NAME.yaml run as they are. Existing files are never overwritten.
     """
-    from slip.io.document import expand_home, match_name
+    from slip.io.document import match_name
     from slip.io.files import reporting_write_errors
+    from slip.io.text import expand_home
 
     base = expand_home(re.sub(r"\.(py|ya?ml)$", "", name))
     if base.name in ("", "..") or not base.name.isprintable():

@@ -65,7 +65,7 @@ def reproduce(
     from slip.experiments.definition import load_experiment
     from slip.experiments.reproduce import reproduce as run_experiment
     from slip.parallel.pool import apart
-    from slip.runs.folder import choose_folder
+    from slip.runs.location import choose_folder
 
     words = ["slip", "reproduce", name, *(["--quick"] if quick else [])]
     words += [word for assignment in assignments for word in ("--set", assignment)]

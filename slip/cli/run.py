@@ -37,7 +37,8 @@ def run(
         from slip.parallel.ranks import Ranks
         from slip.runs.certifiable import is_worth_certifying
         from slip.runs.execution import execute
-        from slip.runs.folder import CERTIFICATE, choose_folder
+        from slip.runs.folder import CERTIFICATE
+        from slip.runs.location import choose_folder
 
     comm = join_world()
     display = Display(silent=comm is not None and comm.rank > 0)

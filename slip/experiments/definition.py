@@ -17,11 +17,10 @@ from slip.experiments.catalogue import SUBJECTS, shipped_experiments
 from slip.io.document import Document, Key, match_name
 from slip.io.text import expand_home
 from slip.methods.options import Count, Seconds, Table
-from slip.model.patches import Patches
+from slip.model.patches import SHORT_NAMES, Patches
 
 FORMAT = 1
 MIP_SOLVERS = ("highs", "scip", "gurobi")
-_SHORT_NAMES = {"squares": "SQR", "horizontal": "HOR", "vertical": "VER", "fractional": "FRAC"}
 
 type Tables = Literal["chains", "grids", "decomposition", "imaging", "branch_and_price", "gallery"]
 
@@ -210,7 +209,8 @@ def _switches(solver: str, options: Mapping[str, Any]) -> str:
 def _layout_name(layout: Patches | None) -> str:
     if layout is None:
         return "none"
-    return f"{_SHORT_NAMES.get(layout.kind, layout.kind)}{layout.count}"
+    short_names = {kind: short.upper() for short, kind in SHORT_NAMES.items()}
+    return f"{short_names.get(layout.kind, layout.kind)}{layout.count}"
 
 
 def _refuse_what_tables_cannot_show(runs: list[Run]) -> None:

@@ -28,7 +28,7 @@ class Dirichlet:
     a single node instead.
     """
 
-    value: spaces.Parts = 0.0
+    value: spaces.NestedField = 0.0
     on: Part | ufl.Measure | Integers = None
     _: KW_ONLY
     sub: int | tuple[int, ...] | None = None

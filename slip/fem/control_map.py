@@ -37,11 +37,7 @@ class ControlMap:
         return self._product(self._matrix(blend), values)
 
     def with_background(self, values: Floats, background: Any) -> Floats:
-        if np.shape(background) not in ((), values.shape[1:]):
-            raise InputError(
-                f"The background has shape {np.shape(background)}, but the control's values have "
-                f"{values.shape[1:]}."
-            )
+        require_background_fits(background, values.shape[1:])
         values[self._fixed] = background
         return values
 
@@ -104,3 +100,11 @@ def checked_background(background: ArrayLike) -> Any:
     if arrays.finite_floats(background, "background").ndim > 1:
         raise InputError(f"background must be one value of the control, not {background!r}.")
     return background
+
+
+def require_background_fits(background: Any, value_shape: tuple[int, ...]) -> None:
+    if np.shape(background) not in ((), value_shape):
+        raise InputError(
+            f"The background has shape {np.shape(background)}, but the control's values have "
+            f"{value_shape}."
+        )

@@ -14,6 +14,7 @@ from slip import arrays
 from slip.arrays import Floats, Mask
 from slip.errors import InputError
 from slip.fem import forms, symbols
+from slip.fem.control_map import require_background_fits
 from slip.fem.mesh import Field, Mesh
 from slip.fem.notation import point_terms
 
@@ -64,13 +65,9 @@ class Placement(NamedTuple):
 
     @classmethod
     def of(cls, mesh: Mesh, u: Function, using: Iterable[ufl.Form]) -> Self:
-        if np.shape(background := mesh.grid.background) not in ((), u.ufl_shape):
-            raise InputError(
-                f"The background has shape {np.shape(background)}, but the control's values have "
-                f"{u.ufl_shape}."
-            )
+        require_background_fits(mesh.grid.background, u.ufl_shape)
         is_affine = all(forms.degree(form, [u]) <= 1 for form in using)
-        return cls(mesh, u.ufl_shape, is_affine, background)
+        return cls(mesh, u.ufl_shape, is_affine, mesh.grid.background)
 
     def on_elements(self, control: ArrayLike) -> Floats:
         """This rank's coefficients, ghosts included."""

@@ -9,7 +9,7 @@ from slip.fem.mesh import Mesh, interpolant
 
 
 def named_fields(
-    mesh: Mesh, name: str, field: spaces.Parts, space: spaces.FunctionSpace
+    mesh: Mesh, name: str, field: spaces.NestedField, space: spaces.FunctionSpace
 ) -> dict[str, Function]:
     """The fields of a mixed space are numbered. Those that `field` leaves out are missing."""
     values, given = spaces.coefficients(field, space)

@@ -54,8 +54,8 @@ class StateEquation:
         *,
         degree: int = 1,
         components: int | None = None,
-        guess: spaces.Parts = 0.0,
-        null_space: Sequence[spaces.Parts] | None = None,
+        guess: spaces.NestedField = 0.0,
+        null_space: Sequence[spaces.NestedField] | None = None,
         element: Any = None,
         controls: int | None = None,
     ) -> None:

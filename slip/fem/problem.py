@@ -40,7 +40,7 @@ class ControlProblem(FormProblem):
         equation: StateEquation | Sequence[StateEquation],
         objective: Callable[..., Any],
         *,
-        target: spaces.Parts = None,
+        target: spaces.NestedField = None,
     ) -> None:
         self._is_list = isinstance(equation, list | tuple)
         equations = _checked(equation if isinstance(equation, list | tuple) else [equation])
@@ -233,7 +233,7 @@ def _checked(equations: Sequence[Any]) -> list[StateEquation]:
     return list(equations)
 
 
-def _for_each(target: spaces.Parts, count: int) -> list[spaces.Parts]:
+def _for_each(target: spaces.NestedField, count: int) -> list[spaces.Fields]:
     if not isinstance(target, list | tuple):
         return [target] * count
     if len(target) != count:

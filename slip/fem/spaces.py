@@ -15,7 +15,7 @@ from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 from slip.fem.mesh import Field, Mesh, interpolant
 
-type Parts = Field | Sequence[Parts] | None
+type NestedField = Field | Sequence[NestedField] | None
 """A field, or a list with one for each field or component. None says nothing about its part."""
 
 
@@ -82,14 +82,14 @@ def unmixed(space: FunctionSpace) -> Iterator[Subspace]:
             )
 
 
-def interpolated(field: Parts, space: FunctionSpace) -> Function:
+def interpolated(field: NestedField, space: FunctionSpace) -> Function:
     """The interpolant in any space. It is zero where the field says nothing."""
     function = Function(space)
     function.x.array[:] = coefficients(field, space)[0]
     return function
 
 
-def coefficients(field: Parts, space: FunctionSpace) -> tuple[Floats, Mask]:
+def coefficients(field: NestedField, space: FunctionSpace) -> tuple[Floats, Mask]:
     """Those of the interpolant, and which of them the field says something about."""
     values, given = np.zeros(size_of(space)), np.full(size_of(space), field is not None)
     if field is None:
@@ -119,7 +119,7 @@ def _is_numbers(field: object) -> bool:
     return field is not None and not callable(field)
 
 
-def _split(field: Any, space: FunctionSpace) -> Sequence[Parts]:
+def _split(field: Any, space: FunctionSpace) -> Sequence[NestedField]:
     """One field for each subspace."""
     subs, shape = subspaces(space), tuple(space.value_shape)
     if not subs:

@@ -51,6 +51,21 @@ class Stage(NamedTuple):
         return self._replace(objective=objective, radius=reset)
 
 
+def change_of_problem(objective: Objective, checkpoint: Checkpoint) -> str | None:
+    """What shows that the checkpoint is of another problem, if anything does."""
+    control, end = checkpoint.control, checkpoint.history[-1]
+    if control.shape != objective.cells.shape:
+        return f"the grid was {control.shape}, not {objective.cells.shape}"
+    if not np.isin(control, objective.codes).all():
+        return "the last control has a value that is no longer there"
+    now = objective.evaluate([control])[0].value
+    tolerance = 1e-9 * max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
+    for name, old, new in (("F", end.f, now.f), ("J", end.objective, now.objective)):
+        if not abs(new - old) <= tolerance:
+            return f"{name} of the last control was {old:.10g}, and is now {new:.10g}"
+    return None
+
+
 class Run:
     """The state of one optimisation, through all its grids. `begin` starts on each."""
 
@@ -103,23 +118,11 @@ class Run:
 
     def restore(self, stage: Stage, checkpoint: Checkpoint) -> None:
         """Go back to the checkpoint's last accepted control, if this is still the same problem."""
-        shape, end = stage.objective.cells.shape, checkpoint.history[-1]
-        if checkpoint.control.shape != shape:
-            raise InputError(
-                f"Cannot resume: the grid was {checkpoint.control.shape}, not {shape}."
-            )
-        if not np.isin(checkpoint.control, stage.objective.codes).all():
-            raise InputError("Cannot resume: the last control has a value that is no longer there.")
+        if change := change_of_problem(stage.objective, checkpoint):
+            raise InputError(f"Cannot resume, because the problem has changed: {change}.")
         if broken := stage.objective.broken_rule(checkpoint.control):
             raise InputError(f"Cannot resume: the last control breaks the rule {broken}.")
-        now = stage.objective.evaluate([checkpoint.control])[0].value
-        tolerance = 1e-9 * max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
-        for name, old, new in (("F", end.f, now.f), ("J", end.objective, now.objective)):
-            if abs(new - old) > tolerance:
-                raise InputError(
-                    f"Cannot resume, because the problem has changed: {name} of the last control "
-                    f"was {old:.10g}, and is now {new:.10g}."
-                )
+        end = checkpoint.history[-1]
         self.load(stage, checkpoint)
         self.starts = checkpoint.starts
         self.clock.resume(checkpoint.seconds)

@@ -12,8 +12,8 @@ from slip import arrays
 from slip.arrays import Floats, Mask
 from slip.errors import InputError, did_you_mean
 
-_SHORT_NAMES = {"sqr": "squares", "hor": "horizontal", "ver": "vertical", "frac": "fractional"}
-_KINDS = [*_SHORT_NAMES.values(), "masks"]
+SHORT_NAMES = {"sqr": "squares", "hor": "horizontal", "ver": "vertical", "frac": "fractional"}
+_KINDS = [*SHORT_NAMES.values(), "masks"]
 _DEFAULT_COUNT = 4
 
 
@@ -151,7 +151,7 @@ class Patches:
 def parse_kind(name: str) -> tuple[str, int | None]:
     """The kind, and the count if the name holds one, as "HOR4" does."""
     match = re.fullmatch(r"([a-z]+)[ _-]?([0-9]{0,9})", str(name).strip().lower())
-    kind = _SHORT_NAMES.get(match[1], match[1]) if match else None
+    kind = SHORT_NAMES.get(match[1], match[1]) if match else None
     if match is None or kind not in _KINDS:
         raise InputError(
             f"Unknown layout '{name}'.{did_you_mean(str(name), _KINDS)} The layouts are squares, "

@@ -1,6 +1,5 @@
 """An ODE, its costs and its cells, as a problem for the methods."""
 
-import csv
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from slip import arrays
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.io.files import write_table
 from slip.model.horizon import TimeGrid, require_choice
 from slip.model.picture import Curves
 from slip.model.problem import changes_f, values_to_mix
@@ -119,11 +119,8 @@ class ControlProblem:
         """Store the curves of the picture in `folder` as states.csv, which ParaView opens."""
         times, curves, _ = ControlProblem.pictures(self, control)["state"]
         Path(folder).mkdir(parents=True, exist_ok=True)
-        # The mark keeps a spreadsheet from taking a name for a formula.
-        names = [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in curves]
-        with Path(folder, "states.csv").open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerow(["t", *names])
-            np.savetxt(file, np.column_stack([times, *curves.values()]), "%.12g", ",")
+        rows = np.column_stack([times, *curves.values()]).tolist()
+        write_table(Path(folder, "states.csv"), ["t", *curves], rows)
 
     def _reduced_for(self, control: ArrayLike) -> ReducedObjective:
         return self._reduced(arrays.numbers(control, "control").shape[1:2])

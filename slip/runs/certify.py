@@ -25,7 +25,7 @@ from slip.methods.objective import Point
 from slip.methods.options import Options, explaining
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
-from slip.methods.run import Hooks, Run, Stop
+from slip.methods.run import Hooks, Run, Stop, change_of_problem
 from slip.methods.stationarity import prove
 from slip.model.problem import is_convex
 from slip.parallel.ranks import Ranks
@@ -98,12 +98,7 @@ class Certifier:
 
     def agrees_with(self, checkpoint: Checkpoint) -> bool:
         """Whether the last control of a run has the same J here."""
-        objective, control, end = self._objective, checkpoint.control, checkpoint.history[-1]
-        if control.shape != objective.cells.shape or not np.isin(control, objective.codes).all():
-            return False
-        (point,) = objective.evaluate([control])
-        scale = max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
-        return abs(point.objective - end.objective) <= 1e-9 * scale
+        return not change_of_problem(self._objective, checkpoint)
 
     def starts_at(self, checkpoint: Checkpoint) -> bool:
         start = given_start(self._objective, self._run.options.start, refined=False)

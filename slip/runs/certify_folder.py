@@ -1,7 +1,6 @@
 """Certifying a run in its folder: the certificate, the summary, and a better control's run."""
 
 import os
-import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from slip.bounds.semidefinite.certificate import Certificate
 from slip.bounds.semidefinite.quadratic import NotQuadraticError
+from slip.clock import Throttle
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
 from slip.io.array_file import read_arrays
@@ -26,17 +26,8 @@ from slip.runs.certified import Certified
 from slip.runs.certify import Certifier
 from slip.runs.checkpoint import Identity, read_checkpoint
 from slip.runs.execution import finish
-from slip.runs.folder import (
-    CERTIFICATE,
-    CHECKPOINT,
-    RunFolder,
-    read_summary,
-    with_stored_bound,
-    write_summary,
-)
-
-#: The least seconds between saves, and their most as a share of the time.
-_SAVE_INTERVAL, _SAVE_SHARE = 5.0, 0.03
+from slip.runs.folder import CERTIFICATE, CHECKPOINT, RunFolder
+from slip.runs.summary import read_summary, with_stored_bound, write_summary
 
 
 class Outcome(NamedTuple):
@@ -133,14 +124,14 @@ class _Folder:
     def __init__(self, path: Path, config: Config, checkpoint: Checkpoint, gap: float) -> None:
         self._path, self._config, self._end, self._gap = path, config, checkpoint.history[-1], gap
         self._summary = read_summary(path)
-        self._next_save = time.monotonic() + _SAVE_INTERVAL
+        self._saves = Throttle(5.0)
         with reporting_write_errors(path):
             remove_partial_files(path)
 
     def save_if_due(self, result: Certified) -> None:
-        if (began := time.monotonic()) >= self._next_save:
-            self.save(result)
-            self._next_save = began + max(_SAVE_INTERVAL, (time.monotonic() - began) / _SAVE_SHARE)
+        if self._saves.is_due:
+            with self._saves.working():
+                self.save(result)
 
     def save(self, result: Certified) -> Certified:
         """It returns what is proved of the run's own control."""

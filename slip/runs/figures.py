@@ -37,7 +37,7 @@ def trade_off(rows: Sequence[Mapping[str, Any]]) -> Figure:
             lines.setdefault(label, []).append((alpha, row["tv"], row["f"]))
     for index, (label, runs) in enumerate(lines.items()):
         alphas, tv, f = zip(*sorted(runs), strict=True)
-        axes.plot(tv, f, marker="o", label=_as_text(label)[:80])
+        axes.plot(tv, f, marker="o", label=as_text(label[:80]))
         for alpha, place in zip(alphas, zip(tv, f, strict=True), strict=True):
             if index == 0 and not np.isnan(alpha):
                 axes.annotate(f"α = {alpha:g}", place, (5, 5), textcoords="offset points")
@@ -92,6 +92,6 @@ def _panel(title: str, width: float = 5.2) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot(title=title)
 
 
-def _as_text(label: str) -> str:
+def as_text(label: str) -> str:
     """So that Matplotlib finds no formula in it."""
     return label.replace("$", r"\$")

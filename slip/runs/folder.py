@@ -2,16 +2,10 @@
 
 import dataclasses
 import io
-import json
-import math
-import platform
 import re
 import shutil
-import sys
-import time
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -21,7 +15,7 @@ from pydantic_core import to_jsonable_python
 from ruamel.yaml import YAML
 
 from slip.arrays import Integers
-from slip.clock import Clock
+from slip.clock import Clock, Throttle
 from slip.errors import InputError
 from slip.io.files import (
     remove_partial_files,
@@ -31,78 +25,19 @@ from slip.io.files import (
     writing,
 )
 from slip.io.instances import save_subproblem
-from slip.io.text import expand_home
 from slip.methods.options import YOUNGER
 from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
-from slip.model.grid import Grid
 from slip.model.subproblem import Subproblem
 from slip.runs import cells_file
 from slip.runs.checkpoint import FORMAT, Identity, iterate_arrays, read_checkpoint, write_checkpoint
+from slip.runs.summary import read_summary, summarise, write_summary
 
-RUNS = Path("results/runs")
-
-#: The least seconds between saves while the run goes on, and their most as a share of its time.
-_SAVE_INTERVAL, _SAVE_SHARE = 1.0, 0.03
 _SINCE_FORMAT_2 = set(YOUNGER) - {"min_dwell"}
 CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
 #: The .npz files in a run's folder that are no subproblems.
 RECORDS = (CHECKPOINT, CERTIFICATE, "iterates.npz", "patches.npz", cells_file.NAME)
 #: What not every run writes again. All else is replaced in one step.
 _OPTIONAL = ("fields", "patches.npz", "starts.csv", cells_file.NAME)
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "casadi",
-    "dolfinx",
-    "petsc4py",
-    "mpi4py",
-    "highspy",
-    "pyscipopt",
-    "gurobipy",
-)
-
-
-def choose_folder(out: Path | None, name: str, *, resume: bool) -> Path:
-    """`out`, or else a folder in results/runs: to resume the latest of that name, or a new one."""
-    if out:
-        return expand_home(out)
-    if resume and RUNS.is_dir():
-        pattern = re.compile(rf"{re.escape(name)}-(\d{{8}}-\d{{6}})(?:-(\d+))?")
-        found = [match for path in RUNS.iterdir() if (match := pattern.fullmatch(path.name))]
-        if found:
-            return RUNS / max(found, key=lambda match: (match[1], int(match[2] or 1)))[0]
-    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    with reporting_write_errors(RUNS):
-        RUNS.mkdir(parents=True, exist_ok=True)
-        for attempt in count(1):
-            path = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
-            with suppress(FileExistsError):
-                path.mkdir()
-                break
-    return path
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    """The folder's summary, or nothing if it has none of ours."""
-    with suppress(OSError, ValueError):
-        summary = json.loads((folder / "summary.json").read_bytes())
-        if isinstance(summary, dict) and isinstance(summary.get("pictures"), list):
-            return summary
-    return {}
-
-
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    with writing(folder / "summary.json") as file:
-        file.write(f"{json.dumps(summary, indent=2)}\n".encode())
-
-
-def with_stored_bound[R: Result](result: R, summary: Mapping[str, Any]) -> R:
-    """With the summary's lower bound, if that is the better, and the result does not refute it."""
-    stored = summary.get("lower_bound")
-    own = -math.inf if result.lower_bound is None else result.lower_bound
-    if isinstance(stored, float) and own < stored <= result.objective:
-        return dataclasses.replace(result, lower_bound=stored)
-    return result
 
 
 def finished_summary(folder: Path, config: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -136,7 +71,7 @@ class RunFolder:
         self.latest: Result | None = None
         self.checkpoint: Checkpoint | None = None
         self._pictures: list[str] = []
-        self._next_save, self._format = 0.0, 1
+        self._saves, self._format = Throttle(1.0), 1
         self._rasters: dict[int, Integers] = {}
         self._certified: dict[str, Any] = {}
         has_checkpoint = (path / CHECKPOINT).exists()
@@ -158,17 +93,17 @@ class RunFolder:
 
     def record(self, result: Result) -> None:
         """Take note of an accepted control or a finished start, and save now and then."""
-        if self.latest is None:
+        before = self.latest
+        if before is None:
             self._claim(result)
-        if self._format > 1 and (
-            self.latest is None or result.encoding is not self.latest.encoding
-        ):
+        if self._format > 1 and (before is None or result.encoding is not before.encoding):
             for encoding in result.encodings:
                 self._rasters[encoding.cells.weights.size] = encoding.cells.raster
             cells_file.write_cells(self.path, result.encoding, self._rasters)
         self.latest = result
-        if result.starts or time.monotonic() >= self._next_save:
-            self.save(result)
+        if before is None or result.starts or self._saves.is_due:
+            with self._saves.working():
+                self.save(result)
 
     def store_subproblem(self, sub: Subproblem, trial: Trial) -> None:
         folder = self.path / "subproblems"
@@ -178,7 +113,6 @@ class RunFolder:
 
     def save(self, result: Result) -> None:
         """The checkpoint comes first, since all else follows from it."""
-        began = time.monotonic()
         write_checkpoint(self.path / CHECKPOINT, result.checkpoint, self._identity, self._format)
         with writing(self.path / "control.npy") as file:
             # Given the file itself, NumPy would hide why writing failed.
@@ -195,7 +129,6 @@ class RunFolder:
         write_table(self.path / "history.csv", Iterate._fields, result.history)
         write_table(self.path / "subproblems.csv", Trial._fields, result.trials)
         self._write_summary(result)
-        self._next_save = began + max(_SAVE_INTERVAL, (time.monotonic() - began) / _SAVE_SHARE)
 
     def draw(
         self, result: Result, pictures: Mapping[str, Any], comparison: Mapping[str, Any]
@@ -203,22 +136,13 @@ class RunFolder:
         """Draw the run's own pictures, and those that the problem offers."""
         from slip.runs import plots  # only the rank that draws needs Pillow
 
-        def keep(name: str, chart: Any) -> None:
-            stem = re.sub(r"[^\w-]+", "_", str(name))[:100]
-            while f"{stem}.png" in self._pictures:
-                stem += "_"
-            plots.save(chart, self.path / f"{stem}.png")
-            self._pictures.append(f"{stem}.png")
-
         try:
-            keep("control", plots.control(result))
-            keep("convergence", plots.convergence(result))
-            if result.patches:
-                keep("patches", plots.patches(result))
-            if comparison:
-                keep("comparison", plots.comparison(comparison, result.grid))
-            for name in pictures:
-                keep(name, plots.field(name, pictures, result.grid))
+            for name, chart in plots.of_run(result, pictures, comparison):
+                stem = re.sub(r"[^\w-]+", "_", str(name))[:100]
+                while f"{stem}.png" in self._pictures:
+                    stem += "_"
+                plots.save(chart, self.path / f"{stem}.png")
+                self._pictures.append(f"{stem}.png")
         finally:
             self._write_summary(result)
 
@@ -266,47 +190,10 @@ class RunFolder:
         with writing(self.path / "config.yaml") as file:
             yaml.dump(to_jsonable_python(self._config | defaults, fallback=str), file)
 
-    def _kept_status(self, result: Result) -> dict[str, Any]:
-        """A control that `certify` has proved optimal is still so after a resume."""
-        before = self._certified
-        is_same = result.converged and result.objective == before.get("objective")
-        if is_same and before.get("status") == "global":
-            return {"status": "global", "message": before.get("message")}
-        return {}
-
     def _write_summary(self, result: Result) -> None:
-        copied = (
-            *("objective", "f", "tv", "lower_bound", "gap", "relaxed_f", "status", "converged"),
-            *("message", "proved_radius", "iterations", "subproblems"),
-        )
-        result, weights = with_stored_bound(result, self._certified), result.grid.weights
-        summary = {
-            "format": self._format,
-            **{name: getattr(result, name) for name in copied},
-            **self._kept_status(result),
-            "seconds": {**result.seconds, "waited": self._waiting.elapsed},
-            "shape": result.grid.shape,
-            "domain": result.grid.domain.tolist(),
-            "cell_weights": weights.tolist()
-            if weights.max() > 1 and isinstance(result.grid, Grid)
-            else 1,
-            "starts": [
-                {
-                    "name": start.name,
-                    "objective": None if start.status == "failed" else start.objective,
-                    "status": start.status,
-                }
-                for start in result.starts
-            ],
-            "patches": [
-                {"cells": int(mask.sum()), "seconds": seconds}
-                for mask, seconds in zip(result.patches, result.patch_seconds, strict=True)
-            ],
-            "ranks": self._ranks,
-            "pictures": self._pictures,
-            "versions": _versions(),
-        }
-        write_summary(self.path, summary)
+        summary = {"format": self._format, **summarise(result, self._certified)}
+        summary["seconds"]["waited"] = self._waiting.elapsed
+        write_summary(self.path, summary | {"ranks": self._ranks, "pictures": self._pictures})
 
 
 def _is_checkpoint(path: Path) -> bool:
@@ -315,12 +202,3 @@ def _is_checkpoint(path: Path) -> bool:
     except InputError:
         return False
     return True
-
-
-def _versions() -> dict[str, str]:
-    """Of slip, Python, and the libraries that this run has loaded."""
-    versions = {"slip": version("slip"), "python": platform.python_version()}
-    for name in _LIBRARIES:
-        if name in sys.modules:
-            versions[name] = getattr(sys.modules[name], "__version__", None) or version(name)
-    return versions

@@ -1,7 +1,7 @@
-"""The pictures of a run. Each function returns a chart, for `save`."""
+"""The pictures of a run, as charts for `save`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,20 @@ _MOST_NAMES, _MOST_IN_LEGEND = 16, 12
 def save(chart: Chart, path: Path) -> None:
     with writing(path) as file:
         paint(chart).save(file, "png", compress_level=3, dpi=(130, 130))
+
+
+def of_run(
+    result: Result, pictures: Mapping[str, Any], panels: Mapping[str, Any]
+) -> Iterator[tuple[str, Chart]]:
+    """The run's own charts by name, then those from the problem's `pictures` and `comparison`."""
+    yield "control", control(result)
+    yield "convergence", convergence(result)
+    if result.patches:
+        yield "patches", patches(result)
+    if panels:
+        yield "comparison", comparison(panels, result.grid)
+    for name in pictures:
+        yield name, field(name, pictures, result.grid)
 
 
 def control(result: Result) -> Chart:

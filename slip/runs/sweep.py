@@ -21,7 +21,8 @@ from slip.parallel.pool import Workers, share_out
 from slip.parallel.ranks import Ranks
 from slip.runs import figures
 from slip.runs.execution import execute
-from slip.runs.folder import finished_summary, read_summary
+from slip.runs.folder import finished_summary
+from slip.runs.summary import read_summary
 from slip.tracebacks import describe
 
 FORMAT = 1

@@ -113,7 +113,7 @@ def test_a_bound_in_the_summary_alone_proves_nothing(cli, run):
 @pytest.mark.parametrize("error", [NotQuadraticError, EvaluationError])
 def test_an_error_keeps_the_bound_unless_it_refutes_it(cli, run, monkeypatch, error):
     run("max_iterations=0", "start=1")
-    monkeypatch.setattr("slip.runs.certify_folder._SAVE_INTERVAL", 0)
+    monkeypatch.setattr("slip.clock.Throttle.is_due", True)
 
     def fail(search, goal):
         raise error("It failed.")

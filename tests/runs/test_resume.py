@@ -7,7 +7,6 @@ import pytest
 
 import slip
 from slip.runs import checkpoint
-from slip.runs import folder as run_folder
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 
@@ -90,8 +89,7 @@ def test_a_full_disk_keeps_the_last_good_checkpoint(config, tmp_path, monkeypatc
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as disk:
-        disk.setattr(run_folder, "_SAVE_INTERVAL", 0)
-        disk.setattr(run_folder, "_SAVE_SHARE", np.inf)
+        disk.setattr("slip.clock.Throttle.is_due", True)
         with pytest.raises(slip.SlipError, match=r"checkpoint\.npz: No space left"):
             slip.run_config(
                 path,

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from slip.experiments.table import NOT_RUN
+from slip.runs.figures import as_text
 
 PUBLISHED_STYLE: dict[str, Any] = {"color": "C1", "marker": "D", "linestyle": "none", "zorder": 3}
 
@@ -20,7 +21,7 @@ def panels(titles: Sequence[str], *, share_y: bool = False) -> Iterator[tuple[Fi
     figure = Figure((max(5.2, 3.9 * len(titles)), 4.4), layout="constrained")
     row = list(figure.subplots(1, max(1, len(titles)), squeeze=False, sharey=share_y)[0])
     for axes, title in zip(row, titles or [NOT_RUN], strict=True):
-        axes.set_title(plain(title))
+        axes.set_title(as_text(title))
     yield figure, row[: len(titles)]
     keys: dict[str, Any] = {}
     for axes in row:
@@ -54,11 +55,6 @@ def violins(axes: Axes, samples: Mapping[str, Sequence[float]]) -> None:
             if len(values):
                 height = np.log10(value(values))
                 axes.hlines(height, place - 0.25, place + 0.25, color=colour, label=name)
-    axes.set_xticks(range(len(samples)), map(plain, samples))
+    axes.set_xticks(range(len(samples)), map(as_text, samples))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(lambda exponent, _: f"{10**exponent:.4g}")
-
-
-def plain(text: str) -> str:
-    """Text that matplotlib does not read as a formula."""
-    return text.replace("$", r"\$")

@@ -28,6 +28,7 @@ from slip.experiments.measurements import (
 )
 from slip.experiments.page import Findings, Picture
 from slip.experiments.table import Row, Table, beside, pairs, published
+from slip.runs.figures import as_text
 
 #: Percent, at N = 96, from the text of section 10.1.2.
 _PUBLISHED_GAPS = {"none": 2.6, "p-b-c": 2.3}
@@ -137,7 +138,7 @@ def _performance(solved: Sequence[Solved]) -> Picture:
                     where="post",
                     marker="" if seconds else "x",
                     color=colours[name],
-                    label=drawing.plain(name + (", without a proof" if heuristic else "")),
+                    label=as_text(name + (", without a proof" if heuristic else "")),
                 )
             for switches, marker in (("none", "s"), ("p-b-c", "D")):
                 if seconds_published := theirs.get((str(n), "all", switches)):
@@ -200,7 +201,7 @@ def _hardness(solved: Sequence[Solved]) -> Picture:
                 cells = np.array([fractional[each.instance] for each in group])
                 seconds = np.array(seconds_of(group))
                 cut_short = np.array([each.answer.status == "time_limit" for each in group])
-                colour, label = colours[name], drawing.plain(name)
+                colour, label = colours[name], as_text(name)
                 axes.plot(cells[~cut_short], seconds[~cut_short], ".", color=colour, label=label)
                 axes.plot(cells[cut_short], seconds[cut_short], "x", color=colour)
                 if np.ptp(cells) and (~cut_short).sum() > 2:

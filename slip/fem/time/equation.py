@@ -42,7 +42,7 @@ class TimeEquation:
         *,
         horizon: float,
         steps: int,
-        initial: spaces.Parts = 0.0,
+        initial: spaces.NestedField = 0.0,
         n: int | None = None,
         controls: int | None = None,
         scheme: str = "implicit_euler",

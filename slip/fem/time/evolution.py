@@ -76,7 +76,7 @@ class Evolution:
         for n, old in zip(range(self.steps - 1, -1, -1), states, strict=True):
             pieces = _pieces(self.schedule, rows, n)
             slope, by_value = self.stepper.pull_back(n, old, new, pieces, slope)
-            for (_, row), gain in zip(self.schedule.parts(n), by_value, strict=True):
+            for (_, row), gain in zip(self.schedule.shares(n), by_value, strict=True):
                 by_row[row] += gain
             slope, new = slope + slope_at(n, old), old
         return self.schedule.gradient(by_row)
@@ -103,4 +103,4 @@ class Evolution:
 
 
 def _pieces(schedule: InTime | InSpace, rows: Floats, n: int) -> Pieces:
-    return [(share, rows[row]) for share, row in schedule.parts(n)]
+    return [(share, rows[row]) for share, row in schedule.shares(n)]

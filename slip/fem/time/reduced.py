@@ -135,7 +135,7 @@ class ReducedObjective:
     def _terms(self, n: int) -> Iterator[tuple[Cost, float, int]]:
         """The costs of state n, each with its weight and the row of the control."""
         if self.running:
-            for share, row in self._schedule.parts(min(n, self.evolution.steps - self.sampled)):
+            for share, row in self._schedule.shares(min(n, self.evolution.steps - self.sampled)):
                 yield self.running, share * self._lengths[n], row
         if self.final and n == self.evolution.steps:
             yield self.final, 1.0, 0

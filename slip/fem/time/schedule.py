@@ -12,7 +12,7 @@ from slip.fem.mesh import Mesh
 from slip.model.horizon import SAME_TIME
 
 #: The share of the window, and the number of the row.
-type Parts = list[tuple[float, int]]
+type Shares = list[tuple[float, int]]
 
 
 class InTime:
@@ -38,7 +38,7 @@ class InTime:
         by_cell = control.reshape(len(control), -1)
         return self.overlaps @ by_cell if self._is_affine else by_cell
 
-    def parts(self, window: int) -> Parts:
+    def shares(self, window: int) -> Shares:
         if self._is_affine:
             return [(1.0, window)]
         entries = slice(*self.overlaps.indptr[window : window + 2])
@@ -60,7 +60,7 @@ class InSpace:
     def rows(self, control: Floats) -> Floats:
         return self._placement.on_elements(control)[None, : self._size]
 
-    def parts(self, window: int) -> Parts:
+    def shares(self, window: int) -> Shares:
         return [(1.0, 0)]
 
     def gradient(self, by_row: Floats) -> Floats:

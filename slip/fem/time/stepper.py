@@ -20,7 +20,7 @@ from slip.fem.newton import Newton
 from slip.fem.nonlinearity import Nonlinearity
 from slip.fem.petsc_options import PetscOptions
 from slip.fem.scales import Fields
-from slip.fem.spaces import Parts
+from slip.fem.spaces import NestedField
 from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
 from slip.fem.time.rewriting import Time, weighted
@@ -44,7 +44,7 @@ class Dynamics(NamedTuple):
     rate: Function
     t: Time
     conditions: list[Dirichlet]
-    initial: Parts
+    initial: NestedField
     times: Floats
     implicitness: float
 

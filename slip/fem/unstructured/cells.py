@@ -22,7 +22,7 @@ from slip.model.grid import Grid
 _PIXELS = {2: 400, 3: 64}
 
 
-class Placement(NamedTuple):
+class ControlCells(NamedTuple):
     """`weights` are the shares of each element in the cells; `free` marks the design's elements."""
 
     grid: Cells
@@ -30,7 +30,7 @@ class Placement(NamedTuple):
     free: Mask
 
 
-def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> Placement:
+def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> ControlCells:
     grid = Elements(
         mesh.centroids,
         mesh.measures,
@@ -40,10 +40,12 @@ def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> Placement:
         design=None if free.all() else free,
         background=background,
     )
-    return Placement(grid, eye_array(len(free), format="csr"), free)
+    return ControlCells(grid, eye_array(len(free), format="csr"), free)
 
 
-def on_lattice(mesh: WholeMesh, free: Mask, background: Any, n: int | Sequence[int]) -> Placement:
+def on_lattice(
+    mesh: WholeMesh, free: Mask, background: Any, n: int | Sequence[int]
+) -> ControlCells:
     nodes = mesh.nodes(free).reshape(-1, mesh.dimension)
     origin, step, shape = _lattice_around(nodes.min(axis=0), nodes.max(axis=0), n)
     cells = math.prod(shape)
@@ -66,7 +68,7 @@ def on_lattice(mesh: WholeMesh, free: Mask, background: Any, n: int | Sequence[i
         shares=shares,
     )
     weights = diags_array(1 / np.where(free, overlaps.sum(axis=1), 1)) @ overlaps
-    return Placement(grid, weights.tocsr(), free)
+    return ControlCells(grid, weights.tocsr(), free)
 
 
 def pixel_counts(bounds: Floats) -> tuple[int, ...]:

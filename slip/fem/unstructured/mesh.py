@@ -53,10 +53,10 @@ class UnstructuredMesh(Mesh):
     refines_grid = False
 
     def __init__(
-        self, whole: WholeMesh, placement: cells.Placement, adopted: _Numbered | None
+        self, whole: WholeMesh, control_cells: cells.ControlCells, adopted: _Numbered | None
     ) -> None:
-        self._whole, self._placement, self._adopted = whole, placement, adopted
-        super().__init__(placement.grid)
+        self._whole, self._control_cells, self._adopted = whole, control_cells, adopted
+        super().__init__(control_cells.grid)
 
     @property
     def bounds(self) -> Floats:
@@ -90,7 +90,7 @@ class UnstructuredMesh(Mesh):
         return domain, np.asarray(domain.topology.original_cell_index)
 
     def _create_control_map(self, elements: Integers, owned: int) -> ControlMap:
-        grid, weights, free = self._placement
+        grid, weights, free = self._control_cells
         return ControlMap(grid, weights[elements], free[elements], owned, self.comm)
 
     def _groups(self) -> tuple[Groups, Integers, Integers]:

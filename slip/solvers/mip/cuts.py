@@ -14,7 +14,7 @@ import numpy as np
 from slip.arrays import Floats, Integers, Mask
 from slip.model.adjacency import pieces
 from slip.model.graph import Graph
-from slip.solvers.mip.model import INTEGRALITY
+from slip.solvers.mip.formulation import INTEGRALITY
 from slip.solvers.mip.plugins import Cut, Node, Separator
 
 

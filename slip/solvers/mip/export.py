@@ -9,9 +9,9 @@ import numpy as np
 
 from slip.errors import InputError
 from slip.model.subproblem import Subproblem
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.highs import load
-from slip.solvers.mip.model import Model
-from slip.solvers.mip.table_model import TableModel, model_of
+from slip.solvers.mip.table_model import model_of
 
 
 def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool = False) -> None:
@@ -45,14 +45,14 @@ def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool 
         raise InputError(f"Cannot write '{path}': {error.strerror}.") from error
 
 
-def _column_names(model: Model) -> list[str]:
+def _column_names(model: Formulation) -> list[str]:
     shapes = {
         "d": model.sub.shape,
         "jump": model.jumps.shape,
         "outer_jump": model.outer_jumps.shape,
         "size": model.sizes.shape,
         "choice": model.choices.shape,
-        "start": model.starts.shape if isinstance(model, TableModel) else (0,),
+        "start": model.starts.shape,
         "carry": model.carries.shape,
     }
     return [

@@ -12,7 +12,7 @@ from highspy import HighsModelStatus as Status
 from slip.arrays import Floats
 from slip.clock import Clock
 from slip.errors import SlipError
-from slip.solvers.mip.model import Model
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.parameters import bad_value, unknown_parameter
 from slip.solvers.mip.plugins import Node
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
@@ -34,7 +34,7 @@ class LpOptimum(NamedTuple):
     row_duals: Floats
 
 
-def load(model: Model, options: Mapping[str, Any]) -> highspy.Highs:
+def load(model: Formulation, options: Mapping[str, Any]) -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, **options}.items():
         _set_option(highs, name, value)
@@ -77,7 +77,7 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
         return Outcome(bound, max(0, info.mip_node_count), status == Status.kTimeLimit)
 
 
-def solve_lp(model: Model, time_limit: float | None = None) -> LpOptimum | None:
+def solve_lp(model: Formulation, time_limit: float | None = None) -> LpOptimum | None:
     """An optimal vertex of a relaxed model, or None if the time runs out first."""
     search = Search(model, Clock(time_limit))
 
@@ -150,7 +150,7 @@ def _exchange_solutions(highs: highspy.Highs, search: Search) -> None:
     highs.cbMipUserSolution.subscribe(send)
 
 
-def _set_integer(highs: highspy.Highs, model: Model, integer: bool) -> None:
+def _set_integer(highs: highspy.Highs, model: Formulation, integer: bool) -> None:
     columns = np.flatnonzero(model.integer).astype(np.int32)
     highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), integer, np.uint8))
 

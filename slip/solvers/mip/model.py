@@ -7,16 +7,12 @@ from scipy import sparse
 from slip.arrays import Floats, Integers, Mask
 from slip.model.subproblem import Subproblem
 from slip.solvers.interface import CLASSIC, Feature, require_support
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.radius import RadiusRows, is_large
 
-#: A relaxed control this close to an admissible value counts as that value.
-INTEGRALITY = 1e-6
 
-
-class Model:
-    """Minimise cost·v + offset over lower ≤ v ≤ upper, row_lower ≤ matrix·v ≤ row_upper.
-
-    The objective is that of `sub`, divided by `sub.scale`. The columns come in six groups:
+class Model(Formulation):
+    """The program for plain integers. The columns come in six groups:
 
     - `steps`: d, one per cell. They come first, so a cell's number is its column;
     - `jumps`: the height of the jump across each edge of the graph, in the graph's order;
@@ -91,7 +87,6 @@ class Model:
         self.row_upper = np.concatenate([np.full(a.shape[0], high, float) for a, _, high in rows])
 
     def values_of(self, step: ArrayLike) -> Floats:
-        """All columns for an integer step, with no slack in jumps and sizes."""
         step = np.ravel(step)
         chosen = (self.sub.control.ravel() + step)[:, None] == self.sub.values
         heights = np.abs(self._differences @ step + self._shift)
@@ -100,14 +95,6 @@ class Model:
 
     def step_of(self, values: ArrayLike) -> Integers:
         return np.rint(np.asarray(values)[self.steps]).astype(np.int64)
-
-    def fractional(self, values: Floats) -> Mask:
-        """The cells whose relaxed control is not one of the admissible values."""
-        control = self.sub.control.ravel() + values[self.steps]
-        return np.abs(control[:, None] - self.sub.values).min(axis=1) > INTEGRALITY
-
-    def bound_without_rows(self) -> float:
-        return self.offset + float(np.minimum(self.cost * self.lower, self.cost * self.upper).sum())
 
     def edge_flows(self, row_duals: Floats) -> Floats:
         """For each edge, the slope of its jump term in (tail − head) at an optimum of the LP."""

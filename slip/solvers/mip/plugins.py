@@ -8,7 +8,7 @@ from typing import Any
 from slip import arrays
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.solvers.mip.model import Model
+from slip.solvers.mip.formulation import Formulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Node:
     the tableau. On SCIP, its attribute `data` lists the variable of each column.
     """
 
-    model: Model
+    model: Formulation
     values: Floats
     number: int = 0
     native: Any = None

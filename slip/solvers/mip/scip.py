@@ -13,7 +13,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from slip.arrays import Floats
 from slip.errors import SlipError
-from slip.solvers.mip.model import Model
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.parameters import bad_value, unknown_parameter
 from slip.solvers.mip.plugins import Cut, Node, needs_tableau
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
@@ -23,7 +23,7 @@ _BEFORE_SCIPS_OWN = 1_000_000
 _NO_PRESOLVE = {"presolving/maxrounds": 0, "presolving/maxrestarts": 0}
 
 
-def load(model: Model) -> pyscipopt.Model:
+def load(model: Formulation) -> pyscipopt.Model:
     """The model in SCIP, with the variable of each column in `data`."""
     scip = pyscipopt.Model()
     scip.hideOutput()

@@ -10,7 +10,7 @@ from slip.arrays import Floats, Integers
 from slip.clock import Clock
 from slip.errors import InputError
 from slip.model.subproblem import OPTIMALITY_GAP, Solution
-from slip.solvers.mip.model import Model
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.plugins import BranchingRule, Cut, Node, Separator
 from slip.solvers.mip.thread import SolverThread
 
@@ -38,7 +38,7 @@ class Search:
 
     def __init__(
         self,
-        model: Model,
+        model: Formulation,
         clock: Clock,
         *,
         heuristic: Heuristic | None = None,

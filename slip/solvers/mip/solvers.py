@@ -16,6 +16,7 @@ from slip.model.subproblem import Solution, Subproblem
 from slip.solvers import solve
 from slip.solvers.interface import CLASSIC, EVERYTHING, TABLES, Feature, require_support
 from slip.solvers.mip import cuts, heuristic, named
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.parameters import checked_parameters
 from slip.solvers.mip.plugins import BranchingRule, Separator, needs_tableau
@@ -113,7 +114,7 @@ class MipSolver:
         if self.warm_start:
             require_support("warm_start uses the solver 'fast', so it", plain | TABLES, sub)
 
-    def _model(self, sub: Subproblem) -> Model:
+    def _model(self, sub: Subproblem) -> Formulation:
         if not self.confine:
             return model_of(sub, rough=True)
         from slip.solvers.graph.lagrangian import confine  # the plain program needs no kernel

@@ -11,15 +11,16 @@ from slip.arrays import Floats, Integers
 from slip.model.subproblem import Subproblem
 from slip.model.tables import weighted
 from slip.solvers.labels.labelling import Labelling
+from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.radius import RadiusRows
 
 
-def model_of(sub: Subproblem, *, rough: bool = False) -> Model:
+def model_of(sub: Subproblem, *, rough: bool = False) -> Formulation:
     return Model(sub) if sub.is_plain and sub.min_dwell == 1 else TableModel(sub, rough=rough)
 
 
-class TableModel(Model):
+class TableModel(Formulation):
     """The `choices` carry all costs, and the `steps` follow from them. The other columns are
 
     - `jumps`: if the jumps are distances on a line, whether an edge crosses each gap of it; else,
@@ -49,7 +50,6 @@ class TableModel(Model):
             np.arange(end - math.prod(shape), end).reshape(shape)
             for end, shape in zip(ends, shapes, strict=True)
         )
-        self.outer_jumps = self.sizes = np.arange(0)
 
         self.cost, self.offset = np.zeros(ends[-1]), -labelling.offset
         self.cost[self.choices] = labelling.costs
