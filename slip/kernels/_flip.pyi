@@ -40,7 +40,7 @@ class Prepared:
     ) -> tuple[Integers, float]:
         """A step and a bound: the fast solver's, then improved by a proof attempt of `work`.
 
-        Tests skip the fast solver with `effort` 0, and switch the `rules` of `sweep.hpp`.
+        Tests skip the fast solver with `effort` 0, and switch the `rules` of `resources.hpp`.
         """
 
     def reach(self) -> tuple[Integers, Integers]:

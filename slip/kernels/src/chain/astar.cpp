@@ -2,9 +2,9 @@
 #include <deque>
 #include <queue>
 
-#include "cost_to_go.hpp"
-#include "relaxation.hpp"
-#include "search.hpp"
+#include "chain/cost_to_go.hpp"
+#include "chain/relaxation.hpp"
+#include "chain/search.hpp"
 
 namespace slip {
 namespace {
@@ -28,7 +28,7 @@ class Heuristic {
 
   // The bound, or a weaker one as soon as that reaches `enough`. The later multipliers are better.
   double operator()(int cell, int k, int64_t left, double enough) const {
-    double best = -infinity;
+    double best = -kInfinity;
     for (auto group = groups_.rbegin(); group != groups_.rend() && best < enough; ++group) {
       best = std::max(best, group->bound(cell, k, left));
     }
@@ -86,7 +86,7 @@ struct Entry {
   }
 };
 
-constexpr double bytes_per_node = 120;  // with its rival and entry, in vectors that have doubled
+constexpr double kBytesPerNode = 120;  // with its rival and entry, in vectors that have doubled
 
 // The path of a node, and the control from there on.
 Choice trace(const Forest& chain, const std::deque<Node>& nodes, int id) {
@@ -111,7 +111,7 @@ void search(const Forest& chain, int64_t radius, const std::vector<Window>& wind
     if (node.beaten) continue;
     ++outcome.work;
     outcome.bound = std::max(outcome.bound, estimate);
-    require_memory(heuristic.bytes() + bytes_per_node * nodes.size(), chain.memory_limit,
+    require_memory(heuristic.bytes() + kBytesPerNode * nodes.size(), chain.memory_limit,
                    "The search of A*", "Try the solver 'auto'.");
     const int cell = node.cells;
     for (int k = windows[cell].first; k <= windows[cell].last; ++k) {

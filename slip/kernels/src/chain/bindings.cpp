@@ -4,26 +4,14 @@
 #include <algorithm>
 
 #include "arrays.hpp"
-#include "relaxation.hpp"
-#include "search.hpp"
-#include "table.hpp"
+#include "chain/relaxation.hpp"
+#include "chain/search.hpp"
+#include "chain/table.hpp"
 
 using namespace slip;
 using namespace nb::literals;
 
 namespace {
-
-using Integers = Input<int64_t>;
-using Floats = Input<double>;
-
-template <class To, class From>
-std::vector<To> copy(const Input<From>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
-bool within(const Integers& array, int64_t low, int64_t high) {
-  return std::ranges::all_of(view(array), [=](int64_t x) { return low <= x && x <= high; });
-}
 
 void build_forest(Forest* self, Integers values, Floats costs, Integers control, Integers weights,
                   Integers parents, Floats links, Integers fixed_cells, Integers fixed_values,
@@ -36,10 +24,10 @@ void build_forest(Forest* self, Integers values, Floats costs, Integers control,
   require(fixed_values.size() == fixed_cells.size() && fixed_prices.size() == fixed_cells.size(),
           "the arrays of the fixed neighbours differ in size");
   require(std::ranges::is_sorted(view(values), std::less_equal{}), "values must increase");
-  require(within(control, 0, std::ssize(view(values)) - 1), "control must index the values");
-  require(within(fixed_cells, 0, size - 1), "a fixed neighbour's cell is out of range");
-  require(within(weights, 0, 1 << 30), "a weight is out of range");
-  require(within(parents, 0, size - 1) && parents.data()[0] == 0 && links.data()[0] == 0,
+  require(within(view(control), 0, std::ssize(view(values)) - 1), "control must index the values");
+  require(within(view(fixed_cells), 0, size - 1), "a fixed neighbour's cell is out of range");
+  require(within(view(weights), 0, 1 << 30), "a weight is out of range");
+  require(within(view(parents), 0, size - 1) && parents.data()[0] == 0 && links.data()[0] == 0,
           "cell 0 must be the root");
   for (int64_t cell = 1; cell < int64_t(size); ++cell) {
     require(parents.data()[cell] < cell, "parents must come before their children");
@@ -48,9 +36,9 @@ void build_forest(Forest* self, Integers values, Floats costs, Integers control,
   for (size_t i = 0; i < fixed_cells.size(); ++i) {
     fixed[fixed_cells.data()[i]].push_back({fixed_values.data()[i], fixed_prices.data()[i]});
   }
-  new (self) Forest{copy<int64_t>(values), copy<double>(costs), copy<int>(control),
-                    copy<int64_t>(weights), copy<int>(parents), copy<double>(links),
-                    std::move(fixed), tolerance, memory_limit};
+  new (self) Forest{copy<int64_t>(values),  copy<double>(costs), copy<int>(control),
+                    copy<int64_t>(weights), copy<int>(parents),  copy<double>(links),
+                    std::move(fixed),       tolerance,           memory_limit};
 }
 
 void require_radius(int64_t radius) { require(radius >= 0, "the radius is negative"); }
@@ -82,14 +70,15 @@ NB_MODULE(_chain, m) {
       .def_ro("bound", &Outcome::bound)
       .def_ro("work", &Outcome::work);
 
-  nb::class_<Table>(m, "Table").def(
-      "optimum",
-      [](const Table& table, int64_t radius) {
-        require_radius(radius);
-        const Step step = table.optimum(radius);
-        return Outcome{step, step.objective};
-      },
-      "radius"_a, Unlocked());
+  nb::class_<Table>(m, "Table")
+      .def(
+          "optimum",
+          [](const Table& table, int64_t radius) {
+            require_radius(radius);
+            const Step step = table.optimum(radius);
+            return Outcome{step, step.objective};
+          },
+          "radius"_a, Unlocked());
 
   m.def(
       "chain_table",

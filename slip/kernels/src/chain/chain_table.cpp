@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "layer.hpp"
-#include "table.hpp"
+#include "chain/layer.hpp"
+#include "chain/table.hpp"
 
 namespace slip {
 namespace {

@@ -1,4 +1,4 @@
-#include "cost_to_go.hpp"
+#include "chain/cost_to_go.hpp"
 
 #include "vectorised.hpp"
 
@@ -14,7 +14,7 @@ void CostToGo::step_back(int cell, Window window) {
     for (size_t j = 0; j < source.size(); ++j) target[j] = std::min(source[j] + price, target[j]);
   };
   const auto [first, last] = spans_[cell];
-  for (int k = first; k <= last; ++k) here(k).fill(infinity);
+  for (int k = first; k <= last; ++k) here(k).fill(kInfinity);
   for (int k = window.first; k <= window.last; ++k) {
     const double cost = chain_.cost(cell, k), use = static_cast<double>(chain_.use(cell, k));
     Lanes sum = costs_[origins_[cell + 1] + k];

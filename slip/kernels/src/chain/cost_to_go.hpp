@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "forest.hpp"
+#include "chain/forest.hpp"
 #include "limits.hpp"
 
 namespace slip {

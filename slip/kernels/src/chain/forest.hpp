@@ -9,7 +9,7 @@
 
 namespace slip {
 
-inline constexpr double infinity = std::numeric_limits<double>::infinity();
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // For each cell, the index of its value.
 using Choice = std::vector<int>;
@@ -31,7 +31,7 @@ struct Step {
 // What a method has reached: a feasible step, and a lower bound on the optimum.
 struct Outcome {
   Step best;
-  double bound = -infinity;
+  double bound = -kInfinity;
   int64_t work = 0;  // states visited
 
   void mark_optimal() { bound = best.objective; }
@@ -63,7 +63,7 @@ struct Forest {
   std::vector<int> parents;
   std::vector<double> links;
   std::vector<std::vector<FixedNeighbour>> fixed;
-  double tolerance;  // objectives closer than this count as equal
+  double tolerance;     // objectives closer than this count as equal
   double memory_limit;  // in bytes, for each table
 
   int size() const { return static_cast<int>(costs.size()); }

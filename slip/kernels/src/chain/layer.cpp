@@ -1,4 +1,4 @@
-#include "layer.hpp"
+#include "chain/layer.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 
 namespace slip {
 
-Layer::Layer(int rows, int64_t width) : width_(width), costs_(rows * width, infinity) {
+Layer::Layer(int rows, int64_t width) : width_(width), costs_(rows * width, kInfinity) {
   for (int k = 0; k < rows; ++k) (*this)[k][0] = 0;
 }
 
@@ -36,9 +36,9 @@ SLIP_VECTORISED
 void shift(std::span<double> target, std::span<const double> source, int64_t use, double cost) {
   const int64_t start = std::min<int64_t>(use, std::ssize(target));
   const int64_t end = std::min<int64_t>(use + std::ssize(source), std::ssize(target));
-  std::fill(target.begin(), target.begin() + start, infinity);
+  std::fill(target.begin(), target.begin() + start, kInfinity);
   for (int64_t r = start; r < end; ++r) target[r] = source[r - use] + cost;
-  std::fill(target.begin() + end, target.end(), infinity);
+  std::fill(target.begin() + end, target.end(), kInfinity);
 }
 
 SLIP_VECTORISED

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "forest.hpp"
+#include "chain/forest.hpp"
 
 namespace slip {
 

@@ -1,15 +1,15 @@
 #include <algorithm>
 #include <utility>
 
-#include "cost_to_go.hpp"
-#include "relaxation.hpp"
-#include "search.hpp"
+#include "chain/cost_to_go.hpp"
+#include "chain/relaxation.hpp"
+#include "chain/search.hpp"
 
 namespace slip {
 namespace {
 
 // A front is checked path by path at every so many cells. In between, it moves as a whole.
-constexpr int pruning_interval = 32;
+constexpr int kPruningInterval = 32;
 
 // Back-pointers are kept only where a path jumps.
 struct Run {
@@ -67,7 +67,7 @@ class Sweep {
     const auto [first, last] = to_go_.span(cell);
     for (int k = first; k < window.last; ++k) jump(cell, k, k + 1);
     for (int k = last; k > window.first; --k) jump(cell, k, k - 1);
-    const bool pruning = (chain_.size() - 1 - cell) % pruning_interval == 0;
+    const bool pruning = (chain_.size() - 1 - cell) % kPruningInterval == 0;
     int64_t alive = 0;
     for (int k = first; k <= last; ++k) {
       Front& front = fronts_[k];
@@ -101,7 +101,7 @@ class Sweep {
     const double price = chain_.jump(cell, from, to);
     if (price + to_go_.bound(cell, to, radius_, source.least) >= cutoff_) return;
     Front& target = fronts_[to];
-    if (target.paths.empty()) target.least.fill(infinity);
+    if (target.paths.empty()) target.least.fill(kInfinity);
     if (!merge(source, price, target, cell, to)) return;
     for (size_t j = 0; j < multipliers_.size(); ++j) {
       target.least[j] = std::min(target.least[j], source.least[j] + price);
@@ -117,7 +117,7 @@ class Sweep {
     arrivals_.clear();
     auto held = target.paths.cbegin();
     const auto end = target.paths.cend();
-    double least = infinity;
+    double least = kInfinity;
     for (const Path& before : source.paths) {
       const Path path{before.cost + extra_cost, before.used + extra_use, before.run};
       while (held != end && held->used <= path.used) least = held++->cost;
@@ -142,7 +142,7 @@ class Sweep {
   void prune(Front& front, int cell, int k) {
     work_ += std::ssize(front.paths);
     Lanes least;
-    least.fill(infinity);
+    least.fill(kInfinity);
     size_t count = 0;
     for (const Path& owing : front.paths) {
       const Path path = front.settled(owing);
@@ -158,7 +158,7 @@ class Sweep {
 
   // The last cell has been pruned, so all paths are settled and within the radius.
   Choice trace_cheapest() const {
-    Path best{infinity, 0, -1};
+    Path best{kInfinity, 0, -1};
     for (const Front& front : fronts_) {
       if (!front.paths.empty() && front.paths.back().cost < best.cost) best = front.paths.back();
     }

@@ -1,4 +1,4 @@
-#include "relaxation.hpp"
+#include "chain/relaxation.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -8,8 +8,8 @@
 namespace slip {
 namespace {
 
-constexpr int max_multipliers = 60;
-constexpr double bisection_accuracy = 1e-4;  // relative to the multiplier
+constexpr int kMostMultipliers = 60;
+constexpr double kBisectionAccuracy = 1e-4;  // relative to the multiplier
 
 double clip(double slope, double link) { return std::min(std::max(slope, -link), link); }
 
@@ -22,8 +22,11 @@ double jump_slope(int64_t low, int64_t high, int64_t value) {
 }  // namespace
 
 Relaxation::Relaxation(const Forest& forest, int64_t radius)
-    : outcome{{forest.control}}, forest_(forest), radius_(radius),
-      levels_(forest.value_count() - 1), stride_((levels_ + 3) / 4 * 4) {
+    : outcome{{forest.control}},
+      forest_(forest),
+      radius_(radius),
+      levels_(forest.value_count() - 1),
+      stride_((levels_ + 3) / 4 * 4) {
   require_memory(8.0 * forest.size() * stride_, forest.memory_limit, "The Lagrangian relaxation",
                  "Use fewer values.");
   slopes_.resize(size_t(forest.size()) * stride_);
@@ -35,8 +38,8 @@ Relaxation::Relaxation(const Forest& forest, int64_t radius)
 void Relaxation::bisect(Timer& timer) {
   minimise(0);
   double low = 0, high = multiplier_limit();
-  while (!proved() && high - low > bisection_accuracy * high &&
-         std::ssize(multipliers_) < max_multipliers && !timer.expired(std::ssize(slopes_))) {
+  while (!proved() && high - low > kBisectionAccuracy * high &&
+         std::ssize(multipliers_) < kMostMultipliers && !timer.expired(std::ssize(slopes_))) {
     const double middle = (low + high) / 2;
     (minimise(middle).used > radius_ ? low : high) = middle;
   }
@@ -49,7 +52,7 @@ void Relaxation::intersect(Timer& timer) {
   };
   minimise(0);
   Line over{last_.objective, last_.used}, under{0, 0};
-  while (!proved() && std::ssize(multipliers_) < max_multipliers &&
+  while (!proved() && std::ssize(multipliers_) < kMostMultipliers &&
          !timer.expired(std::ssize(slopes_))) {
     const double rise = std::max(under.objective - over.objective, 0.0);
     const Step& step = minimise(rise / static_cast<double>(over.used - under.used));

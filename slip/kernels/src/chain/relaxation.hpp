@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "forest.hpp"
+#include "chain/forest.hpp"
 #include "limits.hpp"
 
 namespace slip {
@@ -43,7 +43,7 @@ class Relaxation {
   std::vector<double> slopes_, multipliers_;
   std::vector<double> signs_;  // the slopes of |d| around any control value: −1s, then 1s
   Step last_;
-  double last_bound_ = -infinity;
+  double last_bound_ = -kInfinity;
 };
 
 }  // namespace slip

@@ -1,7 +1,7 @@
 // Exact methods for one radius on a chain, which visit only the states that bounds leave open.
 #pragma once
 
-#include "forest.hpp"
+#include "chain/forest.hpp"
 #include "limits.hpp"
 
 namespace slip {

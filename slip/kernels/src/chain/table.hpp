@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "forest.hpp"
+#include "chain/forest.hpp"
 #include "limits.hpp"
 
 namespace slip {

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "layer.hpp"
-#include "table.hpp"
+#include "chain/layer.hpp"
+#include "chain/table.hpp"
 #include "vectorised.hpp"
 
 namespace slip {
@@ -100,8 +100,8 @@ class TreeTable : public Table {
     const Layer& narrow = child_is_narrow ? subtree : siblings;
     const Layer& wide = child_is_narrow ? siblings : subtree;
     for (int k = 0; k < rows_; ++k) {
-      merged[k][0] = infinity;
-      double least = infinity;
+      merged[k][0] = kInfinity;
+      double least = kInfinity;
       for (uint32_t used = 0; used < narrow.width(); ++used) {
         if (narrow[k][used] >= least) continue;  // uses more, and is no cheaper
         if (timer.expired(wide.width())) return merged;

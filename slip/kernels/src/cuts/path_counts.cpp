@@ -1,4 +1,4 @@
-#include "path_counts.hpp"
+#include "cuts/path_counts.hpp"
 
 #include <algorithm>
 #include <stdexcept>

@@ -1,3 +1,5 @@
+#include "flip/tiles/bindings.hpp"
+
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/tuple.h>
 
@@ -8,38 +10,23 @@
 #include <tuple>
 
 #include "arrays.hpp"
-#include "flip/exact.hpp"
-#include "flip/fast.hpp"
-#include "flip/tile_bindings.hpp"
+#include "flip/checks.hpp"
+#include "flip/exact/exact.hpp"
+#include "flip/fast/fast.hpp"
 
 namespace slip::flip {
 namespace {
 
-using Integers = Input<std::int64_t>;
-using Floats = Input<double>;
-
 void check(const Subproblem& sub) {
-  const auto cells = static_cast<std::int64_t>(sub.cost.size());
-  const auto are_cells = [&](std::span<const std::int64_t> indices) {
-    std::int64_t signs = 0;  // without a branch, so that it is vectorised
-    for (std::uint64_t index : indices) signs |= index | (cells - 1 - index);
-    return signs >= 0;
-  };
   const auto is_value = [&, known = sub.values.begin()](std::int64_t value) mutable {
     if (*known != value) known = std::ranges::lower_bound(sub.values, value);
     return known != sub.values.end() && *known == value;
   };
-  require(sub.control.size() == sub.cost.size() && sub.weights.size() == sub.cost.size() &&
-              sub.edges.size() == 2 * sub.jump_weights.size() &&
-              sub.fixed_values.size() == sub.fixed_cells.size() &&
-              sub.fixed_weights.size() == sub.fixed_cells.size() &&
-              (sub.positions.empty() || sub.positions.size() == 2 * sub.cost.size()),
+  require(sub.control.size() == sub.cost.size() && sub.weights.size() == sub.cost.size(),
           "the arrays' sizes do not agree");
-  require(are_cells(sub.edges) && are_cells(sub.fixed_cells), "a cell index is out of range");
+  check_graph(sub);
   require(!sub.values.empty() && std::all_of(sub.control.begin(), sub.control.end(), is_value),
           "the control leaves the values");
-  require(std::ranges::all_of(sub.weights, [](std::int64_t weight) { return weight > 0; }),
-          "weights must be positive");
 }
 
 // All that is shared between the radii of one subproblem.

@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "chain/vectorised.hpp"
+#include "vectorised.hpp"
 
 namespace slip::flip {
 

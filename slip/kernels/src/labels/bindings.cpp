@@ -13,17 +13,11 @@
 namespace slip::labels {
 namespace {
 
-using Integers = Input<int64_t>;
-using Floats = Input<double>;
 using GivenLimits = std::array<int64_t, 3>;
 
-bool within(const Integers& array, int64_t low, int64_t high) {
-  return std::ranges::all_of(view(array), [=](int64_t x) { return low <= x && x <= high; });
-}
-
 std::vector<int> checked(const Integers& array, size_t size, int low, int high) {
-  require(array.size() == size && within(array, low, high), "an array is out of range");
-  return {array.data(), array.data() + size};
+  require(array.size() == size && within(view(array), low, high), "an array is out of range");
+  return copy<int>(array);
 }
 
 Places places_of(const Labelling& labelling, const Integers& places) {
@@ -51,7 +45,7 @@ void build_labelling(Labelling* self, Floats costs, Integers uses, Integers volu
   require(uses.size() == costs.size() && volumes.size() == costs.size() &&
               ends.size() == 2 * prices.size() && jumps.size() == count * count,
           "the arrays' sizes do not agree");
-  require(within(ends, 0, cells - 1), "a cell index is out of range");
+  require(within(view(ends), 0, cells - 1), "a cell index is out of range");
   std::vector<Totals> entries(costs.size());
   for (size_t i = 0; i < entries.size(); ++i) {
     entries[i] = {costs.data()[i], uses.data()[i], volumes.data()[i]};
@@ -61,8 +55,7 @@ void build_labelling(Labelling* self, Floats costs, Integers uses, Integers volu
     const auto [tail, head] = std::minmax(ends.data()[2 * e], ends.data()[2 * e + 1]);
     edges[e] = {int(tail), int(head), prices.data()[e]};
   }
-  new (self) Labelling(count, std::move(entries), std::move(edges),
-                       {jumps.data(), jumps.data() + jumps.size()});
+  new (self) Labelling(count, std::move(entries), std::move(edges), copy<double>(jumps));
 }
 
 auto totals(const Labelling& self, Integers places) {

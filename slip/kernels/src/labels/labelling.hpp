@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "chain/limits.hpp"
+#include "limits.hpp"
 
 namespace slip::labels {
 

@@ -2,7 +2,7 @@
 #include <vector>
 
 #include "arrays.hpp"
-#include "rows.hpp"
+#include "triangles/rows.hpp"
 
 namespace slip {
 namespace {
@@ -13,7 +13,7 @@ using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu
 template <class T>
 Matrix<T> matrix(const Array<T, 2>& array, std::size_t rows, std::size_t width) {
   require(array.shape(0) == rows && array.shape(1) == width, "a matrix has the wrong shape");
-  require(width % lanes == 0, "a matrix must have a multiple of LANES columns");
+  require(width % kLanes == 0, "a matrix must have a multiple of LANES columns");
   return {array.data(), width};
 }
 
@@ -84,7 +84,10 @@ class Cholesky {
  public:
   Cholesky(const Input<std::int32_t>& starts, const Input<std::int32_t>& rows,
            const Input<float>& below, const Input<float>& diagonal)
-      : starts_(copy(starts)), rows_(copy(rows)), below_(copy(below)), diagonal_(copy(diagonal)) {
+      : starts_(copy<std::int32_t>(starts)),
+        rows_(copy<std::int32_t>(rows)),
+        below_(copy<float>(below)),
+        diagonal_(copy<float>(diagonal)) {
     require(starts_.size() == diagonal_.size() + 1 && std::ranges::is_sorted(starts_) &&
                 starts_.front() == 0 && std::size_t(starts_.back()) == rows_.size() &&
                 rows_.size() == below_.size(),
@@ -102,11 +105,6 @@ class Cholesky {
   }
 
  private:
-  template <class T>
-  static std::vector<T> copy(const Input<T>& array) {
-    return {array.data(), array.data() + array.size()};
-  }
-
   std::vector<std::int32_t> starts_, rows_;
   std::vector<float> below_, diagonal_;
 };
@@ -118,7 +116,7 @@ NB_MODULE(_triangles, module) {
   using namespace slip;
   using namespace nb::literals;
   using Released = nb::call_guard<nb::gil_scoped_release>;
-  module.attr("LANES") = lanes;
+  module.attr("LANES") = kLanes;
   // A converted copy would swallow what is written to it.
   const auto out = [](const char* name) { return nb::arg(name).noconvert(); };
   nb::class_<Edges>(module, "Edges")

@@ -1,24 +1,18 @@
-#include "rows.hpp"
+#include "triangles/rows.hpp"
 
 #include <cmath>
-#include <cstdlib>  // defines __GLIBC__
 #include <cstring>
 
-// The processor picks its version of such a function at load time.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define SLIP_WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define SLIP_WIDE
-#endif
+#include "vectorised.hpp"
 
 // Left alone, GCC would unroll a loop over the lanes before it tries to vectorise it.
 #define SLIP_EACH_LANE(lane) \
-  _Pragma("GCC unroll 1") for (std::size_t lane = 0; lane < lanes; ++lane)
+  _Pragma("GCC unroll 1") for (std::size_t lane = 0; lane < kLanes; ++lane)
 
 namespace slip {
 namespace {
 
-inline float sum(const float (&parts)[lanes]) {
+inline float sum(const float (&parts)[kLanes]) {
   float quarters[4];
   for (std::size_t i = 0; i < 4; ++i)
     quarters[i] = (parts[i] + parts[i + 8]) + (parts[i + 4] + parts[i + 12]);
@@ -34,7 +28,7 @@ inline float moved(float flow, float difference, float slack, float penalty) {
 
 inline void add_multiple(float* __restrict to, float factor, const float* __restrict from,
                          std::size_t width) {
-  for (std::size_t at = 0; at < width; at += lanes)
+  for (std::size_t at = 0; at < width; at += kLanes)
     SLIP_EACH_LANE(lane) to[at + lane] += factor * from[at + lane];
 }
 
@@ -43,8 +37,8 @@ inline void add_multiple(float* __restrict to, float factor, const float* __rest
 SLIP_WIDE void measure_edges(std::span<const Edge> edges, Matrix<const float> vectors,
                              float* slack) {
   for (const auto [j, k, sign] : edges) {
-    float squares[lanes] = {};
-    for (std::size_t at = 0; at < vectors.width; at += lanes) {
+    float squares[kLanes] = {};
+    for (std::size_t at = 0; at < vectors.width; at += kLanes) {
       SLIP_EACH_LANE(lane) {
         const float difference = vectors[j][at + lane] - float(sign) * vectors[k][at + lane];
         squares[lane] += difference * difference;
@@ -58,12 +52,12 @@ SLIP_WIDE void add_edge_gradient(std::span<const Edge> edges, const float* weigh
                                  Matrix<const float> vectors, Matrix<float> gradient) {
   for (const auto [j, k, sign] : edges) {
     const float weight = *weights++;
-    for (std::size_t at = 0; at < vectors.width; at += lanes) {
-      float pull[lanes];
+    for (std::size_t at = 0; at < vectors.width; at += kLanes) {
+      float pull[kLanes];
       SLIP_EACH_LANE(lane)
       pull[lane] = weight * (vectors[j][at + lane] - float(sign) * vectors[k][at + lane]);
-      add_multiple(gradient[j] + at, 1, pull, lanes);
-      add_multiple(gradient[k] + at, float(-sign), pull, lanes);
+      add_multiple(gradient[j] + at, 1, pull, kLanes);
+      add_multiple(gradient[k] + at, float(-sign), pull, kLanes);
     }
   }
 }
@@ -75,17 +69,17 @@ SLIP_WIDE double penalise(std::span<const Edge> edges, const float* slack, Sourc
   for (std::size_t e = 0; e < edges.size(); ++e) {
     const auto [j, k, sign] = edges[e];
     const float *at_j = sources.products[j], *at_k = sources.products[k], *old = sources.flows[e];
-    float sizes[lanes] = {}, terms[lanes] = {};
-    for (std::size_t at = 0; at < outflow.width; at += lanes) {
-      float flow[lanes];
+    float sizes[kLanes] = {}, terms[kLanes] = {};
+    for (std::size_t at = 0; at < outflow.width; at += kLanes) {
+      float flow[kLanes];
       SLIP_EACH_LANE(lane) {
         const std::size_t i = at + lane;
         flow[lane] = moved(old[i], at_j[i] - float(sign) * at_k[i], slack[e], penalty);
         sizes[lane] += std::fabs(flow[lane]);
         terms[lane] += (flow[lane] - old[i]) * (flow[lane] + old[i]);
       }
-      add_multiple(outflow[j] + at, 1, flow, lanes);
-      add_multiple(outflow[k] + at, float(-sign), flow, lanes);
+      add_multiple(outflow[j] + at, 1, flow, kLanes);
+      add_multiple(outflow[k] + at, float(-sign), flow, kLanes);
     }
     load[e] += sum(sizes);
     total += sum(terms);
@@ -100,8 +94,8 @@ SLIP_WIDE void move_flows(std::span<const Edge> edges, const float* slack, Sourc
     const auto [j, k, sign] = edges[e];
     const float *at_j = sources.products[j], *at_k = sources.products[k];
     float* flows = sources.flows[e];
-    float curvatures[lanes] = {};
-    for (std::size_t at = 0; at < sources.flows.width; at += lanes) {
+    float curvatures[kLanes] = {};
+    for (std::size_t at = 0; at < sources.flows.width; at += kLanes) {
       SLIP_EACH_LANE(lane) {
         const std::size_t i = at + lane;
         const float curvature = penalty * (1 - (at_j[i] * at_j[i] + at_k[i] * at_k[i]) / 2);

@@ -1,5 +1,5 @@
 // The hot loops of the semidefinite relaxation; docs/methods/certificate.md has the notation.
-// All matrices are in C order, in single precision, and as wide as a whole number of `lanes`.
+// All matrices are in C order, in single precision, and as wide as a whole number of `kLanes`.
 #pragma once
 
 #include <cstddef>
@@ -8,7 +8,7 @@
 
 namespace slip {
 
-inline constexpr std::size_t lanes = 16;
+inline constexpr std::size_t kLanes = 16;
 
 template <class T>
 struct Matrix {
