@@ -13,6 +13,8 @@ VALUES = 10_000
 MODES = 1000
 #: The size of a value or a cell weight.
 INTEGER = 10**6
+#: The size of a real value, so that its square stays finite.
+REAL = 1e100
 #: The capacity that a step can use, so that a few such sums still fit into 64 bits.
 CAPACITY = 10**18
 #: The size of a cost or of the price of a jump, so that sums of them stay finite.
@@ -37,6 +39,8 @@ MESH_NODE_BYTES = OVERLAY_CELL_BYTES = 200
 LU_BYTES_3D = 100
 #: The different numbers in one set of tags.
 MESH_GROUPS = 10_000
+#: The highest number of a node in a Gmsh file, unless it has over a quarter as many nodes.
+NODE_NUMBER = 10**8
 #: Of a cell on the lattice, so that two coordinates pack into 64 bits.
 POSITION = 2**31 - 1
 #: In a sweep or an experiment.

@@ -180,5 +180,9 @@ def _as_table(values: Any) -> NDArray:
     if table.ndim not in (1, 2) or not table.size:
         raise InputError("values must list numbers, or vectors of one length.")
     limits.require(len(table), limits.VALUES, "There are {} values")
-    is_whole = (table == np.rint(table)).all() and np.abs(table).max() <= limits.INTEGER
+    if (largest := np.abs(table).max()) > limits.REAL:
+        raise InputError(
+            f"values holds a number of size {largest:g}, but the limit is {limits.REAL:g}."
+        )
+    is_whole = (table == np.rint(table)).all() and largest <= limits.INTEGER
     return table.astype(np.int64) if is_whole else table + 0.0

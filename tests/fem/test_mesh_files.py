@@ -81,6 +81,22 @@ def test_a_windows_file_in_the_home_folder(tmp_path, monkeypatch):
         assert grid.cell_measures[grid.design].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    ("number", "message"),
+    [
+        (2 * 10**9, "number 2000000000, but"),
+        (0, "number 0, but"),
+        (1, "two nodes have the number 1"),
+    ],
+)
+@pytest.mark.parametrize(("name", "node"), [("22", "\n2 1 0 0\n"), ("41", "\n2\n1 0 0\n")])
+def test_the_nodes_numbers_are_checked(name, node, number, message, tmp_path):
+    text = (MESHES / f"plate_{name}_text.msh").read_text()
+    (tmp_path / "plate.msh").write_text(text.replace(node, node.replace("2", str(number))))
+    with pytest.raises(slip.InputError, match=message):
+        fem.from_mesh(tmp_path / "plate.msh")
+
+
 @pytest.mark.parametrize("name", ["22_text", "22_binary", "41_text", "41_binary"])
 def test_a_file_with_a_piece_missing_is_refused(name, tmp_path, capfd):
     content, path = (MESHES / f"plate_{name}.msh").read_bytes(), tmp_path / "cut.msh"

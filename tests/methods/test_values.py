@@ -135,6 +135,7 @@ def test_a_problem_gives_its_own_defaults_unless_the_names_are_its_parameters(ca
         ({"values": [0, 0.3, 1], "boundary": 2}, "boundary is 2"),
         ({"values": {"off": 0, "on": 1}, "start": "of"}, "Did you mean 'off'"),
         ({"values": {"off": 0, "on": 1}, "max_dwell": {"onn": 3}}, "Did you mean 'on'"),
+        ({"values": [-1e308, 0.5, 1e308]}, r"size 1e\+308, but the limit"),
         ({"min_dwell": [1, 2, 3]}, "each of the 2 values"),
         ({"values": CORNERS, "volume": 0.5}, "vector values"),
         ({"values": [0, 0.3, 1], "solver": "astar"}, "does not support"),

@@ -9,11 +9,14 @@ import contextlib
 import io
 import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from slip import limits
 from slip.errors import InputError
 from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, rows_by_tag
 from slip.io.text import decode
@@ -24,6 +27,7 @@ type Key = tuple[int, int]
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _BINARY = re.compile(rb"\$MeshFormat\s+[\d.]+ 1 ")
 _NAME = re.compile(r'\s*(\d)\s+(-?\d+)\s+"(.*)"\s*')
+_PARAMETRIC = "it has parametric nodes. Save it with Mesh.SaveParametric = 0"
 
 
 def read(content: bytes) -> RawMesh:
@@ -33,6 +37,7 @@ def read(content: bytes) -> RawMesh:
     sections = _sections(content.removeprefix(codecs.BOM_UTF8))
     version = _version(sections)
     try:
+        _check_numbering(_node_numbers(sections["Nodes"], version, is_binary))
         mesh = _nodes_and_elements(sections, is_binary)
         names = _names(sections.get("PhysicalNames", b"0"))
         entities = _entities(sections["Entities"], is_binary) if "Entities" in sections else {}
@@ -83,11 +88,40 @@ def _version(sections: dict[str, bytes]) -> int:
     if "PartitionedEntities" in sections:
         raise InputError("it is partitioned. Save it whole; slip distributes it among the ranks")
     if "ParametricNodes" in sections:
-        raise InputError("it has parametric nodes. Save it with Mesh.SaveParametric = 0")
+        raise InputError(_PARAMETRIC)
     for name in ("Nodes", "Elements"):
         if name not in sections:
             raise InputError(f"it has no section ${name}. Was the geometry meshed before saving?")
     return int(version[0])
+
+
+def _node_numbers(section: bytes, version: int, is_binary: bool) -> NDArray:
+    if version == 2:
+        count, _, nodes = section.lstrip().partition(b"\n")
+        if is_binary:
+            return np.frombuffer(nodes, "i4, 3f8", int(count))["f0"]
+        return np.array([float(line.split()[0]) for line in _lines(nodes)])
+    take, numbers = _reader(section, is_binary), []
+    for _ in range(take("u8", 4)[0]):
+        (_, _, is_parametric), (size,) = take("i4", 3), take("u8", 1)
+        if is_parametric:
+            raise InputError(_PARAMETRIC)
+        numbers += take("u8", size)
+        take("f8", 3 * size)
+    return np.array(numbers, dtype=float)
+
+
+def _check_numbering(numbers: NDArray) -> None:
+    """meshio looks nodes up in a table as long as their highest number, and trusts the numbers."""
+    limit = max(limits.NODE_NUMBER, 4 * len(numbers))
+    for number in numbers[~((numbers >= 1) & (numbers <= limit))][:1]:
+        raise InputError(
+            f"it has a node with the number {number:.0f}, but those must lie from 1 to {limit:,}. "
+            "Number the nodes anew"
+        )
+    ordered = np.sort(numbers)
+    for number in ordered[1:][np.diff(ordered) == 0][:1]:
+        raise InputError(f"it is damaged, as two nodes have the number {number:.0f}")
 
 
 def _nodes_and_elements(sections: dict[str, bytes], is_binary: bool) -> Any:
@@ -111,10 +145,10 @@ def _lines(section: bytes) -> list[bytes]:
 
 
 def _cause(error: Exception) -> str:
-    if "parametric" in str(error):
-        return "or has parametric nodes; save it with Mesh.SaveParametric = 0"
     if isinstance(error, KeyError):
         return f"there is no element type {error.args[0]}"
+    if isinstance(error, StopIteration):
+        return "a section is shorter than it announces"
     if isinstance(error, IndexError):
         return "an element lacks numbers, or names a node that does not exist"
     return f"its numbers do not fit its counts, or one is no number: {error}"
@@ -143,8 +177,8 @@ def _names(section: bytes) -> dict[Key, str]:
     return names
 
 
-def _entities(section: bytes, is_binary: bool) -> dict[Key, list[Label]]:
-    """The numbers of each entity's groups."""
+def _reader(section: bytes, is_binary: bool) -> Callable[[str, int], list]:
+    """A function that takes the section's next numbers, given their NumPy type and count."""
     stream, words = io.BytesIO(section), iter(section.split())
 
     def take(kind: str, count: int) -> list:
@@ -152,7 +186,12 @@ def _entities(section: bytes, is_binary: bool) -> dict[Key, list[Label]]:
             return np.frombuffer(stream.read(count * int(kind[1])), kind, count).tolist()
         return [(float if kind == "f8" else int)(next(words)) for _ in range(count)]
 
-    groups = {}
+    return take
+
+
+def _entities(section: bytes, is_binary: bool) -> dict[Key, list[Label]]:
+    """The numbers of each entity's groups."""
+    take, groups = _reader(section, is_binary), {}
     for dimension, count in enumerate(take("u8", 4)):
         for _ in range(count):
             (number,) = take("i4", 1)
