@@ -1,7 +1,7 @@
 # Every built-in problem, as shipped and at the published sizes. A problem's first run is pictured.
 format: 1
 tables: gallery
-core_minutes: 16
+core_minutes: 18
 
 runs:
   ad2d_best: {config: ad2d, start: multistart}
