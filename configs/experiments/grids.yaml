@@ -2,7 +2,7 @@
 format: 1
 tables: grids
 config: ad2d
-core_minutes: 74
+core_minutes: 72
 
 # α = 4e-4·√5^i
 runs:

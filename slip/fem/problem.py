@@ -233,7 +233,7 @@ def _checked(equations: Sequence[Any]) -> list[StateEquation]:
     return list(equations)
 
 
-def _for_each(target: spaces.NestedField, count: int) -> list[spaces.Fields]:
+def _for_each(target: spaces.NestedField, count: int) -> list[spaces.NestedField]:
     if not isinstance(target, list | tuple):
         return [target] * count
     if len(target) != count:
