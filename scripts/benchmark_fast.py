@@ -1,6 +1,6 @@
 """Compare the solver `fast` with that of a release, in time and in the quality of its steps.
 
-    python scripts/benchmark_fast.py --release PYTHON [--grids FOLDER] [--keep FOLDER]
+    python scripts/benchmark_fast.py [--release PYTHON] [--grids FOLDER] [--keep FOLDER]
 
 The subproblems are the published ones in --grids, and those of new runs on which no constant was
 tuned. The two versions take turns on each, in processes of their own, and times are CPU times.
@@ -139,7 +139,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--release", required=True, metavar="PYTHON", help="which has it installed")
+    parser.add_argument(
+        "--release", default=sys.executable, metavar="PYTHON", help="by default this one"
+    )
     parser.add_argument("--grids", type=Path, metavar="FOLDER", help="with a published.csv")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the new runs for reuse")
     parser.add_argument("--no-new-runs", action="store_true")
