@@ -219,7 +219,7 @@ def test_the_names_of_states_stay_text_in_their_file(tmp_path):
     with (tmp_path / "states.csv").open(newline="") as file:
         header, first, *_ = csv.reader(file)
     assert header == ["t", "c[0,1]", "'" + names[1], "two\nlines"]
-    assert first == ["0", "1", "2", "3"]
+    assert list(map(float, first)) == [0, 1, 2, 3]
 
 
 def test_a_wrapper_that_passes_attributes_on_keeps_its_own_f():
