@@ -2,7 +2,7 @@
 format: 1
 tables: chains
 config: heat1d
-core_minutes: 119
+core_minutes: 102
 
 runs:
   all:
