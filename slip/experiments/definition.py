@@ -135,7 +135,8 @@ def load_experiment(name: str, overrides: Mapping[str, Any], *, quick: bool) -> 
         config = shipped_configs().get(named) or find_config(document.locate(where, named))
         axes = {name: _listed(values) for name, values in grid.items() if name != "config"}
         points = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
-        runs += [_run(config, point) for point in points]
+        shared = Document.read(config).data
+        runs += [_run(config, shared, point) for point in points]
     if not is_gallery:
         _refuse_what_tables_cannot_show(runs)
     _refuse_missing_yardsticks(solves)
@@ -185,14 +186,14 @@ def _solves(document: Document, key: Key, entry: Mapping[str, Any]) -> list[Solv
     return variants
 
 
-def _run(path: Path, point: dict[str, Any]) -> Run:
+def _run(path: Path, shared: dict[str, Any], point: dict[str, Any]) -> Run:
     overrides = {"threads": 1, **point}
     config = load_config(path, overrides)
     keys = config.keys
     return Run(
         path,
         overrides,
-        Document.read(path).data | point,
+        shared | point,
         keys.n if isinstance(keys.n, int) else 0,
         f"{keys.alpha:.3g}",
         str(keys.start),
