@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from slip import arrays
@@ -9,23 +10,44 @@ from slip.arrays import Floats
 from slip.errors import InputError, did_you_mean
 from slip.model.grid import Grid
 
-#: Times that differ by less than this share of the horizon are the same but for round-off.
+#: Times that differ by less than this share of the largest are the same but for round-off.
 SAME_TIME = 1e-13
+
+#: The end of the time that begins at 0, or its start and its end.
+type Horizon = float | tuple[float, float]
 
 
 class TimeGrid(Grid):
-    """n equal cells on (0, horizon)."""
+    """n equal cells in time."""
 
     axes = "t"
 
-    def __init__(self, n: int, horizon: float) -> None:
-        super().__init__(arrays.whole_number(n, "n", at_least=1), (0, checked_horizon(horizon)))
+    def __init__(self, n: int, horizon: Horizon) -> None:
+        super().__init__(arrays.whole_number(n, "n", at_least=1), time_span(horizon))
+
+
+def time_span(horizon: Horizon) -> tuple[float, float]:
+    """The first and the last time."""
+    if np.ndim(horizon) == 0:
+        if (end := arrays.number(horizon, "horizon")) <= 0:
+            raise InputError(f"horizon is {end:g}, but must be positive.")
+        return 0.0, end
+    span = arrays.finite_floats(horizon, "horizon")
+    if span.shape != (2,) or span[0] >= span[1]:
+        raise InputError(f"horizon is {horizon}, but must be a time, or a start and a later end.")
+    return float(span[0]), float(span[1])
 
 
 def checked_horizon(horizon: float) -> float:
-    if (end := arrays.number(horizon, "horizon")) <= 0:
-        raise InputError(f"horizon is {end:g}, but must be positive.")
-    return end
+    return time_span(horizon)[1]
+
+
+def round_off(times: Floats) -> float:
+    """How far apart two of these times can be, and yet mean the same.
+
+    A step reads its data this far inside its ends, so that a jump there counts on the right side.
+    """
+    return SAME_TIME * float(np.abs(times).max())
 
 
 def require_choice(choice: object, name: str, known: Collection[str]) -> None:
