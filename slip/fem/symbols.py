@@ -1,16 +1,21 @@
 """Calling the function that writes a form, and explaining what went wrong in it."""
 
 import inspect
+import math
 import re
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
+import dolfinx
 import ufl
 from dolfinx.fem import Function
 from ufl import classes
+from ufl.algorithms.analysis import extract_type
+from ufl.corealg.traversal import unique_post_traversal
 
 from slip.errors import InputError
+from slip.fem.arguments import require_fit
 
 _OF_INTEGRALS = (
     "In the objective of a ControlProblem, calculate with the integrals and point values "
@@ -19,7 +24,7 @@ _OF_INTEGRALS = (
 )
 
 
-class _Evaluated(Exception):
+class Evaluated(Exception):
     """The user's code asked a symbol for numbers."""
 
 
@@ -33,20 +38,45 @@ class Symbol(ufl.Coefficient):
     def evaluate(self, point: object, *_: object) -> NoReturn:
         if isinstance(point, tuple) and not point:  # math.exp(y) ends up here
             raise TypeError("A function is not a number.")
-        raise _Evaluated("takes a value at a point, which this kind of form cannot.")
+        raise Evaluated("takes a value at a point, which this kind of form cannot.")
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("sub", "split"):
-            raise _Evaluated(
+            raise Evaluated(
                 f"calls {name}, which makes a new function. Write y[0] for a component, and "
                 "ufl.split(y) for the fields of a mixed state."
             )
         if name in ("_cpp_object", "x", "eval", "copy"):
-            raise _Evaluated(
+            raise Evaluated(
                 "asks for the values of the state or the control. It is called only once, to write "
                 f"a form, so these would never change. {_OF_INTEGRALS}"
             )
         raise AttributeError(f"The state and the control are UFL symbols, and have no '{name}'.")
+
+
+class Time(dolfinx.fem.Constant):
+    """The symbol t. Unlike other Constants it is no float, or math.sin(t) would freeze it."""
+
+    def __init__(self, domain: dolfinx.mesh.Mesh) -> None:
+        super().__init__(domain, math.nan)
+
+    def evaluate(self, *_: object) -> NoReturn:
+        raise TypeError("The time is a symbol, not a number.")
+
+    __float__ = __complex__ = evaluate
+
+
+@contextmanager
+def refusing_deep_forms() -> Iterator[None]:
+    """UFL and FFCx walk through an expression by recursion."""
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            "A form is nested too deeply for UFL, as by hundreds of conditionals or terms in a "
+            "row. Add them up in pairs, or look a table up by halving its range in each "
+            "conditional. Data in space fit into mesh.cellwise or mesh.interpolate."
+        ) from None
 
 
 def written(
@@ -71,19 +101,13 @@ def called(
     arguments: Mapping[str, Any],
 ) -> Any:
     """What `write` returns for symbols in place of the functions, with the notation in force."""
-    signature = f"The {name} must be a function of ({', '.join(arguments)})"
-    if isinstance(write, ufl.Form | classes.Expr):
-        raise InputError(f"{signature}, not UFL.")
-    try:
-        inspect.signature(write).bind(*arguments.values())
-    except (TypeError, ValueError):
-        raise InputError(f"{signature}.") from None
+    require_fit(write, name, list(arguments))
     try:
         with notation:
             result = write(*map(_symbolic, arguments.values()))
     except InputError:
         raise
-    except (_Evaluated, TypeError, ValueError, IndexError, NotImplementedError) as error:
+    except (Evaluated, TypeError, ValueError, LookupError, NotImplementedError) as error:
         raise InputError(f"The {name} {_explain(error, inspect.trace())}") from error
     if isinstance(result, classes.Equation):
         raise InputError(f"The {name} must return the residual a - L, not a == L.")
@@ -92,7 +116,27 @@ def called(
 
 def resolved(form: ufl.Form, meanings: Mapping[Function, Function]) -> ufl.Form:
     """The form with the symbol of each function replaced by its meaning."""
+    if extract_type(form, classes.Condition):
+        form = ufl.Form([i.reconstruct(_with_numbers(i.integrand())) for i in form.integrals()])
     return ufl.replace(form, {_symbol_of(f): meaning for f, meaning in meanings.items()})
+
+
+def _with_numbers(integrand: classes.Expr) -> classes.Expr:
+    """A comparison that stands in the place of a number becomes 1 or 0."""
+
+    def number(part: classes.Expr) -> classes.Expr:
+        return ufl.conditional(part, 1, 0) if isinstance(part, classes.Condition) else part
+
+    logical = classes.AndCondition | classes.OrCondition | classes.NotCondition
+    new: dict[classes.Expr, classes.Expr] = {}
+    for node in unique_post_traversal(integrand):
+        parts = [new[part] for part in node.ufl_operands]
+        if not isinstance(node, logical):
+            first = int(isinstance(node, classes.Conditional))
+            parts[first:] = map(number, parts[first:])
+        is_same = all(a is b for a, b in zip(parts, node.ufl_operands, strict=True))
+        new[node] = node if is_same else node._ufl_expr_reconstruct_(*parts)
+    return number(new[integrand])
 
 
 def _symbolic(argument: Any) -> Any:
@@ -113,11 +157,13 @@ def _explain(error: Exception, frames: list[inspect.FrameInfo]) -> str:
     libraries = ("slip", "ufl", "dolfinx", "ffcx", "basix", "numpy")
     last = max((i for i, f in enumerate(frames) if package(f) not in libraries), default=1)
     place = f"({frames[last].filename}, line {frames[last].lineno})"
-    if isinstance(error, _Evaluated):
+    if isinstance(error, Evaluated):
         return f"{place} {error}"
+    if isinstance(error, KeyError):
+        return f"{place} looks up a key that is missing. A symbol is no key: use ufl.conditional."
     inside_ufl = [value for entry in frames[last + 1 :] for value in entry.frame.f_locals.values()]
     if re.search(r"\bForm\b", str(error)) or any(isinstance(v, ufl.Form) for v in inside_ufl):
         return f"{place} does with an integral what UFL cannot. {_OF_INTEGRALS}"
     hint = " Use ufl.exp, ufl.conditional and the like, not math, NumPy or `if`."
-    hint = hint if isinstance(error, TypeError) else ""
+    hint = hint if isinstance(error, TypeError) or "with a sequence" in str(error) else ""
     return f"is not valid UFL {place}: {str(error).rstrip('.')}.{hint}"

@@ -78,6 +78,22 @@ def test_cache_survives_a_killed_compilation_and_two_users(tmp_path):
     assert [output(process) for process in processes] == ["3.0", "3.0"]
 
 
+def test_cache_needs_no_lock_and_heals(tmp_path):
+    unlocked = "import fcntl; fcntl.flock = lambda *_: None\n" + TINY
+    processes = [start(unlocked, XDG_CACHE_HOME=tmp_path) for _ in range(2)]
+    assert [output(process) for process in processes] == ["3.0", "3.0"]
+    for k, library in enumerate(tmp_path.rglob("*.so")):
+        if k % 2:
+            library.unlink()
+        else:
+            os.truncate(library, 5000)
+    assert output(start(TINY, XDG_CACHE_HOME=tmp_path)) == "3.0"
+    assert (
+        output(start("import cffi; cffi.FFI.compile = None\n" + TINY, XDG_CACHE_HOME=tmp_path))
+        == "3.0"
+    )
+
+
 def test_two_ranks_give_the_serial_results(tmp_path):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
     if mpiexec is None:

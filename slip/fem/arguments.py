@@ -1,0 +1,116 @@
+"""Which parameter of a user's function gets which argument.
+
+Arguments go by position, and names are free. But a name that promises something else than its
+position gives is refused, and the time also finds its parameter by name.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from inspect import Parameter
+from typing import Any
+
+import ufl
+
+from slip.errors import InputError
+
+_TIME = ("t", "time")
+_CONTROL = re.compile(r"u(_\w+|\d*)|controls?|ctrl|modes?")
+_NOT_TIME = re.compile(rf"{_CONTROL.pattern}|[xyzv]|state|rate")
+_POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+
+
+def require_fit(function: object, name: str, arguments: Sequence[str]) -> None:
+    """Refuse a function that cannot take these arguments, or names them in another order."""
+    wanted = f"The {name} must be a function of ({', '.join(arguments)})"
+    if isinstance(function, ufl.Form | ufl.classes.Expr):
+        raise InputError(f"{wanted}, not UFL.")
+    if not callable(function):
+        raise InputError(f"{wanted}.")
+    if (signature := _signature(function)) is None:
+        return
+    written = list(signature.parameters)
+    refusal = f"{wanted}, but takes ({', '.join(written)})."
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise InputError(refusal) from None
+    for own, meant in zip(written, arguments, strict=False):
+        if own != meant and own in arguments and meant in written:
+            raise InputError(f"{refusal} Its {own} would get {meant}; put them in this order.")
+
+
+def with_time(
+    function: Any, name: str, arguments: Sequence[str], is_instant: bool = False
+) -> Callable[..., Any] | None:
+    """The function with the time as its last argument, or None if it does not ask for the time.
+
+    It asks by one more required parameter, or by one that is called t or time. If it stands for
+    one instant, a default other than 0 counts as chosen, and stays.
+    """
+    if (signature := _signature(function)) is None:
+        return None
+    parameters = list(signature.parameters.values())
+    wanted = f"The {name} must be a function of ({', '.join(arguments)}), and may take the time t"
+    refusal = f"{wanted} after that. It takes ({', '.join(signature.parameters)})"
+    for k, (own, meant) in enumerate(zip(parameters, arguments, strict=False)):
+        # A state may be a temperature t.
+        if own.name in _TIME and (k or meant == "x" or meant in signature.parameters):
+            raise InputError(f"{refusal}, so its {own.name} would get {meant}.")
+    bound = function.keywords if isinstance(function, partial) else {}
+    rest = [
+        each
+        for each in parameters[len(arguments) :]
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD) and each.name not in bound
+    ]
+    required = [each for each in rest if each.default is each.empty]
+    misnamed = [each for each in required if _NOT_TIME.fullmatch(each.name)]
+    if "u" not in arguments:
+        misnamed += [each for each in rest if _CONTROL.fullmatch(each.name) and _is_blank(each)]
+    if misnamed or len(required) > 1:
+        odd = (misnamed or [each for each in required if each.name not in _TIME])[0].name
+        hint = " A control on the boundary belongs into the weak form, as a term on mesh.ds."
+        is_control = arguments[0] == "x" and not is_instant and _CONTROL.fullmatch(odd)
+        raise InputError(f"{refusal}, but nothing is passed for {odd}.{hint if is_control else ''}")
+    if not (candidates := required or [each for each in rest if each.name in _TIME]):
+        return None
+    time = candidates[0]
+    place = parameters.index(time)
+    is_next = place == len(arguments) and time.kind in _POSITIONAL
+    if required and not is_next and time.name not in _TIME:
+        raise InputError(f"{refusal}. Call {time.name} t if it is the time, or give it a value.")
+    if not (required or _is_blank(time) or (is_next and time.name == "t" and not is_instant)):
+        if is_instant or not isinstance(time.default, int | float):
+            return None
+        raise InputError(
+            f"{refusal}, and {time.name}={time.default} may be the time or a number of your own. "
+            "Drop the default, or rename it."
+        )
+    between = [each.default for each in parameters[len(arguments) : place]]
+
+    def timed(*given: Any) -> Any:
+        if time.kind is time.KEYWORD_ONLY:
+            return function(*given[:-1], **{time.name: given[-1]})
+        return function(*given[:-1], *between, given[-1])
+
+    names = [each.name for each in (*parameters[: len(arguments)], time)]
+    vars(timed)["__signature__"] = inspect.Signature(
+        [Parameter(each, Parameter.POSITIONAL_ONLY) for each in names]
+    )
+    return timed
+
+
+def _signature(function: Any) -> inspect.Signature | None:
+    if isinstance(function, ufl.Form | ufl.classes.Expr):
+        return None
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # no function, or one written in C
+        return None
+
+
+def _is_blank(parameter: Parameter) -> bool:
+    """Whether its default only keeps the place for a value."""
+    default = parameter.default
+    return default is None or (isinstance(default, int | float) and default == 0)
