@@ -1,7 +1,6 @@
 """The control in the forms: its length, and its way from the cells to the elements and back."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import basix.ufl
@@ -33,19 +32,27 @@ def weak_form_and_control(
             write, "weak form", domain, point_terms(domain, is_tested=True), y=y, u=u, **others
         ), u
     except InputError as error:
-        if shape or error.__cause__ is None:  # a wrong shape is an error from inside UFL
+        if shape or not _may_be_of_shape(error):
             raise
         for count in range(1, _LONGEST_INFERRED + 1):
             # A symbol costs nothing to try, as it has no coefficients.
             element = basix.ufl.element("DG", domain.basix_cell(), 0, shape=(count,))
             trial = symbols.Symbol(ufl.FunctionSpace(domain.ufl_domain(), element))
             arguments = {"y": y, "u": trial, **others}
-            with suppress(InputError):
+            try:
                 symbols.written(write, "weak form", point_terms(domain, is_tested=True), arguments)
                 break
+            except InputError as later:
+                if isinstance(later.__cause__, symbols.Evaluated):
+                    raise later from later.__cause__
         else:
             raise
     return weak_form_and_control(mesh, write, count, y, **others)
+
+
+def _may_be_of_shape(error: InputError) -> bool:
+    """A wrong shape is an error from inside UFL."""
+    return not isinstance(error.__cause__, symbols.Evaluated | None)
 
 
 class Placement(NamedTuple):

@@ -25,6 +25,7 @@ from slip.fem.nonlinearity import Nonlinearity
 from slip.fem.null_space import NullSpace
 from slip.fem.petsc_options import PetscOptions
 from slip.fem.scales import Fields
+from slip.fem.symbols import refusing_deep_forms
 from slip.fem.watch import Watch
 
 
@@ -46,6 +47,7 @@ class StateEquation:
     _is_solved: bool
     _sensitivity: Vector | None
 
+    @refusing_deep_forms()
     def __init__(
         self,
         mesh: Mesh,

@@ -10,7 +10,6 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import compute_form_data, estimate_total_polynomial_degree, expand_derivatives
-from ufl.algorithms.apply_restrictions import apply_restrictions
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.traversal import unique_post_traversal
@@ -18,7 +17,7 @@ from ufl.corealg.traversal import unique_post_traversal
 from slip.errors import InputError
 from slip.fem import versions
 from slip.fem.measures import with_common_tags
-from slip.fem.symbols import written
+from slip.fem.symbols import refusing_deep_forms, written
 
 COMPLEX_ADVICE = "Write its real and imaginary parts as two components."
 _LINEAR_OPERATORS = (
@@ -77,35 +76,12 @@ def prepared(
     )
 
 
+@refusing_deep_forms()
 def derivative(form: ufl.Form, variable: dolfinx.fem.Function) -> ufl.Form:
     """The form with one more argument. It has no integrals if the derivative vanishes."""
     if variable not in form.coefficients():
         return ufl.Form([])
     return expand_derivatives(ufl.derivative(form, variable))
-
-
-def convexified(
-    form: ufl.Form, control: dolfinx.fem.Function, ends: tuple[float, float]
-) -> ufl.Form:
-    """The form that agrees with this one where the control is at an end, and is affine between."""
-    domain, (low, high) = control.function_space.mesh, ends
-    constants = [Literal(domain, float(end)) for end in ends]
-
-    def interpolated(integrand: classes.Expr, u: classes.Expr) -> classes.Expr:
-        at_low, at_high = (ufl.replace(integrand, {u: constant}) for constant in constants)
-        if at_low == at_high:
-            return integrand
-        return (high - u) / (high - low) * at_low + (u - low) / (high - low) * at_high
-
-    def blend(integral: ufl.Integral) -> ufl.Integral:
-        if integral.integral_type() != "interior_facet":
-            return integral.reconstruct(interpolated(integral.integrand(), control))
-        integrand = apply_restrictions(integral.integrand())
-        return integral.reconstruct(
-            interpolated(interpolated(integrand, control("+")), control("-"))
-        )
-
-    return ufl.Form([blend(integral) for integral in form.integrals()])
 
 
 def with_finer_quadrature(form: ufl.Form) -> ufl.Form:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.fem.arguments import require_fit
 from slip.fem.compiler import compile_expression
 from slip.fem.forms import COMPLEX_ADVICE, require_real
 from slip.fem.versions import interpolation_points
@@ -60,6 +61,8 @@ def interpolant(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.F
 def _sample(field: Field, points: Floats) -> Floats:
     """The field's values, with the points along the last axis."""
     count = points.shape[1]
+    if callable(field):
+        require_fit(field, "field", ["x"])
     values: Any = field(points) if callable(field) else np.asarray(field)[..., None]
     try:
         if isinstance(values, tuple | list):

@@ -1,12 +1,18 @@
-"""What UFL cannot say by itself: values at points, and arithmetic with integrals.
+"""What UFL cannot say by itself: values at points, arithmetic with integrals, and `==`.
 
-UFL's classes get the operators for this only while the user's function runs.
+UFL's classes get the operators for this only while the user's function runs, and only its thread
+sees them.
 """
 
+import dis
+import functools
 import operator
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from numbers import Real
+from types import FrameType
 from typing import Any, NoReturn
 
 import dolfinx
@@ -15,11 +21,26 @@ import ufl
 from numpy.typing import ArrayLike
 from ufl import classes
 from ufl.algorithms.analysis import extract_arguments, extract_coefficients, extract_type
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from slip import arrays
 from slip.arrays import Floats
-from slip.errors import InputError
+from slip.errors import InputError, UnsupportedError
 from slip.fem.points import Points, coordinates
+from slip.fem.symbols import Evaluated, Symbol, Time
+
+# These compare and hash expressions as written, to find them in sets and dicts.
+_LIBRARIES = ("ufl.", "dolfinx.", "basix.", "ffcx.", "slip.fem.")
+# The operators that we add. Any other that we replace must be there.
+_NEW = {"__abs__", "__truediv__", "__rtruediv__", "__pow__", "__rpow__"}
+_NEW |= {"__and__", "__or__", "__invert__"}
+_UNDECIDED = (
+    "asks Python to decide on a symbol, as `if`, `and`, `or`, `not`, `in`, min and max do. It is "
+    "called only once, to write a form, so the answer would never change. Multiply by a comparison "
+    "such as (u == 2), or write ufl.conditional(ufl.eq(u, 2), a, b), with ufl.And, ufl.Or, "
+    "ufl.Not, ufl.min_value and ufl.max_value."
+)
+_PATCHING = threading.RLock()
 
 
 class Quantity(ufl.Constant):
@@ -40,9 +61,8 @@ class Quantities:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        as_ufl = ufl.operators.as_ufl  # through which ufl.sqrt and its like take their arguments
-        with ExitStack() as stack:
-            stack.enter_context(_calls_at_points(self._domain, self._sample))
+        with _notation(self._domain, self._sample), ExitStack() as stack:
+            as_ufl = ufl.as_ufl  # through which ufl.sqrt and its like take their arguments
             stack.enter_context(_replaced(ufl.operators, "as_ufl", lambda f: as_ufl(self.of(f))))
             stack.enter_context(_replaced(ufl.Form, "__abs__", lambda f: abs(self.of(f))))
             stack.enter_context(_replaced(classes.Sum, "__add__", _add_to_long_sum))
@@ -114,7 +134,7 @@ def point_terms(domain: dolfinx.mesh.Mesh, is_tested: bool = False) -> AbstractC
         terms = _Terms(domain, np.atleast_2d(points), expression)
         return terms if points.ndim > 1 else [1] @ terms
 
-    return _calls_at_points(domain, term)
+    return _notation(domain, term)
 
 
 class _Terms:
@@ -156,6 +176,14 @@ def _is_data(factor: Any) -> bool:
     )
 
 
+@contextmanager
+def _notation(
+    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
+) -> Iterator[None]:
+    with _PATCHING, _calls_at_points(domain, at_points), _comparisons():
+        yield
+
+
 def _calls_at_points(
     domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
 ) -> AbstractContextManager[None]:
@@ -172,10 +200,116 @@ def _calls_at_points(
 
 
 @contextmanager
-def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
-    before = vars(owner).get(name)
-    setattr(owner, name, value)
+def _comparisons() -> Iterator[None]:
+    """For the user, == and != compare values, and a symbol has no truth."""
+    rules: dict[str, Any] = {"__eq__": _equal, "__ne__": _unequal, "__bool__": _truth}
+    kinds = [kind for kind in classes.all_ufl_classes if issubclass(kind, classes.Expr)]
+    methods = [
+        (kind, name, _for_users(rule, getattr(kind, name)))
+        for name, rule in rules.items()
+        for kind in {classes.Expr, *kinds}
+        if name in vars(kind) or kind is classes.Expr
+    ]
+    for kind in (Symbol, Time, classes.Indexed):
+        methods.append((kind, "__hash__", _for_users(_refuse_lookup, kind.__hash__)))
+    for name, logic in {"__and__": ufl.And, "__or__": ufl.Or, "__invert__": ufl.Not}.items():
+        methods.append((classes.Condition, name, logic))
+    with ExitStack() as stack:
+        for method in methods:
+            stack.enter_context(_replaced(*method))
+        yield
+
+
+def _for_users(rule: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
+    """The rule, unless a library asks or the rule returns None."""
+
+    def method(*operands: Any) -> Any:
+        is_library = f"{_caller().f_globals.get('__name__')}.".startswith(_LIBRARIES)
+        answer = None if is_library else rule(*operands)
+        return plain(*operands) if answer is None else answer
+
+    return method
+
+
+def _caller() -> FrameType:
+    """The frame that applied the operator, behind `method` and `_replaced`."""
+    frame = sys._getframe(1)
+    while frame.f_code.co_name != "in_this_thread":
+        frame = frame.f_back or frame
+    return frame.f_back or frame
+
+
+def _equal(left: classes.Expr, right: Any) -> Any:
+    if isinstance(right, str) and isinstance(left, Symbol):
+        raise Evaluated(f"compares a symbol with {right!r}, but a mode is known by its value.")
+    if isinstance(right, list | tuple | np.ndarray) and np.size(right) and _varies(left):
+        right = ufl.as_tensor(right.tolist() if isinstance(right, np.ndarray) else right)
+    if not isinstance(right, Real | classes.Expr):
+        return None
+    right = ufl.as_ufl(right)
+    if left == right or all(isinstance(side, classes.ConstantValue) for side in (left, right)):
+        return None
+    if left.ufl_shape != right.ufl_shape:
+        if _varies(left) or _varies(right):
+            raise ValueError(f"It compares the shapes {left.ufl_shape} and {right.ufl_shape}")
+        return None
+    pairs = [(left[k], right[k]) if k else (left, right) for k in np.ndindex(left.ufl_shape)]
+    return functools.reduce(ufl.And, (ufl.eq(*pair) for pair in pairs))
+
+
+def _unequal(left: classes.Expr, right: Any) -> Any:
+    if (equal := _equal(left, right)) is None:
+        return None
+    return ufl.ne(*equal.ufl_operands) if isinstance(equal, classes.EQ) else ufl.Not(equal)
+
+
+def _truth(expression: classes.Expr) -> bool | None:
+    """Of data, `if source` and `if source != 0` ask only whether there are any."""
+    if isinstance(expression, classes.EQ | classes.NE):
+        left, right = expression.ufl_operands
+        if (is_same := left == right) or (
+            isinstance(right, classes.Zero) and not _varies(left) and not _is_zero(left)
+        ):
+            return is_same == isinstance(expression, classes.EQ)
+    if isinstance(expression, classes.Condition) or _varies(expression):
+        raise Evaluated(_UNDECIDED)
+    return None
+
+
+def _is_zero(data: classes.Expr) -> bool:
+    return isinstance(data, dolfinx.fem.Constant) and not data.value.any()
+
+
+def _refuse_lookup(expression: classes.Expr) -> None:
+    """`u in {1, 2}` and `table.get(u)` compare hashes, and never get to ==."""
+    code, place = _caller().f_code, _caller().f_lasti
+    operation = dis.opname[code.co_code[place]]
+    is_lookup = operation == "CONTAINS_OP" or ("CALL" in operation and "get" in code.co_names)
+    if is_lookup and _varies(expression):
+        raise Evaluated(_UNDECIDED)
+
+
+def _varies(expression: classes.Expr) -> bool:
+    symbols = (Symbol, Time, Quantity, classes.Argument, classes.SpatialCoordinate)
+    return any(isinstance(node, symbols) for node in traverse_unique_terminals(expression))
+
+
+@contextmanager
+def _replaced(owner: Any, name: str, value: Callable[..., Any]) -> Iterator[None]:
+    """Hold `_PATCHING` meanwhile. Other threads go on with what was there."""
+    before, plain, thread = vars(owner).get(name), getattr(owner, name, None), threading.get_ident()
+    if plain is None and name not in _NEW:
+        raise UnsupportedError(
+            f"slip builds on {owner.__name__}.{name}, which UFL {ufl.__version__} lacks. Install "
+            "the UFL that belongs to your DOLFINx."
+        )
+
+    def in_this_thread(*arguments: Any, **keywords: Any) -> Any:
+        method = value if threading.get_ident() == thread else plain
+        return method(*arguments, **keywords) if method else NotImplemented
+
     try:
+        setattr(owner, name, in_this_thread)
         yield
     finally:
         if before is None:

@@ -20,8 +20,9 @@ from slip.fem.assembly import holding
 from slip.fem.controls import Placement
 from slip.fem.equation import StateEquation
 from slip.fem.form_problem import FormProblem
-from slip.fem.mixture import Mixture, mixed
+from slip.fem.mixture import Mixture, convexified, mixed
 from slip.fem.objective import Objective, WrittenObjective
+from slip.fem.symbols import refusing_deep_forms
 from slip.model.problem import changes_f, values_to_mix
 
 
@@ -35,6 +36,7 @@ class ControlProblem(FormProblem):
     prove it, and may be set as well.
     """
 
+    @refusing_deep_forms()
     def __init__(
         self,
         equation: StateEquation | Sequence[StateEquation],
@@ -111,7 +113,7 @@ class ControlProblem(FormProblem):
 
         def rewrite(form: ufl.Form, old: Function, new: Function) -> ufl.Form:
             form = ufl.replace(form, {old: new})
-            return forms.convexified(form, new, ends) if forms.degree(form, [new]) > 1 else form
+            return convexified(form, new, ends) if forms.degree(form, [new]) > 1 else form
 
         return self._rewritten(rewrite, (), ends, self._placement)
 
@@ -152,6 +154,7 @@ class ControlProblem(FormProblem):
     def _mixed(self, vertices: Floats, placement: Placement) -> Self:
         return self._rewritten(partial(mixed, values=vertices), (len(vertices),), (0, 1), placement)
 
+    @refusing_deep_forms()
     def _rewritten(
         self,
         rewrite: Callable[[ufl.Form, Function, Function], ufl.Form],

@@ -13,6 +13,7 @@ from dolfinx.fem import Function, FunctionSpace
 from slip import arrays
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.fem.arguments import require_fit
 from slip.fem.mesh import Field, Mesh, interpolant
 
 type NestedField = Field | Sequence[NestedField] | None
@@ -133,6 +134,7 @@ def _split(field: Any, space: FunctionSpace) -> Sequence[NestedField]:
         _require_length(field.ufl_shape, shape, len(subs))
         return [_tensor([field[k] for k in sub.components], sub.space) for sub in subs]
     if callable(field):
+        require_fit(field, "field", ["x"])
         return [_part_of(field, sub, shape) for sub in subs]
     if len(field) == len(subs):
         return list(field)

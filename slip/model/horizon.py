@@ -38,10 +38,6 @@ def time_span(horizon: Horizon) -> tuple[float, float]:
     return float(span[0]), float(span[1])
 
 
-def checked_horizon(horizon: float) -> float:
-    return time_span(horizon)[1]
-
-
 def round_off(times: Floats) -> float:
     """How far apart two of these times can be, and yet mean the same.
 

@@ -13,7 +13,7 @@ from slip.model.picture import Curves
 from slip.problems.heat1d import SteadyHeat
 from slip.problems.pipes import Pipes
 from slip.problems.room import Room
-from tests.fem import examples, test_combinations, time_examples
+from tests.fem import examples, test_combinations, test_time_accuracy, time_examples
 
 WORLD = MPI.COMM_WORLD
 
@@ -32,6 +32,8 @@ def compare(make, folder, failing=None, shape=()):
         assert len(set(WORLD.allgather((value, gradient.tobytes())))) == 1
         assert value == pytest.approx(whole.objective(control), rel=1e-10)
         assert gradient == pytest.approx(whole.gradient(control), rel=1e-9, abs=1e-11)
+    if hasattr(whole, "check_accuracy"):
+        assert split.check_accuracy(control) == whole.check_accuracy(control)
     state = split.state(control)
     nodes = (state[0] if isinstance(state, tuple) else state).x.index_map
     assert nodes.size_local < nodes.size_global
@@ -82,6 +84,8 @@ def main(folder):
         compare(lambda: time_examples.linear(3, 2), folder)
         compare(lambda: time_examples.linear(None, 3, memory=600), folder)
         compare(lambda: time_examples.nonlinear(2, 1), folder, failing=-1, shape=(2,))
+        compare(lambda: test_time_accuracy.plate("algebraic", "crank_nicolson"), folder)
+        compare(lambda: test_time_accuracy.plate("jump", "implicit_euler"), folder)
         compare(tagged_by_dolfinx, folder)
         linear.LARGE_IN_3D = 0  # multigrid
         compare(examples.cube, folder)

@@ -188,11 +188,6 @@ def test_an_element_may_be_given():
         (lambda y, u, v, rate, t: (rate - math.sin(t)) * v * dx, {}, r"line \d+.*ufl.exp"),
         (lambda y, u, v, rate, t: (rate - math.sin(2 * t)) * v * dx, {}, r"line \d+.*ufl.exp"),
         (lambda y, u, v, rate, t: (rate - (u if t < 1 else 0)) * v * dx, {}, r"line \d+"),
-        (
-            lambda y, u, v, rate: (rate[0] * v[0] + y[1] * v[1]) * dx,
-            {"components": 2, "scheme": "crank_nicolson"},
-            "component 1 of the state would oscillate",
-        ),
         (lambda y, u, v, rate: rate * v * dx, {"memory": 100}, "two states take"),
         (None, {"scheme": "crank-nicholson"}, "Did you mean 'crank_nicolson'"),
         (None, {"horizon": 0}, "must be positive"),

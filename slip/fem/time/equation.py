@@ -14,33 +14,38 @@ from slip.fem import boundary, forms, spaces
 from slip.fem.boundary import Dirichlet
 from slip.fem.controls import Placement, weak_form_and_control
 from slip.fem.mesh import Mesh
+from slip.fem.symbols import Time, refusing_deep_forms
 from slip.fem.time import rewriting, series
+from slip.fem.time.algebraic import has_algebraic_part
+from slip.fem.time.boundary_values import BoundaryValues, at_start
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform, Variable
+from slip.fem.time.scheme import CRANK_NICOLSON, IMPLICIT_EULER, SCHEMES
 from slip.fem.time.stepper import Dynamics
-from slip.model.horizon import TimeGrid, checked_horizon, require_choice
-
-_IMPLICITNESS = {"implicit_euler": 1.0, "crank_nicolson": 0.5}
+from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
 
 
 class TimeEquation:
-    """A PDE for the state y on (0, horizon), solved from `initial` in so many equal `steps`.
+    """A PDE for the state y, solved from `initial` in so many equal `steps`.
 
+    The time runs from 0 to `horizon`, or over the pair (start, end) that is given for it.
     `weak_form(y, u, v, rate)` or `weak_form(y, u, v, rate, t)` returns the UFL residual, in which
     `rate` is ∂y/∂t. The control u is a function of time on `n` equal cells, or without `n` a fixed
     function on the cells of the mesh. Its length `controls`, the elements and terms at points are
     as for `StateEquation`. A Dirichlet value may be a NumPy function of (x, t). `scheme` is
-    "implicit_euler" or "crank_nicolson". The states that do not fit into `memory` bytes are
-    recomputed when needed.
+    "implicit_euler" or "crank_nicolson". The latter gives way to a damped scheme of the same order
+    if a part of the state has no rate, or a boundary value jumps. The states that do not fit into
+    `memory` bytes are recomputed when needed.
     """
 
+    @refusing_deep_forms()
     def __init__(
         self,
         mesh: Mesh,
         weak_form: Callable[..., ufl.Form],
         dirichlet: Dirichlet | Sequence[Dirichlet] = (),
         *,
-        horizon: float,
+        horizon: Horizon,
         steps: int,
         initial: spaces.NestedField = 0.0,
         n: int | None = None,
@@ -53,11 +58,16 @@ class TimeEquation:
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError("A time equation needs a mesh from slip.fem, such as fem.rectangle.")
-        require_choice(scheme, "scheme", _IMPLICITNESS)
+        require_choice(scheme, "scheme", SCHEMES)
         steps = arrays.whole_number(steps, "steps", at_least=1)
         limits.require(steps, limits.CELLS, "There are {} steps")
-        self.times = arrays.read_only(np.linspace(0, checked_horizon(horizon), steps + 1))
+        self.times = arrays.read_only(np.linspace(*time_span(horizon), steps + 1))
         cells = None if n is None else TimeGrid(n, horizon)
+        if np.ptp(self.times) <= 4 * max(steps, n or 1) * round_off(self.times):
+            raise InputError(
+                f"horizon is {horizon}, so far from 0 that its steps or cells drown in round-off. "
+                "Count the time from its start."
+            )
         if cells is not None and mesh.has_background:
             raise UnsupportedError(
                 "A control in time, as n asks for, has one value all over the mesh, so the mesh's "
@@ -67,18 +77,13 @@ class TimeEquation:
         self.mesh, self.space = mesh, spaces.state_space(mesh, element, degree, components)
 
         y, rate, v = Function(self.space), Function(self.space), ufl.TestFunction(self.space)
-        t = rewriting.Time(mesh.domain)
-        time = rewriting.time_argument(weak_form, 4, t)
-        form, u = weak_form_and_control(mesh, weak_form, controls, y, v=v, rate=rate, **time)
+        t = Time(mesh.domain)
+        write, time = rewriting.timed(weak_form, "weak form", ["y", "u", "v", "rate"], t)
+        form, u = weak_form_and_control(mesh, write, controls, y, v=v, rate=rate, **time)
         if forms.derivative(form, rate).empty():
             raise InputError(
                 "The weak form does not depend on the rate ∂y/∂t, its fourth argument. An equation "
                 "without one is a StateEquation."
-            )
-        if scheme == "crank_nicolson" and (idle := rewriting.unused_components(form, rate)):
-            raise UnsupportedError(
-                f"With crank_nicolson, component {min(idle)} of the state would oscillate, as the "
-                "weak form lacks its rate. Take implicit_euler."
             )
         dynamics = Dynamics(
             mesh=mesh,
@@ -89,16 +94,31 @@ class TimeEquation:
             rate=rate,
             t=t,
             conditions=boundary.as_list(dirichlet),
-            initial=initial,
+            initial=at_start(initial, self.times[0]),
             times=self.times,
-            implicitness=_IMPLICITNESS[scheme],
+            scheme=SCHEMES[scheme],
         )
+        if dynamics.scheme == CRANK_NICOLSON and _would_oscillate(dynamics):
+            dynamics = dynamics._replace(scheme=IMPLICIT_EULER.damped())
         self.evolution = Evolution(dynamics, cells, memory)
 
     def solve(self, control: ArrayLike, time: float | None = None) -> Function:
         """The state at the step nearest to `time`, by default the last, as the caller's own."""
-        end = self.times[-1]
-        if not 0 <= (time := end if time is None else arrays.number(time, "time")) <= end:
-            raise InputError(f"time is {time:g}, but must lie between 0 and the horizon, {end:g}.")
+        start, end, slack = self.times[0], self.times[-1], round_off(self.times)
+        time = end if time is None else arrays.number(time, "time")
+        if not start - slack <= time <= end + slack:
+            raise InputError(
+                f"time is {time:g}, but must lie between {start:g} and the horizon, {end:g}."
+            )
         nearest = int(np.abs(self.times - time).argmin())
         return next(series.frames(self.evolution, control, [nearest]))[1]
+
+
+def _would_oscillate(dynamics: Dynamics) -> bool:
+    """Crank-Nicolson needs a state that fits the equation at the start of each step."""
+    space = dynamics.y.function.function_space
+    values = BoundaryValues(dynamics.conditions, space, dynamics.mesh)
+    values.store(dynamics.times[1] - dynamics.margin)
+    return bool(values.jumps(dynamics.times, dynamics.margin)) or has_algebraic_part(
+        dynamics, dynamics.initial_state(), values.fixed
+    )

@@ -1,7 +1,7 @@
 """From a control to the states at all times, and from slopes by the states back to the control."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import ufl
@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem import forms, spaces
+from slip.fem import forms
 from slip.fem.assembly import owned
 from slip.fem.controls import Placement
 from slip.fem.time.checkpoints import Trajectory
 from slip.fem.time.schedule import InSpace, InTime
-from slip.fem.time.stepper import Dynamics, Pieces, Stepper
+from slip.fem.time.stepper import Dynamics, Pieces, Stages, Stepper
 from slip.fem.watch import Watch
 from slip.model.horizon import TimeGrid, shaped
 
@@ -32,6 +32,7 @@ class Evolution:
         self.steps = len(dynamics.times) - 1
         # All ranks must recompute alike, so the largest part counts.
         self.state_bytes: int = max(mesh.comm.allgather(owned(y).nbytes)) + _BOOKKEEPING_BYTES
+        self.state_bytes *= dynamics.scheme.stages
         self._slots = int(min(memory / self.state_bytes, self.steps + 1))
         if self._slots < 2:
             raise InputError(
@@ -60,32 +61,36 @@ class Evolution:
         """The latest is kept, so that a gradient finds the states of the objective."""
         self.follow_changes()
         if self._latest is None or not np.array_equal(control, self._latest[0]):
-            rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
-
-            def advance(n: int, old: Floats) -> Floats:
-                return stepper.advance(n, old, _pieces(schedule, rows, n))
-
-            self._latest = control, Trajectory(self.initial, advance, self.steps, self._slots)
+            steps = Trajectory(self.initial[None], self._advance(control), self.steps, self._slots)
+            self._latest = control, steps
         return self._latest[1]
 
-    def pull_back(self, control: Floats, slope_at: Callable[[int, Floats], Floats]) -> Floats:
-        """What F gains through the states, given `slope_at(n, state)`, its own ∂/∂y at each."""
+    def passing(self, control: Floats) -> Iterator[Stages]:
+        """The initial state and each step's stages, of which none is kept."""
+        advance, stages = self._advance(control), self.initial[None]
+        yield stages
+        for n in range(self.steps):
+            yield (stages := advance(n, stages))
+
+    def pull_back(self, control: Floats, slopes_at: Callable[[int, Stages], Stages]) -> Floats:
+        """What F gains through the states, given `slopes_at(n, stages)`, its own ∂/∂y at each."""
         rows, states = self.schedule.rows(control), self.trajectory(control).backwards()
         by_row, new = np.zeros_like(rows), next(states)
-        slope = slope_at(self.steps, new)
+        slopes = slopes_at(self.steps, new)
         for n, old in zip(range(self.steps - 1, -1, -1), states, strict=True):
             pieces = _pieces(self.schedule, rows, n)
-            slope, by_value = self.stepper.pull_back(n, old, new, pieces, slope)
+            by_old, by_value = self.stepper.pull_back(n, old[-1], new, pieces, slopes)
             for (_, row), gain in zip(self.schedule.shares(n), by_value, strict=True):
                 by_row[row] += gain
-            slope, new = slope + slope_at(n, old), old
+            slopes, new = slopes_at(n, old), old
+            slopes[-1] += by_old
         return self.schedule.gradient(by_row)
 
     def correction(self, control: Floats, finer: bool) -> float:
         """The largest `Stepper.correction` of a few steps, from the first to the last."""
         rows, chosen = self.schedule.rows(control), np.linspace(0, self.steps - 1, 5).astype(int)
         return max(
-            self.stepper.correction(n, old, new, _pieces(self.schedule, rows, n), finer)
+            self.stepper.correction(n, old[-1], new, _pieces(self.schedule, rows, n), finer)
             for n, (old, new) in enumerate(itertools.pairwise(self.trajectory(control).forwards()))
             if n in chosen
         )
@@ -93,13 +98,14 @@ class Evolution:
     def follow_changes(self) -> int:
         """Work out all that rests on the user's Constants and Functions, if they have changed."""
         if self._revision != (revision := self.watch.revision()):
-            self._latest, space = None, self.dynamics.y.function.function_space
-            self.initial = owned(spaces.interpolated(self.dynamics.initial, space)).copy()
-            if self.dynamics.mesh.comm.allreduce(not np.isfinite(self.initial).all()):
-                raise InputError("The initial value is NaN or infinite.")
+            self._latest, self.initial = None, self.dynamics.initial_state()
             self.stepper.store()
             self._revision = revision
         return revision
+
+    def _advance(self, control: Floats) -> Callable[[int, Stages], Stages]:
+        rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
+        return lambda n, old: stepper.advance(n, old[-1], _pieces(schedule, rows, n))
 
 
 def _pieces(schedule: InTime | InSpace, rows: Floats, n: int) -> Pieces:

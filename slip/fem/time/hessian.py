@@ -50,7 +50,7 @@ def hessian(evolution: Evolution, running: Cost | None, final: Cost | None) -> F
 
     by_step = np.zeros((steps, u.size, steps, u.size))
     if running:
-        at_end = dynamics.times[1] * products(running)
+        at_end = dynamics.length * products(running)
         by_step += at_end
         for k in reversed(
             range(steps - 1)

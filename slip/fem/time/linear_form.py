@@ -11,7 +11,8 @@ from slip.arrays import Floats
 from slip.fem import forms
 from slip.fem.assembly import Vector, assign, owned
 from slip.fem.compiler import compile_form
-from slip.fem.time.rewriting import Time, without
+from slip.fem.symbols import Time
+from slip.fem.time.rewriting import without
 
 
 class Matrix:

@@ -17,7 +17,8 @@ from slip.fem.controls import Placement
 from slip.fem.form_problem import FormProblem
 from slip.fem.mixture import mixed
 from slip.fem.notation import point_terms
-from slip.fem.time import rewriting, series
+from slip.fem.symbols import refusing_deep_forms
+from slip.fem.time import accuracy, rewriting, series
 from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform
@@ -28,12 +29,13 @@ from slip.model.problem import changes_f, values_to_mix
 class TimeControlProblem(FormProblem):
     """Minimise ∫ running_cost(y, u) dt + final(y(horizon)) subject to a time equation.
 
-    Both return a sum of UFL integrals and of terms at points, such as ((y - 1)**2)(point). The
-    first may take the time t as well. With `sample_control`, the trapezoidal rule samples
+    Both return a sum of UFL integrals and of terms at points, such as ((y - 1)**2)(point), and
+    may take the time t as well. With `sample_control`, the trapezoidal rule samples
     the control at the steps' ends, as it does the state. The attributes are those of
     `ControlProblem`.
     """
 
+    @refusing_deep_forms()
     def __init__(
         self,
         equation: TimeEquation,
@@ -49,12 +51,13 @@ class TimeControlProblem(FormProblem):
         y, u, t, domain = dynamics.y.function, dynamics.u.function, dynamics.t, equation.mesh.domain
         running = last = None
         if running_cost is not None:
-            time = rewriting.time_argument(running_cost, 2, t)
+            write, time = rewriting.timed(running_cost, "running cost", ["y", "u"], t)
             running = forms.build(
-                running_cost, "running cost", domain, point_terms(domain), y=y, u=u, **time
+                write, "running cost", domain, point_terms(domain), y=y, u=u, **time
             )
         if final is not None:
-            last = forms.build(final, "final cost", domain, point_terms(domain), y=y)
+            write, time = rewriting.timed(final, "final cost", ["y"], t, is_instant=True)
+            last = forms.build(write, "final cost", domain, point_terms(domain), y=y, **time)
             if forms.degree(last, [u]):
                 raise InputError("The final cost must not depend on the control.")
         self._costs = running, last
@@ -86,6 +89,7 @@ class TimeControlProblem(FormProblem):
         """The state at the step nearest to `time`, by default the last, as the caller's own."""
         return self._equation.solve(control, time)
 
+    @refusing_deep_forms()
     def mixture(self, values: ArrayLike) -> ReducedObjective | None:
         """F as a function of each value's share in each cell, unless all is affine in u anyway."""
         evolution = self._reduced.evolution
@@ -107,6 +111,17 @@ class TimeControlProblem(FormProblem):
             evolution, running, final, self._placement.of_shares(table), self._reduced.sampled
         )
 
+    def check_accuracy(self, control: ArrayLike) -> str | None:
+        """A message with the cure if the steps in time put F at this control off by over 10 %.
+
+        Otherwise None. The check takes about as long as two solves of the equation, and longer if
+        it finds an error. On a distributed mesh, all ranks must ask together.
+
+        Raises:
+            EvaluationError: F itself cannot be evaluated at this control.
+        """
+        return accuracy.doubt(self._reduced, self._reduced.evolution.checked(control))
+
     def pictures(self, control: ArrayLike) -> dict[str, Any]:
         """The range of the state over time, and its shape in space; of a vector, its length."""
         return series.pictures(self._reduced.evolution, control)
@@ -127,6 +142,9 @@ class TimeControlProblem(FormProblem):
         unknowns = [dynamics.y.function, dynamics.rate, dynamics.u.function]
         if changes_f(self, TimeControlProblem) or forms.degree(dynamics.form, unknowns) > 1:
             return curvature.of_degree(math.inf)
-        dynamics.t.value = dynamics.times[-1]  # only its sign is read, which all times share
-        costs = (form for form in self._costs if form is not None)
-        return curvature.of_sum([curvature.of_form(form, unknowns) for form in costs])
+        shapes = []
+        for time in dynamics.times[[0, -1]]:
+            # Only its sign is read. What holds for both signs holds for all times.
+            dynamics.t.value = time or dynamics.times[[0, -1]].sum()
+            shapes += [curvature.of_form(f, unknowns) for f in self._costs if f is not None]
+        return curvature.of_sum(shapes)

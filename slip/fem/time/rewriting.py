@@ -1,49 +1,51 @@
 """Symbolic work on forms in time: the symbol t, and the terms of one step."""
 
-import inspect
 import math
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import dolfinx
 import ufl
 from dolfinx.fem import Function
 from ufl import classes
 from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_post_traversal
 
-
-class Time(dolfinx.fem.Constant):
-    """The symbol t. Unlike other Constants it is no float, or math.sin(t) would freeze it."""
-
-    def __init__(self, domain: dolfinx.mesh.Mesh) -> None:
-        super().__init__(domain, math.nan)
-
-    def evaluate(self, *_: object) -> NoReturn:
-        raise TypeError("The time is a symbol, not a number.")
-
-    __float__ = __complex__ = evaluate
+from slip.fem.arguments import with_time
+from slip.fem.symbols import Time
 
 
-def takes_time(write: object, position: int) -> bool:
-    """Whether a function wants t there. Another name with a default keeps that default."""
-    if not callable(write) or isinstance(write, ufl.Form | classes.Expr):
-        return False
-    try:
-        last = list(inspect.signature(write).parameters.values())[position]
-    except (IndexError, ValueError):
-        return False
-    is_positional = last.kind in (last.POSITIONAL_ONLY, last.POSITIONAL_OR_KEYWORD)
-    return is_positional and (last.default is last.empty or last.name == "t")
-
-
-def time_argument(write: object, position: int, t: Time) -> dict[str, Time]:
-    """The time as a last argument, for a function that takes it."""
+def timed(
+    write: Callable[..., Any],
+    name: str,
+    arguments: Sequence[str],
+    t: Time,
+    is_instant: bool = False,
+) -> tuple[Callable[..., Any], dict[str, Time]]:
+    """The function to call, and the time as a last argument if it asks for that."""
     t.value = math.nan  # whatever is computed from it now would not follow the time
-    return {"t": t} if takes_time(write, position) else {}
+    function = with_time(write, name, arguments, is_instant)
+    return (function, {"t": t}) if function else (write, {})
 
 
-def weighted(terms: Sequence[tuple[float, ufl.Form]]) -> ufl.Form:
+def may_jump(form: ufl.Form, t: Time) -> bool:
+    """Whether t is compared or divided by, as in a table, a sign or a sawtooth."""
+    has_time = {t: True}
+    for integral in form.integrals():
+        for node in unique_post_traversal(integral.integrand()):
+            parts = [has_time[part] for part in node.ufl_operands]
+            has_time.setdefault(node, any(parts))
+            if isinstance(node, classes.Condition | classes.Tan | classes.Atan2) and any(parts):
+                return True
+            if isinstance(node, classes.Division) and parts[1]:
+                return True
+            if isinstance(node, classes.Power) and parts[0]:
+                exponent = node.ufl_operands[1]
+                if not isinstance(exponent, classes.RealValue) or float(exponent) < 0:
+                    return True
+    return False
+
+
+def weighted(terms: Sequence[tuple[classes.Expr, ufl.Form]]) -> ufl.Form:
     integrals = [i.reconstruct(w * i.integrand()) for w, form in terms for i in form.integrals()]
     return expand_derivatives(ufl.Form(integrals))
 
@@ -62,14 +64,3 @@ def without(form: ufl.Form, function: Function) -> ufl.Form:
                 new[node] = node._ufl_expr_reconstruct_(*parts) if parts else node
     rest = (integral.reconstruct(new[integral.integrand()]) for integral in form.integrals())
     return ufl.Form([part for part in rest if not isinstance(part.integrand(), classes.Zero)])
-
-
-def unused_components(form: ufl.Form, function: Function) -> set[int]:
-    """The components of a vector that certainly do not appear."""
-    unused = set(range(function.ufl_shape[0] if function.ufl_shape else 0))
-    for integral in form.integrals():
-        for node in unique_post_traversal(integral.integrand()):
-            if function in node.ufl_operands:
-                index = node.ufl_operands[1][0] if isinstance(node, classes.Indexed) else None
-                unused -= {int(index)} if isinstance(index, classes.FixedIndex) else unused
-    return unused

@@ -9,7 +9,7 @@ from scipy import sparse
 from slip.arrays import Floats
 from slip.fem.controls import Placement
 from slip.fem.mesh import Mesh
-from slip.model.horizon import SAME_TIME
+from slip.model.horizon import round_off
 
 #: The share of the window, and the number of the row.
 type Shares = list[tuple[float, int]]
@@ -25,7 +25,7 @@ class InTime:
     def __init__(self, cells: Floats, windows: Floats, is_affine: bool, mesh: Mesh) -> None:
         self._comm = mesh.comm
         borders = np.union1d(cells, windows)
-        is_real = np.diff(borders) > SAME_TIME * cells[-1]
+        is_real = np.diff(borders) > round_off(cells)
         lengths, starts = np.diff(borders)[is_real], borders[:-1][is_real]
         window, cell = (np.searchsorted(b, starts + lengths / 2) - 1 for b in (windows, cells))
         #: For each window and cell, the share of the window that lies in the cell.

@@ -24,10 +24,10 @@ def frames(
     evolution: Evolution, control: ArrayLike, chosen: Sequence[int]
 ) -> Iterator[tuple[int, Function]]:
     """The chosen states, each with its number."""
-    for n, state in enumerate(evolution.trajectory(evolution.checked(control)).forwards()):
+    for n, stages in enumerate(evolution.trajectory(evolution.checked(control)).forwards()):
         if n in chosen:
             function = Function(evolution.dynamics.y.function.function_space)
-            assign(function, state)
+            assign(function, stages[-1])
             yield n, function
 
 

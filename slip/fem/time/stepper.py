@@ -1,6 +1,7 @@
 """One time step S(y, old, u) = 0, and its adjoint."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import ufl
 from dolfinx.fem import Function
 
 from slip.arrays import Floats, Mask
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, InputError
 from slip.fem import forms
 from slip.fem.assembly import Jacobian, Vector, owned
 from slip.fem.boundary import Dirichlet
@@ -20,20 +21,27 @@ from slip.fem.newton import Newton
 from slip.fem.nonlinearity import Nonlinearity
 from slip.fem.petsc_options import PetscOptions
 from slip.fem.scales import Fields
-from slip.fem.spaces import NestedField
+from slip.fem.spaces import NestedField, interpolated
+from slip.fem.symbols import Time
 from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
-from slip.fem.time.rewriting import Time, weighted
+from slip.fem.time.rewriting import weighted
+from slip.fem.time.scheme import Scheme
+from slip.model.horizon import round_off
 
 #: The values of the control in one step, each after its share of the step.
 type Pieces = list[tuple[float, Floats]]
+#: A row for the state at the end of each stage of a step. The last is the step's result.
+type Stages = Floats
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # its multiples never repeat
 
 
 class Dynamics(NamedTuple):
     """The weak form in its symbols, and all else that fixes the states at the `times`.
 
-    `implicitness` is the weight of the form at the end of a step, beside that at its beginning.
-    `placement` matters only for a control in space.
+    `placement` matters only for a control in space. `jitter` is the share of a step by which a
+    first stage may read its data early or late.
     """
 
     mesh: Mesh
@@ -46,7 +54,28 @@ class Dynamics(NamedTuple):
     conditions: list[Dirichlet]
     initial: NestedField
     times: Floats
-    implicitness: float
+    scheme: Scheme
+    jitter: float = 0.0
+
+    @property
+    def length(self) -> float:
+        return float(self.times[-1] - self.times[0]) / (len(self.times) - 1)
+
+    @property
+    def margin(self) -> float:
+        """How far inside its ends a step reads its data, so that it gets its side of a jump."""
+        return min(round_off(self.times[[0, -1]]), self.length / 100)
+
+    def initial_state(self) -> Floats:
+        state = owned(interpolated(self.initial, self.y.function.function_space)).copy()
+        if self.mesh.comm.allreduce(not np.isfinite(state).all()):
+            raise InputError("The initial value is NaN or infinite.")
+        return state
+
+    def stage_time(self, n: int) -> float:
+        """When the first of two stages of step n ends."""
+        share = self.scheme.stride + self.jitter * math.sin(_GOLDEN_ANGLE * n)
+        return self.times[n] + share * self.length
 
 
 class Stepper:
@@ -54,16 +83,19 @@ class Stepper:
 
     def __init__(self, dynamics: Dynamics) -> None:
         mesh, self._times, self._t = dynamics.mesh, dynamics.times, dynamics.t
+        self._dynamics, self._margin, stride = dynamics, dynamics.margin, dynamics.scheme.stride
+        # A second stage starts from the old state plus this multiple of the first one's change.
+        self._reach = (1 - stride) / stride
         y, u = self._y, self._u = dynamics.y, dynamics.u
         space = self._space = y.function.function_space
         self._old, self._old_t = Variable(Function(space)), Time(mesh.domain)
         form = self._form = _step_form(dynamics, self._old.function, self._old_t)
         self._residual = LinearForm(form, space, [y, self._old, u], self._t, self._old_t)
-        #: Whether each step is the same linear map, but for sources and boundary values.
-        self.is_invariant = self._residual.is_stored
+        #: Whether each step is the same single linear stage, but for sources and boundary values.
+        self.is_invariant = self._residual.is_stored and not self._reach
 
         self._boundary = BoundaryValues(dynamics.conditions, space, mesh)
-        self._boundary.store(self._times[1])
+        self._boundary.store(self._times[1] - self._margin)
         self._fields, self._options = Fields(space), PetscOptions(mesh.environment.petsc_options)
         self._jacobian = _StepJacobian(form, y.function, u, self._boundary.fixed)
         self._operator = Linearisation(
@@ -82,15 +114,20 @@ class Stepper:
 
     def store(self) -> None:
         self._residual.store()
-        self._boundary.store(self._times[1])
+        self._boundary.store(self._times[1] - self._margin)
         self._factored_for: Pieces | None = None
 
-    def advance(self, n: int, old: Floats, pieces: Pieces) -> Floats:
-        self._enter(n, old, pieces)
-        boundary = self._boundary.at(self._times[n + 1])
+    def advance(self, n: int, old: Floats, pieces: Pieces) -> Stages:
+        first = self._solve(n, 0, old, old, pieces)
+        if not self._reach:
+            return first[None]
+        return np.array([first, self._solve(n, 1, self._second_start(old, first), first, pieces)])
+
+    def _solve(self, n: int, stage: int, old: Floats, guess: Floats, pieces: Pieces) -> Floats:
+        boundary = self._boundary.at(self._enter(n, stage, old, pieces))
         try:
             if self._roots:
-                new = self._roots.solve(old, boundary).copy()
+                new = self._roots.solve(guess, boundary).copy()
             else:  # one Newton step is exact
                 new = boundary - self._linearised(boundary).solve(self._residual_at(boundary))
             if not math.isfinite(self._fields.largest(new)):
@@ -107,10 +144,22 @@ class Stepper:
         return new
 
     def pull_back(
-        self, n: int, old: Floats, new: Floats, pieces: Pieces, slope: Floats
+        self, n: int, old: Floats, stages: Stages, pieces: Pieces, slopes: Stages
     ) -> tuple[Floats, list[Floats]]:
-        """From ∂F/∂new, what F gains through this step: by the old state, and by each value."""
-        self._enter(n, old, pieces)
+        """From ∂F/∂stages, what F gains through this step: by the old state, and by each value."""
+        if not self._reach:
+            return self._pull_stage(n, 0, old, stages[0], pieces, slopes[0])
+        start = self._second_start(old, stages[0])
+        by_start, later = self._pull_stage(n, 1, start, stages[1], pieces, slopes[1])
+        slope = slopes[0] + self._reach * by_start
+        by_old, earlier = self._pull_stage(n, 0, old, stages[0], pieces, slope)
+        by_value = [a + b for a, b in zip(earlier, later, strict=True)]
+        return by_old + (1 - self._reach) * by_start, by_value
+
+    def _pull_stage(
+        self, n: int, stage: int, old: Floats, new: Floats, pieces: Pieces, slope: Floats
+    ) -> tuple[Floats, list[Floats]]:
+        self._enter(n, stage, old, pieces)
         adjoint = -self._linearised(new).solve_transposed(slope)
         by_old, by_value = np.zeros_like(old), []
         for share, value in pieces:
@@ -119,16 +168,27 @@ class Stepper:
             by_value.append(share * self._residual.pull_back(self._u, adjoint, point))
         return by_old, by_value
 
+    @cached_property
+    def jumps(self) -> frozenset[int]:
+        """The numbers of the states at whose time a boundary value jumps."""
+        return self._boundary.jumps(self._times, self._margin)
+
+    def after_jump(self, n: int, state: Floats) -> Floats:
+        """State n with the boundary values that hold from then on."""
+        values = self._boundary.at(self._times[n] + self._margin)
+        return np.where(self._operator.fixed, values, state)
+
     def response(self, old: Floats, value: Floats) -> Floats:
         """How invariant steps, once one is taken, answer a change of old state and control."""
         return -self._operator.solve(self._residual.change({self._old: old, self._u: value}))
 
-    def correction(self, n: int, old: Floats, new: Floats, pieces: Pieces, finer: bool) -> float:
+    def correction(self, n: int, old: Floats, stages: Stages, pieces: Pieces, finer: bool) -> float:
         """How far a Newton step would move the state, as a share of a field.
 
         The form is assembled anew, and with a `finer` quadrature if so.
         """
-        self._enter(n, old, pieces)
+        old, new = self._second_start(old, stages[0]), stages[-1]  # with one stage, old stays
+        self._enter(n, len(stages) - 1, old, pieces)
         operator = self._linearised(new)
         form = forms.with_finer_quadrature(self._form) if finer else self._form
         assemble, residual = Vector(form, self._space, []), np.zeros_like(new)
@@ -139,11 +199,18 @@ class Stepper:
             residual += share * assemble()
         return operator.relative_step(residual, np.abs(new) + np.abs(old))
 
-    def _enter(self, n: int, old: Floats, pieces: Pieces) -> None:
-        self._old_t.value, self._t.value = self._times[n : n + 2]
+    def _second_start(self, old: Floats, first: Floats) -> Floats:
+        return old + self._reach * (first - old)
+
+    def _enter(self, n: int, stage: int, old: Floats, pieces: Pieces) -> float:
+        """Returns the time at which the stage ends."""
+        is_inner = self._reach and not stage
+        time = self._dynamics.stage_time(n) if is_inner else self._times[n + 1] - self._margin
+        self._old_t.value, self._t.value = self._times[n] + self._margin, time
         self._old_state, self._jacobian.pieces = old, pieces
         if self._operator_varies:
             self._old.set(old)
+        return time
 
     def _residual_at(self, new: Floats) -> Floats:
         states = {self._y: new, self._old: self._old_state}
@@ -194,11 +261,10 @@ class _StepJacobian(Jacobian):
 
 
 def _step_form(dynamics: Dynamics, old: Function, old_t: Time) -> ufl.Form:
-    y, weight = dynamics.y.function, dynamics.implicitness
-    length = forms.Literal(dynamics.mesh.domain, float(dynamics.times[1]))
-    at_end = {dynamics.rate: (y - old) / length}
-    ends = [(weight, at_end), (1 - weight, at_end | {y: old, dynamics.t: old_t})]
-    return weighted([(w, ufl.replace(dynamics.form, symbols)) for w, symbols in ends if w])
+    y, domain, scheme = dynamics.y.function, dynamics.mesh.domain, dynamics.scheme
+    at_end = {dynamics.rate: (y - old) / forms.Literal(domain, scheme.stride * dynamics.length)}
+    ends = zip(scheme.weights, [at_end, at_end | {y: old, dynamics.t: old_t}], strict=False)
+    return weighted([(forms.Literal(domain, w), ufl.replace(dynamics.form, at)) for w, at in ends])
 
 
 def _as_bytes(pieces: Pieces) -> list[tuple[float, bytes]]:

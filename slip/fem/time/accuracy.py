@@ -1,0 +1,93 @@
+"""Whether F owes too much to the steps in time.
+
+F is computed again by the damped scheme of order 2, which does not ring. Its steps keep the
+user's borders, where data may jump. Its first stages read the data at irregular times, so that
+no periodic forcing looks the same to both.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from slip.arrays import Floats
+from slip.errors import EvaluationError
+from slip.fem.scales import Fields
+from slip.fem.time.evolution import Evolution
+from slip.fem.time.reduced import ReducedObjective
+from slip.fem.time.scheme import CRANK_NICOLSON, IMPLICIT_EULER
+
+_TOLERANCE = 0.1
+# With fewer steps than these, the irregular times would cause errors near the tolerance.
+_FEWEST_STEPS = 16
+# A share of the step. It keeps the first stage, which ends at 0.29, inside the step.
+_JITTER = 0.25
+# The first comparison errs too. From half the tolerance on, steps this many times shorter decide.
+_CONFIRMATION = 3
+# What so small a share of the state does to F may be round-off.
+_NOISE = 1e-7
+
+
+class _Estimate(NamedTuple):
+    """F, the sum of its terms' magnitudes, and a change of it that means nothing."""
+
+    value: float
+    size: float
+    noise: float
+
+
+def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
+    """A message if F at this control is clearly off."""
+    value, evolution = reduced.objective(control), reduced.evolution
+    scheme, steps = evolution.dynamics.scheme, evolution.steps
+    has_shorter_cells = evolution.cells is not None and evolution.cells.shape[0] > steps
+    parts = max(scheme.stages, 1 + has_shorter_cells, math.ceil(_FEWEST_STEPS / steps))
+    errors = []
+    for factor, tolerance in ((1, _TOLERANCE / 2), (_CONFIRMATION, _TOLERANCE)):
+        try:
+            other = _estimate(reduced, control, factor * parts * steps)
+        except EvaluationError:  # its stages may overshoot, to where the form is undefined
+            continue
+        errors.append(abs(value - other.value))
+        if errors[-1] <= tolerance * other.size + other.noise:
+            return None
+    # If the steps are exact and F is 0, the others only approach that.
+    if errors and abs(value) <= other.noise and errors[-1] < errors[0] / _CONFIRMATION:
+        return None
+    if not errors or errors[-1] <= _TOLERANCE * other.size + other.noise:
+        return None
+    cure = ""
+    if scheme == IMPLICIT_EULER:
+        cure = ' For smooth data, scheme="crank_nicolson" needs fewer.'
+    elif scheme == CRANK_NICOLSON:
+        cure = (
+            ' After a sudden change, Crank-Nicolson oscillates; scheme="implicit_euler" does not.'
+        )
+    return (
+        f"The steps in time are too long: F is {value:.4g} with steps={steps}, but about "
+        f"{other.value:.3g} with shorter ones. Give the TimeEquation more steps, so that they "
+        f"resolve its data and end where these jump.{cure}"
+    )
+
+
+def _estimate(reduced: ReducedObjective, control: Floats, steps: int) -> _Estimate:
+    old = reduced.evolution
+    dynamics = old.dynamics._replace(
+        times=np.linspace(*old.dynamics.times[[0, -1]], steps + 1),
+        scheme=old.dynamics.scheme.damped(),
+        jitter=_JITTER,
+    )
+    evolution = Evolution(dynamics, old.cells, math.inf)  # its states pass by, and are not kept
+    finer, fields = reduced.on(evolution), Fields(dynamics.y.function.function_space)
+    rows, value, size = finer.rows(control), 0.0, 0.0
+    sizes = np.zeros(fields.count)
+    for n, stages in enumerate(evolution.passing(control)):
+        terms = finer.terms(rows, n, stages)
+        value, size = value + sum(terms), size + sum(map(abs, terms))
+        sizes = np.maximum(sizes, fields.sizes(stages[-1]))
+    if not math.isfinite(value):
+        raise EvaluationError(f"The objective is {value} at this control.")
+    moved = stages + _NOISE * fields.spread(sizes) * np.abs(fields.probe)
+    changes = np.abs(np.subtract(finer.terms(rows, n, moved), terms))
+    noise = changes.sum() * (1 if reduced.final else steps)
+    return _Estimate(value, size, float(np.nan_to_num(noise, posinf=0)))

@@ -1,0 +1,66 @@
+"""Whether some of the state follows the rest at once, as it has no rate of its own.
+
+Crank-Nicolson would make that part oscillate for ever, after any start or jump that it does not
+fit. It may be a field, a region, or a combination of components.
+"""
+
+import itertools
+
+import numpy as np
+import ufl
+from dolfinx.fem import Function
+
+from slip.arrays import Floats, Mask
+from slip.errors import EvaluationError
+from slip.fem import forms
+from slip.fem.assembly import Jacobian
+from slip.fem.linearisation import Linearisation
+from slip.fem.petsc_options import PetscOptions
+from slip.fem.scales import Fields
+from slip.fem.time.stepper import Dynamics
+
+# A rate whose term is this small beside the others in its row would ring for millions of steps.
+_NEGLIGIBLE = 1e-7
+_TIMES_TRIED = 9
+
+
+def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool:
+    """Judged by ∂R/∂rate at the initial state, the controls 0 and 1, and a few times."""
+    form, y, u, times = dynamics.form, dynamics.y.function, dynamics.u, dynamics.times
+    unused, slope = Function(u.function.function_space), forms.derivative(form, dynamics.rate)
+    fields, length = Fields(y.function_space), times[1] - times[0]
+    inertia, stiffness = (
+        Jacobian(_with_full_diagonal(form, by), by, unused, fixed, (0, 1))
+        for by in (dynamics.rate, y)
+    )
+    mass = Linearisation(dynamics.mesh, inertia, dynamics.rate, fields, PetscOptions({}))
+    levels = (0, 1) if forms.degree(slope, [u.function]) else (1,)
+    middles = (times[:-1] + times[1:]) / 2
+    count = _TIMES_TRIED if forms.degree(slope, [dynamics.t]) else 1
+    chosen = np.unique(np.linspace(0, len(middles) - 1, count).astype(int))
+    dynamics.y.set(initial)
+    for level, time in itertools.product(levels, middles[chosen]):
+        u.set(np.full(u.size, float(level)))
+        dynamics.t.value = time
+        mass.update()
+        if not mass.linear.is_finite:
+            continue
+        stiffness.update()
+        own, others = np.abs(inertia.diagonal()), length * np.abs(stiffness.diagonal())
+        is_lost = (own > 0) & (own < _NEGLIGIBLE * others) & np.isfinite(others)
+        if fields.largest((is_lost & ~inertia.fixed).astype(float)):
+            return True
+        try:
+            mass.linear.require_regular()
+        except EvaluationError:
+            return True
+    return False
+
+
+def _with_full_diagonal(form: ufl.Form, variable: Function) -> ufl.Form:
+    """PETSc needs a place for each diagonal entry, also outside the parts that have a term."""
+    domain = variable.function_space.mesh
+    tags = next((each.subdomain_data() for each in form.integrals_by_type("cell")), None)
+    nothing = forms.Literal(domain, 0.0) * ufl.inner(variable, form.arguments()[0]) * ufl.dx
+    (integral,) = forms.prepared(nothing, "weak form", domain, form.arguments()).integrals()
+    return ufl.Form([*form.integrals(), integral.reconstruct(subdomain_data=tags)])
