@@ -14,13 +14,15 @@ _PREFIXES = (
     *("PMI_", "PMIX_", "SLURM_STEP"),
     *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
 )
+#: Slurm numbers its own steps, such as the shell of salloc, from here on.
+_FIRST_RESERVED_STEP = 0xFFFFFFF0
 
 
 def size() -> int | None:
     """How many processes were started together, or None if the launcher does not say."""
     if told := _number(_SIZE_VARIABLES):
         return told
-    if "SLURM_PTY_PORT" in os.environ:  # the shell of srun --pty, whose other tasks run nothing
+    if _is_in_slurm_shell():  # whose other tasks run nothing
         return 1
     # SLURM_NTASKS would not do: a batch script has it too.
     return _number(("SLURM_STEP_NUM_TASKS",)) or (None if "PMIX_RANK" in os.environ else 1)
@@ -50,6 +52,27 @@ def forget(prefixes: tuple[str, ...] = _PREFIXES) -> None:
     """From now on, MPI starts alone, here and in the processes that this one starts."""
     for name in [name for name in os.environ if name.startswith(prefixes)]:
         del os.environ[name]
+
+
+def _is_in_slurm_shell() -> bool:
+    """Whether this was typed in the shell of srun --pty or salloc, and not started by srun there.
+
+    Such a step inherits the shell's variables, but not its terminal, which only task 0 has.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    step = _number(("SLURM_STEP_ID", "SLURM_STEPID"))
+    if step is None or step >= _FIRST_RESERVED_STEP:
+        return True
+    return not _number(("SLURM_PROCID",)) and _has_terminal()
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open(os.ctermid(), os.O_RDONLY))  # even if all streams are redirected
+    except OSError:
+        return any(map(os.isatty, range(3)))
+    return True
 
 
 def _aborts_under_pmix(library: str) -> bool:

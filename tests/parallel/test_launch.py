@@ -37,6 +37,30 @@ def test_the_number_of_processes(monkeypatch, variables, size):
     assert (launch.size(), os.environ["HOME"]) == (1, "kept")
 
 
+@pytest.mark.parametrize(
+    ("step", "task", "has_terminal", "size"),
+    [
+        ("0", "0", True, 1),  # typed in the shell of srun --pty
+        ("4294967290", "0", False, 1),  # or in that of salloc
+        ("1", "0", False, 4),  # started by srun in such a shell
+        ("1", "1", False, 4),
+    ],
+)
+def test_a_step_is_told_from_the_shell_that_started_it(step, task, has_terminal, size):
+    variables = SRUN | {"SLURM_PTY_PORT": "1", "SLURM_STEP_ID": step, "SLURM_PROCID": task}
+    ends = os.openpty()
+    done = subprocess.run(
+        [sys.executable, "-c", "from slip import launch; print(launch.size())"],
+        env=os.environ | variables,
+        stdin=ends[1] if has_terminal else subprocess.DEVNULL,
+        capture_output=True,
+        start_new_session=True,
+    )
+    for end in ends:
+        os.close(end)
+    assert int(done.stdout) == size
+
+
 def python_under(variables, *words):
     line, environment = [sys.executable, *words], os.environ | variables
     return subprocess.run(line, env=environment, capture_output=True, text=True)
