@@ -58,11 +58,10 @@ def lattice_graph(
             weights = weight * _at(factors, np.minimum(here, there) - _REACH)
             stays = inside[*there.T]
             join(stays, there, weights, edge_share=sign > 0)
-            side = _side_of(there - _REACH, free.shape)
-            charged = ~stays & has_side[side]
-            fixed.append(
-                (cells[charged], side_values[side[charged]], np.full(charged.sum(), weight))
-            )
+            shares = _shares_of_sides(there[~stays] - _REACH, free.shape, has_side)
+            point, side = np.nonzero(shares)
+            charged = np.isin(cells, cells[~stays][point])
+            fixed.append((cells[~stays][point], side_values[side], weight * shares[point, side]))
             if mirror is not None:
                 # Without these edges, a jump that meets the border would be too cheap.
                 join(~stays & ~charged, mirror[:, *there.T].T, weights, edge_share=0.5)
@@ -81,13 +80,22 @@ def lattice_graph(
 def _at(factors: Floats, lower_ends: Integers) -> Floats:
     if not factors.ndim:
         return np.full(len(lower_ends), factors)
+    if not factors.size:  # one cell thick, so no edge has this direction
+        return np.zeros(len(lower_ends))
     return factors[*lower_ends.clip(0, np.subtract(factors.shape, 1)).T]
 
 
-def _side_of(points: Integers, shape: tuple[int, ...]) -> Integers:
-    """The side that each point lies farthest beyond, or 0 within the lattice."""
-    beyond = np.stack([-points, points + 1 - shape], axis=-1).reshape(len(points), -1)
-    return np.maximum(beyond, 0).argmax(axis=1)
+def _shares_of_sides(points: Integers, shape: tuple[int, ...], has_side: Mask) -> Floats:
+    """For each point outside the domain, the share that each side's value has in it.
+
+    A side without a value is a mirror, so a point beyond a corner belongs to the other side. Of
+    several, it belongs to those that it lies farthest beyond.
+    """
+    beyond = np.stack([-points, points + 1 - shape], axis=-1).reshape(-1, len(has_side)).clip(0)
+    beyond[~beyond.any(axis=1), 0] = 1  # in a hole
+    beyond *= has_side
+    farthest = (beyond > 0) & (beyond == beyond.max(axis=1, keepdims=True))
+    return farthest / np.maximum(farthest.sum(axis=1, keepdims=True), 1)
 
 
 def _mirror_images(inside: Mask) -> Integers:

@@ -1,7 +1,7 @@
 """The total variation on a lattice, as weighted jumps along the directions of a stencil."""
 
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +20,17 @@ class Stencil(NamedTuple):
     error: float
 
 
-@cache
 def isotropic(sides: tuple[float, ...]) -> Stencil:
-    """The weights for cells with these sides, with the least worst error, by a linear program.
+    """The weights for cells with these sides. Their unit and their order do not affect the fit."""
+    ratios = np.array([float(f"{side / max(sides):.9e}") for side in sides])
+    order = np.argsort(ratios, kind="stable")
+    directions, weights, error = _fitted(tuple(ratios[order].tolist()))
+    return Stencil(directions[:, np.argsort(order)], weights * np.prod(sides) / max(sides), error)
+
+
+@cache
+def _fitted(sides: tuple[float, ...]) -> Stencil:
+    """For rising sides up to 1, the weights with the least worst error, by a linear program.
 
     A unit area of a plane with the normal ν is crossed by |e·ν|/|cell| edges of the direction e.
     """
@@ -36,18 +44,21 @@ def isotropic(sides: tuple[float, ...]) -> Stencil:
             and np.dot(e, e) <= _LONGEST[dimension]
         ]
     )
-    edges = directions * sides / max(sides)
+    edges = directions * sides
     # Mirror images weigh the same.
-    _, kind = np.unique(np.abs(directions), axis=0, return_inverse=True)
+    kinds, kind = np.unique(np.abs(directions), axis=0, return_inverse=True)
     members = np.eye(kind.max() + 1)[kind]
 
     def crossings(count: int) -> Floats:
         return np.abs(_normals(edges, count) @ edges.T) @ members
 
     weights = _fit(crossings(300 if dimension == 2 else 1500))
+    # So do directions that differ by a swap of axes with equal sides.
+    swaps = [p for p in permutations(range(dimension)) if np.array_equal(np.take(sides, p), sides)]
+    weights = np.mean([weights[np.lexsort(kinds[:, p].T[::-1])] for p in swaps], axis=0)
     error = float(np.abs(crossings(50_000) @ weights - 1).max())
     used = weights[kind] > 1e-9
-    return Stencil(directions[used], weights[kind][used] * np.prod(sides) / max(sides), error)
+    return Stencil(directions[used], weights[kind][used], error)
 
 
 def _fit(rows: Floats) -> Floats:
