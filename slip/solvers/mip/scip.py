@@ -47,7 +47,7 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
     try:
         _plug_in(scip, search)
         if isinstance(search.model, TableModel):
-            # On this model SCIP 10's presolve has cut off the optimum.
+            # Presolve would add to this model's many cliques, which have led SCIP 10 astray.
             scip.setParams(_NO_PRESOLVE)
         outcome = optimise(scip, search, {"limits/gap": gap, **parameters})
         if scip.getNSols():
@@ -63,6 +63,8 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
         "limits/absgap": ABSOLUTE_GAP,
         "numerics/feastol": FEASIBILITY,
         "misc/catchctrlc": False,
+        # With the implications of cliques, this propagator of SCIP 10 cuts off optima.
+        "propagating/pseudoobj/propuseimplics": False,
     }
     for name, value in {**ours, **parameters}.items():
         _set_parameter(scip, name, value)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import slip
 from slip.solvers import get_solver
 from slip.solvers.mip import heuristic
-from tests.oracle import assert_optimal, random_subproblem, subproblems
+from tests.oracle import assert_optimal, random_labelled, random_subproblem, subproblems
 from tests.solvers.mip.examples import fractional_subproblems, gentle_slope, rough_slope, triangle
 
 BACK_ENDS = ["highs", "scip", "gurobi"]
@@ -226,3 +226,9 @@ def test_scip_reproduces_a_published_optimum(published, switches):
     solution = slip.solve(sub, "scip", switches=switches)
     assert solution.status == "optimal"
     assert data["h"] * solution.objective == pytest.approx(best, rel=1e-9)
+
+
+def test_scip_keeps_the_optimum_where_presolve_finds_cliques():
+    sub, presolve = random_labelled(56, "graph"), {"presolving/maxrounds": -1}
+    presolve["presolving/maxrestarts"] = -1
+    assert_optimal(sub, slip.solve(sub, "scip", parameters=presolve))
