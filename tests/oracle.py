@@ -68,7 +68,9 @@ def keeps(places, rules, min_dwell=1):
     for cell, place in enumerate(places.T):
         length += 1
         ends = switch[:, cell] if cell < cells - 1 else np.ones(count, dtype=bool)
-        is_held = rules.dwell_at_ends | ((length <= cell) & (cell < cells - 1))
+        is_first, is_last = length > cell, np.full(count, cell == cells - 1)
+        first, last = np.broadcast_to(rules.dwell_at_ends, 2)
+        is_held = (first & is_first) | (last & is_last) | ~(is_first | is_last)
         shortest = np.maximum(np.array(rules.min_dwell)[place] if rules.min_dwell else 1, min_dwell)
         kept &= ~(ends & is_held & (length < shortest))
         if rules.max_dwell:

@@ -11,7 +11,7 @@ from slip.methods.options import Level, Options, Table, Whole
 
 @pydantic.dataclasses.dataclass(frozen=True, kw_only=True)
 class Keys(Options):
-    format: Annotated[Literal[1, 2], "1 or 2, the only formats that this slip reads"] = 1
+    format: Annotated[Literal[1, 2, 3], "1, 2 or 3, the only formats that this slip reads"] = 1
     problem: Annotated[str, "a built-in name or file.py:Name"]
     petsc: Table = field(default_factory=dict)
     store_subproblems: Annotated[bool, "true or false"] = False

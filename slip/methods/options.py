@@ -105,6 +105,7 @@ Span = Mean | Mapping[Literal["min", "max"], Mean | None]
 Length = Count | Annotated[float, Field(ge=math.inf)] | None
 Dwell = Count | Sequence[Count] | Mapping[str, Count]
 Lengths = Length | Sequence[Length] | Mapping[str, Length]
+Ends = bool | tuple[bool, bool]
 KeepDefault = WrapValidator(lambda value, check: value if value is _ONE else check(value))
 Weights = Amount | Sequence[Amount | list[list[Amount]] | list[list[list[Amount]]]] | NDArray
 Sides = Real | str | Sequence[Level | str | None] | None
@@ -162,8 +163,8 @@ class Options:
         None
     )
     """In 1D, the most cells of one value in a row."""
-    dwell_at_ends: Annotated[bool | None, Plain, "true or false"] = None
-    """Whether min_dwell holds for the first and the last run too."""
+    dwell_at_ends: Annotated[Ends | None, Plain, "true or false, or a pair of them"] = None
+    """Whether min_dwell holds for the first and the last run too: for both, or for each."""
     max_switches: Annotated[Whole | None, "a whole number of at least 0"] = None
     """In 1D, the most changes of value."""
     method: Literal["slip", "tiles"] | None = None

@@ -81,7 +81,8 @@ class Rules:
     """A run is a stretch of cells of one value, and a switch is the change between two runs.
 
     `min_dwell` and `max_dwell` limit the cells of a run, with one number for each value.
-    The first and the last run may be shorter than `min_dwell`, unless `dwell_at_ends` is set.
+    The first and the last run may be shorter than `min_dwell`, unless `dwell_at_ends` is set:
+    for both, or as a pair for the first and the last. A pair of equals is kept as one.
 
     >>> Rules(min_dwell=(1, 2), max_switches=2).broken_by([0, 1, 0, 0])
     'min_dwell'
@@ -89,24 +90,28 @@ class Rules:
 
     min_dwell: tuple[int, ...] | None = None
     max_dwell: tuple[float, ...] | None = None
-    dwell_at_ends: bool = False
+    dwell_at_ends: bool | tuple[bool, bool] = False
     max_switches: int | None = None
     volume: Volume | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.dwell_at_ends, bool | np.bool_):
-            raise InputError(f"dwell_at_ends must be true or false, not {self.dwell_at_ends!r}.")
         if not isinstance(self.volume, Volume | None):
             raise InputError(f"volume must be a Volume, not {type(self.volume).__name__}.")
         switches = self.max_switches
         vars(self).update(
             min_dwell=_lengths(self.min_dwell, "min_dwell", endless=False),
             max_dwell=_lengths(self.max_dwell, "max_dwell", endless=True),
-            dwell_at_ends=bool(self.dwell_at_ends),
+            dwell_at_ends=_ends(self.dwell_at_ends),
             max_switches=None
             if switches is None
             else arrays.whole_number(switches, "max_switches"),
         )
+
+    @property
+    def held_ends(self) -> tuple[bool, bool]:
+        """Whether `min_dwell` holds for the first run, and for the last."""
+        ends = self.dwell_at_ends
+        return ends if isinstance(ends, tuple) else (ends, ends)
 
     @property
     def chain_rules(self) -> list[str]:
@@ -152,9 +157,17 @@ class Rules:
             short = lengths < np.array(self.min_dwell)[held]
             if short[1:-1].any():
                 return "min_dwell"
-            if self.dwell_at_ends and short.any():
+            if (short[[0, -1]] & self.held_ends).any():
                 return "dwell_at_ends"
         return None
+
+
+def _ends(data: Any) -> bool | tuple[bool, bool]:
+    ends = list(data) if isinstance(data, list | tuple) or np.ndim(data) else [data, data]
+    if len(ends) != 2 or not all(isinstance(end, bool | np.bool_) for end in ends):
+        raise InputError(f"dwell_at_ends must be true or false, or a pair of them, not {data!r}.")
+    first, last = map(bool, ends)
+    return first if first == last else (first, last)
 
 
 def _limit(data: float, name: str, absent: float) -> float:

@@ -19,8 +19,8 @@ from slip.io.files import writing
 from slip.methods.iterates import Change, Iterates
 from slip.methods.result import Checkpoint, Iterate, StartResult, Trial
 
-#: The latest. A run that needs nothing newer is stored as 1.
-FORMAT = 2
+#: The latest. A run is stored in the first format that can hold it.
+FORMAT = 3
 
 #: These keys change how far or how fast a run goes, but not where.
 _FREE = ("max_iterations", "time_limit", "threads", "parallel", "lower_bound", "format")

@@ -29,7 +29,7 @@ from slip.methods.options import YOUNGER
 from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
 from slip.model.subproblem import Subproblem
 from slip.runs import cells_file
-from slip.runs.checkpoint import FORMAT, Identity, iterate_arrays, read_checkpoint, write_checkpoint
+from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
 from slip.runs.summary import read_summary, summarise, write_summary
 
 _SINCE_FORMAT_2 = set(YOUNGER) - {"min_dwell"}
@@ -157,7 +157,8 @@ class RunFolder:
             or self._config.keys() & _SINCE_FORMAT_2
             or not isinstance(self._config.get("min_dwell"), int | None)
         ):
-            defaults["format"] = self._format = FORMAT
+            has_pair = isinstance(self._config.get("dwell_at_ends"), tuple | list)
+            defaults["format"] = self._format = 3 if has_pair else 2
         if not self._config["refine"]:
             defaults["radius"] = result.radius
         self._identity = dataclasses.replace(self._identity, defaults=defaults)

@@ -38,8 +38,9 @@ class Beam:
         rules, places, count = self.objective.rules, self.places, len(self.objective.codes)
         least = np.array(rules.min_dwell or [1] * count)[places]
         most = np.array(rules.max_dwell or [math.inf] * count)[places]
+        holds_first, holds_last = rules.held_ends
         stays = (self.last[:, None] == np.arange(len(places))) | (self.end == 0)
-        is_first = (self.switches == 0) & (not rules.dwell_at_ends)
+        is_first = (self.switches == 0) & (not holds_first)
         may_leave = (self.run >= least[self.last]) | is_first
         if rules.max_switches is not None:
             may_leave &= self.switches < rules.max_switches
@@ -47,7 +48,7 @@ class Beam:
         allowed = (stays | may_leave[:, None]) & (run <= most)
         if (costs := self.objective.values.jump_costs) is not None:
             allowed &= stays | np.isfinite(costs[np.ix_(places[self.last], places)])
-        if rules.dwell_at_ends:
+        if holds_last or (holds_first and self.end == 0):
             allowed &= run + self.objective.graph.size - end >= least
         if rules.volume:
             (low, high), amounts = rules.volume.admitted, rules.volume.amounts[places]

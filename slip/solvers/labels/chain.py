@@ -79,7 +79,7 @@ def _kernel_of(labelling: Labelling) -> _labels.Chain:
         switches = -1
     memory = min(sizes.TABLE_BYTES, sizes.machine_memory())
     longest = lengths(rules.max_dwell, cells + 1)
-    return _labels.Chain(labelling.kernel, shortest, longest, rules.dwell_at_ends, switches, memory)
+    return _labels.Chain(labelling.kernel, shortest, longest, *rules.held_ends, switches, memory)
 
 
 def _guides(labelling: Labelling, ascent: Ascent) -> list[tuple[float, float, float]]:

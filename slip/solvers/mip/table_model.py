@@ -136,6 +136,7 @@ class TableModel(Formulation):
     def _add_switching(self) -> None:
         rules, (cells, count) = self._labelling.rules, self.choices.shape
         chosen, starts = self.choices[..., None], self.starts[..., None]
+        holds_first, holds_last = rules.held_ends
         self._add([(chosen[:1], 1), (starts[:1], -1)], 0)
         self._add([(chosen[1:], 1), (chosen[:-1], -1), (starts[1:], -1)], 0)
         if rules.max_switches is not None and rules.max_switches < cells - 1:
@@ -147,11 +148,15 @@ class TableModel(Formulation):
             if rules.min_dwell and (shortest := min(rules.min_dwell[place], cells + 1)) > 1:
                 # A run that started fewer than `shortest` cells ago is still going on.
                 recent = np.arange(cells)[:, None] - np.arange(shortest)
-                held = recent >= (0 if rules.dwell_at_ends else 1)
+                held = recent >= (0 if holds_first else 1)
                 started = (self.starts[np.maximum(recent, 0), place], held)
                 self._add([started, (chosen[:, place], -1)], 0)
-                if rules.dwell_at_ends:
-                    self.upper[self.starts[cells - shortest + 1 :, place]] = 0
+                if holds_last:
+                    self.upper[self.starts[max(cells - shortest + 1, 1) :, place]] = 0
+                if holds_last and shortest > cells:  # a first run may not be the last
+                    self._add([(self.choices[None, :, place], 1)], cells - 1)
+                if holds_first and shortest > cells:
+                    self.upper[self.starts[0, place]] = 0
 
 
 def _limited_sums(labelling: Labelling, radius: int, rough: bool) -> list[RadiusRows]:

@@ -73,13 +73,13 @@ auto run_exchange(const Labelling& self, Integers start, GivenLimits limits, dou
 }
 
 void build_chain(Chain* self, const Labelling& labelling, Integers min_dwell, Integers max_dwell,
-                 bool dwell_at_ends, int max_switches, double memory_limit) {
+                 bool holds_first, bool holds_last, int max_switches, double memory_limit) {
   require(std::ranges::all_of(labelling.edges, [](auto& e) { return e.head == e.tail + 1; }),
           "the cells must form a chain");
   require(max_switches < labelling.cells, "max_switches is out of range");
   Switching rules{checked(min_dwell, labelling.count, 1, labelling.cells + 1),
-                  checked(max_dwell, labelling.count, 1, labelling.cells + 1), dwell_at_ends,
-                  max_switches};
+                  checked(max_dwell, labelling.count, 1, labelling.cells + 1), holds_first,
+                  holds_last, max_switches};
   new (self) Chain(labelling, std::move(rules), memory_limit);
 }
 

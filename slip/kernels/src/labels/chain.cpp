@@ -33,7 +33,8 @@ Chain::Chain(const Labelling& labelling, Switching switching, double memory_limi
     for (int start = cells - 1; start >= 0; --start) {
       Totals run = window.push(labelling.entry(start, place));
       const int length = earliest_end(start, place) - start;
-      const bool too_short = rules.dwell_at_ends && length < rules.min_dwell[place];
+      const bool is_held = rules.holds_last || (rules.holds_first && start == 0);
+      const bool too_short = is_held && length < rules.min_dwell[place];
       if (too_short || length > rules.max_dwell[place]) run.cost = kInfinity;
       shortest_runs_[size_t(start) * labelling.count + place] = run;
     }
@@ -41,7 +42,7 @@ Chain::Chain(const Labelling& labelling, Switching switching, double memory_limi
 }
 
 int Chain::last_early_end(int place) const {
-  return rules.dwell_at_ends ? 0 : std::min(earliest_end(0, place) - 1, rules.max_dwell[place]);
+  return rules.holds_first ? 0 : std::min(earliest_end(0, place) - 1, rules.max_dwell[place]);
 }
 
 void Chain::require_memory(double bytes) const {

@@ -10,8 +10,8 @@ namespace slip::labels {
 
 struct Switching {
   std::vector<int> min_dwell, max_dwell;  // for each place; at most one more than there are cells
-  bool dwell_at_ends;
-  int max_switches;  // negative for no limit
+  bool holds_first, holds_last;           // whether min_dwell holds for the runs at the ends
+  int max_switches;                       // negative for no limit
 };
 
 // A position lies between two cells: position i is just before cell i. A state is a position, the
