@@ -6,7 +6,7 @@ it lies above its tangent at v, so that same minimum bounds J of every integer c
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,14 +23,18 @@ from slip.solvers import solve
 _ROUNDS = 100
 #: The gap, as a share of the reduction so far and of J, that counts as converged.
 _TOLERANCE = 1e-4
+#: One that ends for lack of rounds with a gap above this share of J has fallen short.
+_WIDE_GAP = 0.05
 _NEWTON_STEPS, _HALVINGS = 8, 12
 
 
 class RelaxedWithTV(NamedTuple):
-    """`bound` is a lower bound only if F is convex."""
+    """`bound` is a lower bound only if F is convex. `shortfall` says what has cut it short."""
 
     control: Floats
     bound: float
+    best_atom: Integers
+    shortfall: str | None = None
 
 
 class _Mixture(NamedTuple):
@@ -44,23 +48,34 @@ class _Mixture(NamedTuple):
 def relax_with_tv(
     objective: Objective, start: Integers, out_of_time: Callable[[], bool]
 ) -> RelaxedWithTV:
-    atoms = _Atoms(objective)
-    atoms.add(start)
-    mixture = first = atoms.mix(np.ones(1))
-    bound = -math.inf
+    atoms = _Atoms(objective, start)
+    mixture, bound, shortfall = None, -math.inf, None
     # After a failure, the control and the bound so far remain good.
-    with threadpool_limits(1), suppress(EvaluationError):
-        for _ in range(_ROUNDS):
-            atom, tangent = minimise_tangent(objective, mixture.control)
-            bound = max(bound, tangent)
-            scale = min(first.objective - mixture.objective, abs(mixture.objective))
-            if mixture.objective - tangent <= _TOLERANCE * scale or out_of_time():
-                break
-            atoms.add(atom)
-            before, mixture = mixture, atoms.improve(mixture)
-            if mixture.objective >= before.objective:
-                break
-    return RelaxedWithTV(mixture.control, bound)
+    try:
+        atoms.add(start, None)
+        mixture = first = atoms.mix(np.ones(1))
+        with threadpool_limits(1):
+            for _ in range(_ROUNDS):
+                atom, tangent = minimise_tangent(objective, mixture.control)
+                bound = max(bound, tangent)
+                scale = min(first.objective - mixture.objective, abs(mixture.objective))
+                if mixture.objective - tangent <= _TOLERANCE * scale:
+                    break
+                if out_of_time():
+                    shortfall = "The time limit was reached."
+                    break
+                atoms.add(atom, mixture)
+                before, mixture = mixture, atoms.improve(mixture)
+                if mixture.objective >= before.objective:
+                    shortfall = atoms.failure and f"F fails on the way: {atoms.failure}"
+                    break
+            else:
+                if mixture.objective - bound > _WIDE_GAP * abs(mixture.objective):
+                    shortfall = f"It stands at J = {mixture.objective:.4g} after {_ROUNDS} rounds."
+    except EvaluationError as error:
+        shortfall = f"F fails on the way: {error}"
+    control = mixture.control if mixture else objective.smooth.relaxed(start)
+    return RelaxedWithTV(control, bound, atoms.best, shortfall)
 
 
 def minimise_tangent(objective: Objective, point: Floats) -> tuple[Integers, float]:
@@ -90,23 +105,49 @@ def _minimum_cut(objective: Objective, gradient: Floats) -> tuple[Integers, floa
 class _Atoms:
     """Integer controls, and the objective of their mixtures: F(Σ sₖxₖ) + α·Σ sₖTV(xₖ)."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, start: Integers) -> None:
         self._objective = objective
+        #: The atom with the least J, and why F has failed in the latest `improve`, if it has.
+        self.best, self._least = start, math.inf
+        self.failure: str | None = None
         self._controls: list[Floats] = []
         self._gradients: list[Floats] = []
         self._penalties = np.zeros(0)
         self._products = np.zeros((0, 0))  # of each gradient with each control
 
-    def add(self, codes: Integers) -> None:
+    def add(self, codes: Integers, mixture: _Mixture | None) -> None:
         control = self._objective.smooth.relaxed(codes)
-        _, gradient = self._objective.smooth_part(control)
+        penalty = self._objective.alpha * self._objective.jumps(codes)
+        try:
+            f, gradient = self._objective.smooth_part(control)
+        except EvaluationError:
+            if mixture is None:
+                raise
+            f, gradient = math.inf, self._gradient_towards(control, mixture)
+        if f + penalty < self._least and not self._objective.broken_rule(codes):
+            self.best, self._least = codes, f + penalty
         self._controls.append(control)
         self._gradients.append(gradient)
-        penalty = self._objective.alpha * self._objective.jumps(codes)
         self._penalties = np.append(self._penalties, penalty)
         self._products = np.pad(self._products, (0, 1))
         self._products[-1] = self._slopes(gradient)
         self._products[:, -1] = [(other * control).sum() for other in self._gradients]
+
+    def _gradient_towards(self, control: Floats, mixture: _Mixture) -> Floats:
+        """For an atom at which F fails: extrapolated from a part of the way there."""
+        for share in 0.5 ** np.arange(1, _HALVINGS):
+            with suppress(EvaluationError):
+                nearer = mixture.control + share * (control - mixture.control)
+                change = self._objective.smooth_part(nearer)[1] - mixture.gradient
+                return mixture.gradient + change / share
+        return mixture.gradient
+
+    def _trials(self, shares: Floats, step: Floats) -> Iterator[_Mixture]:
+        for halvings in range(_HALVINGS):
+            try:
+                yield self.mix(shares + step / 2**halvings)
+            except EvaluationError as error:
+                self.failure = str(error)
 
     def mix(self, shares: Floats) -> _Mixture:
         used = np.flatnonzero(shares)
@@ -123,13 +164,14 @@ class _Atoms:
         one step is enough. Otherwise BFGS updates correct it.
         """
         mixture = mixture._replace(shares=np.append(mixture.shares, 0))
+        self.failure = None
         curvature = _positive_on_simplex(self._products)
         slopes = self._slopes(mixture.gradient) + self._penalties
         for _ in range(_NEWTON_STEPS):
             step = _simplex_step(curvature, slopes, mixture.shares)
             if -(slopes @ step) <= 1e-9 * abs(mixture.objective):
                 break
-            trials = (self.mix(mixture.shares + step / 2**k) for k in range(_HALVINGS))
+            trials = self._trials(mixture.shares, step)
             better = next((new for new in trials if new.objective < mixture.objective), None)
             if better is None:
                 break

@@ -16,13 +16,20 @@ type Show = Callable[[Result], None]
 
 
 class _Warnings(logging.Handler):
+    """A silent one still passes records through its filters, which a `NullHandler` does not."""
+
+    def __init__(self, silent: bool) -> None:
+        super().__init__()
+        self._silent = silent
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Warning: {record.getMessage()}", file=sys.stderr)
+        if not self._silent:
+            print(f"Warning: {record.getMessage()}", file=sys.stderr)
 
 
 @contextmanager
 def showing_warnings(silent: bool = False) -> Iterator[None]:
-    log, handler = logging.getLogger("slip"), logging.NullHandler() if silent else _Warnings()
+    log, handler = logging.getLogger("slip"), _Warnings(silent)
     log.addHandler(handler)
     try:
         yield

@@ -57,6 +57,8 @@ class Objective:
     rules: Rules
     ranks: Ranks
     known: dict[bytes, Value] = field(default_factory=dict, init=False)
+    #: Of the controls that `evaluate` has seen, the best that keeps the rules.
+    best: Point | None = field(default=None, init=False)
     _last_relaxed: tuple[Floats, tuple[float, Floats]] | None = field(default=None, init=False)
 
     @property
@@ -101,7 +103,12 @@ class Objective:
             owners = [turn % self.ranks.size for turn in range(len(new))]
             values = self._share(self._value, list(new.values()), owners)
             self.known.update(zip(new, values, strict=True))
-        return [Point(u, self.known[key]) for key, u in zip(keys, controls, strict=True)]
+        points = [Point(u, self.known[key]) for key, u in zip(keys, controls, strict=True)]
+        for point in points:
+            least = self.best.objective if self.best else math.inf
+            if point.objective < least and not self.broken_rule(point.control):
+                self.best = point
+        return points
 
     def evaluate_alone(self, control: Integers, news: dict[bytes, Value]) -> Value:
         """J on this rank only. All ranks must add `news` to `known` before they `evaluate`."""

@@ -11,7 +11,7 @@ from slip.arrays import Integers, Mask
 from slip.methods.objective import Point
 from slip.methods.region import Region
 from slip.methods.result import RunStatus
-from slip.methods.run import Run
+from slip.methods.run import Run, Stop
 from slip.methods.stationarity import conclude
 from slip.methods.steps import Step, record, try_steps, work_ahead
 from slip.methods.trust_region import trust_region
@@ -62,8 +62,13 @@ def _find_candidates(run: Run, working: Sequence[Region], lipschitz: float) -> l
                 best = max(best, ared)
             elif not step.is_zero and best < pred + lipschitz * radius:  # line 11
                 retry.append(step.region)
-        record(run, steps, accepted)
         candidates += accepted
+        try:
+            record(run, steps, accepted)
+        except Stop:  # the time is up, and the run stops after the merge
+            if candidates:
+                break
+            raise
         working, radius = retry, radius // 2
     return candidates
 

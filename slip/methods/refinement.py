@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ import numpy as np
 from slip.arrays import Integers
 from slip.errors import InputError, UnsupportedError
 from slip.methods.objective import Objective
-from slip.methods.options import Options
 from slip.methods.patch_method import patch_method
 from slip.methods.radius import default_radius, shortfall, working_radius
+from slip.methods.refusals import refuse_unfit
 from slip.methods.result import RunStatus
 from slip.methods.rule_options import rules_of
 from slip.methods.run import Run, Stage, Stop
@@ -22,10 +22,9 @@ from slip.methods.tiles import tile_method
 from slip.methods.trust_region import trust_region
 from slip.model.encoding import Encoding
 from slip.model.grid import grid_sizes
-from slip.model.problem import Problem, build_problem, cells_of, is_convex, is_factory
-from slip.model.tables import checked_jump_costs
+from slip.model.problem import Problem, build_problem, cells_of, is_factory
 from slip.model.values import Values
-from slip.solvers.interface import CLASSIC, Feature, check_support, name_of
+from slip.solvers.interface import CLASSIC, Feature, name_of
 
 log = logging.getLogger("slip")
 
@@ -40,7 +39,7 @@ class Stages:
             raise InputError("refine needs n, and the problem's class or function to call with it.")
         self._sizes = [None] if n is None else grid_sizes(n, refine)
         self._built: dict[int, Stage] = {}
-        run.encoding_of = lambda index: self[index].objective.smooth.encoding
+        run.encoding_of = lambda index: self[max(index, self.first)].objective.smooth.encoding
 
     def __len__(self) -> int:
         return len(self._sizes)
@@ -51,6 +50,23 @@ class Stages:
                 self._built[index] = self._run.ranks.on_all(partial(self._set_up, index))
             self._run.encodings += (self._built[index].objective.smooth.encoding,)
         return self._built[index]
+
+    @cached_property
+    def first(self) -> int:
+        """The index of the coarsest grid to use. Asking sets up all that are used.
+
+        What the finest grid cannot do is refused. A coarser one that cannot is left out, with
+        those before it.
+        """
+        self[len(self) - 1]
+        for index in reversed(range(len(self) - 1)):
+            try:
+                self[index]
+            except (InputError, UnsupportedError) as error:
+                if self._run.ranks.rank == 0:
+                    log.warning("refine leaves out n = %s and below. %s", self._sizes[index], error)
+                return index + 1
+        return 0
 
     def onwards(self, first: int) -> Iterator[Stage]:
         return (self[index] for index in range(first, len(self)))
@@ -71,7 +87,7 @@ class Stages:
             rules=rules_of(options, encoding, coarseness),
             ranks=self._run.ranks,
         )
-        self._refuse_early(objective, options)
+        refuse_unfit(objective, options, self._run.solver)
         assert options.theta
         radius = _reset_radius(objective, options.radius, coarseness)
         return Stage(objective, radius, options.theta, index, options.method)
@@ -87,32 +103,6 @@ class Stages:
             )
             return SmoothPart.as_written(problem, encoding)
         return smooth
-
-    def _refuse_early(self, objective: Objective, options: Options) -> None:
-        """Now, what would otherwise fail after some work."""
-        if options.lower_bound and not is_convex(objective.problem):
-            raise InputError(
-                f"lower_bound needs a convex problem, and {type(objective.problem).__name__} does "
-                "not say that it is one, by convex = True."
-            )
-        graph, cells = objective.graph, objective.cells
-        objective.rules.check_fit(graph.size, len(objective.codes), graph.is_chain)
-        if (costs := objective.values.jump_costs) is not None:
-            listed = np.argsort(objective.values.given)  # so that an error names the user's entry
-            checked_jump_costs(costs[np.ix_(listed, listed)], len(costs), graph, objective.alpha)
-        try:
-            control = objective.admissible(np.full(cells.shape, objective.codes[0]))
-        except InputError as error:
-            advice = " With refine, the rules must fit each grid, so try other grids or none."
-            raise InputError(f"{error}{advice if options.refine else ''}") from None
-        sub = objective.linear_model(0 * objective.smooth.relaxed(control), control, 1)
-        if options.layout:
-            if options.layout.kind == "fractional" and not sub.is_plain:
-                raise UnsupportedError(
-                    "Fractional patches take neither a volume nor modes. Use another layout."
-                )
-            sub = sub.restrict(cells.partition(options.layout)[0])
-        check_support(self._run.solver, sub)
 
 
 def descend(run: Run, stages: Iterable[Stage], start: Integers | None) -> RunStatus:
@@ -131,6 +121,8 @@ def descend(run: Run, stages: Iterable[Stage], start: Integers | None) -> RunSta
             else:
                 status = patch_method(run, layout) if layout else trust_region(run)
     except Stop as stop:
+        if stop.status == "time_limit":
+            run.keep_best_seen()
         return stop.status
     return status
 

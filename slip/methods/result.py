@@ -112,7 +112,7 @@ class Result:
 
     `proved_radius` is the largest radius at which the control was proved to solve its subproblem,
     or None. No control on this grid has a J below `lower_bound`. `relaxed_f` is what the
-    relaxation without TV reached. `seconds` has total, setup, pde and subproblems.
+    relaxation without TV reached, if it converged. `seconds` has total, setup, pde and subproblems.
     """
 
     objective: float

@@ -23,15 +23,16 @@ def rules_of(options: Options, encoding: Encoding, coarseness: float) -> Rules:
                 f"The value {label} has min_dwell {low}, above its max_dwell {high:g}."
             )
     shortest = np.ceil(np.multiply(least, coarseness))
+    longest = np.floor(np.multiply(most, coarseness))
+    if (longest < shortest).any():
+        raise InputError("Its cells are too long to keep max_dwell.")
     rules = Rules(
         min_dwell=tuple(shortest),
-        max_dwell=tuple(np.maximum(np.floor(np.multiply(most, coarseness)), shortest)),
-        dwell_at_ends=bool(options.dwell_at_ends),
+        max_dwell=tuple(longest),
+        dwell_at_ends=options.dwell_at_ends or False,
         max_switches=options.max_switches,
         volume=_volume(options.volume, encoding),
     )
-    if rules.chain_rules and encoding.grid.design is not None:
-        raise UnsupportedError(f"{rules.chain_rules[0]} cannot be combined with a design region.")
     _refuse_costs_without_direction(encoding, options.boundary)
     return rules
 

@@ -128,13 +128,24 @@ class Run:
         self.clock.resume(checkpoint.seconds)
         if not self.starts:  # the iteration that was under way begins again
             self.trials, self.proved_radius = self.trials[: end.subproblems], None
-            if not end.changed_cells or self.trials[-1].patch is None:
+            if not (end.changed_cells and self.trials) or self.trials[-1].patch is None:
                 self.patches = ()
 
     def move_to(self, point: Point) -> None:
+        self._step_to(point)
+        self.announce()
+
+    def keep_best_seen(self) -> None:
+        """When time is up, end at the best control on this grid, even if no method accepted it."""
+        best = self.objective.best
+        is_other = best is not None and (best.control != self.point.control).any()
+        if best and is_other and best.objective < self.point.objective:
+            self._step_to(best)
+            self.proved_radius = None
+
+    def _step_to(self, point: Point) -> None:
         self.iterations += 1
         self._record_iterate(point, int(np.count_nonzero(point.control != self.point.control)))
-        self.announce()
 
     def announce(self) -> None:
         """Show the current control to the callback, and stop if it or a limit says so."""

@@ -1,5 +1,7 @@
 """Why a run that ended by itself has taken no step, and what to try."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from slip import limits
@@ -9,6 +11,11 @@ from slip.methods.region import predicts_reduction
 from slip.methods.run import Run
 from slip.model.subproblem import Subproblem
 from slip.solvers import solve
+
+#: The shares of a step at which a slope is tested: the higher a contrast, the shorter it must be.
+_SHORT_WAYS = (1e-3, 1e-6, 1e-9, 1e-12)
+#: A slope that errs by less than this share is not what makes steps fail.
+_SLOPE_ERROR = 0.1
 
 
 def explain_standstill(run: Run) -> str | None:
@@ -26,11 +33,7 @@ def explain_standstill(run: Run) -> str | None:
         return too_small
     outcomes = {trial.outcome for trial in run.trials}
     if "rejected" in outcomes:
-        return (
-            "Every step was rejected, as J did not fall as predicted. "
-            "Test the gradient with `slip check`. "
-            f"If it is right, the start is a local optimum: try a finer grid or {elsewhere}."
-        )
+        return _why_rejected(run, elsewhere)
     if "failed" in outcomes:
         return (
             "F could not be evaluated after any of the steps, and the warnings say why. "
@@ -65,6 +68,35 @@ def explain_standstill(run: Run) -> str | None:
         f"Unless the start is the optimum, try more values or {elsewhere}, "
         "or test the gradient's sign with `slip check`."
     )
+
+
+def _why_rejected(run: Run, elsewhere: str) -> str:
+    if not _slope_is_right(run):
+        return (
+            "Every step was rejected, as J did not fall as predicted. "
+            "Test the gradient with `slip check`. "
+            f"If it is right, the start is a local optimum: try a finer grid or {elsewhere}."
+        )
+    share = max(t.actual / t.predicted for t in run.trials if t.outcome == "rejected")
+    other = f"theta = {share / 2:.0e}" if share > 0 else "a finer grid"
+    return (
+        "Every step was rejected, as F bends too much between the values for its slope to predict "
+        f"a step. That is usual with a control in a coefficient. Try {elsewhere}, or {other}."
+    )
+
+
+def _slope_is_right(run: Run) -> bool:
+    """Whether F falls about as its gradient says, a short way towards the best values."""
+    objective, sub = run.objective, run.linearise()
+    changes, here = sub.change_costs(), objective.smooth.relaxed(run.point.control)
+    goal = np.array(objective.codes)[changes.argmin(axis=1)].reshape(sub.shape)
+    way, slope = objective.smooth.relaxed(goal) - here, changes.min(axis=1).sum()
+    for share in _SHORT_WAYS if slope else ():
+        with suppress(Exception):  # F may fail between the values, which is no fault of the run
+            change = objective.smooth_part(here + share * way)[0] - run.point.value.f
+            if abs(change / (share * slope) - 1) < _SLOPE_ERROR:
+                return True
+    return False
 
 
 def _radius_of_a_step(sub: Subproblem, seconds: float) -> int:

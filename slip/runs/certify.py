@@ -29,8 +29,9 @@ from slip.methods.run import Hooks, Run, Stop, change_of_problem
 from slip.methods.stationarity import prove
 from slip.model.problem import is_convex
 from slip.parallel.ranks import Ranks
+from slip.repeats import counting_repeats, holding_warnings
 from slip.runs.certified import Certified
-from slip.runs.minimise import Source, minimise
+from slip.runs.minimise import Source, minimise, refuse_ambiguous_start
 from slip.starts.given import given_start
 
 log = logging.getLogger("slip")
@@ -40,6 +41,7 @@ _NOT_CONVEX = "The problem is not convex, though it says so: %s."
 _POLISHING_SHARE = 0.1
 
 
+@counting_repeats()
 def certify(
     problem: Source,
     alpha: float,
@@ -86,6 +88,10 @@ class Certifier:
         self._objective = objective = self._stage.objective
         self._source = problem if options.refine else lambda n=None: objective.problem
         self.shape = objective.smooth.encoding.grid.shape
+        refuse_ambiguous_start(objective, options)
+        if not options.start_name:
+            with holding_warnings():  # the run makes the start again
+                given_start(objective, options.start, refined=bool(options.refine))
         self._levels = Levels(objective)
         self._quadratic = Quadratic(self._levels)
         self.best: Result | None = None
@@ -112,7 +118,8 @@ class Certifier:
     ) -> Certified:
         def announce() -> None:
             is_stopped = callback and callback(self.result("running"))
-            if is_stopped or self.result("stopped").status == "global":
+            is_unchecked = earlier is not None and self._search is None  # and may prove more
+            if is_stopped or (not is_unchecked and self.result("stopped").status == "global"):
                 raise Stop("stopped")
 
         def watch_hessian(share: float) -> None:

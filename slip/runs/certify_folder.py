@@ -22,6 +22,7 @@ from slip.methods.options import Options, explaining
 from slip.methods.result import Checkpoint, Result
 from slip.model.grid import grid_sizes
 from slip.parallel.ranks import Ranks
+from slip.repeats import counting_repeats
 from slip.runs.certified import Certified
 from slip.runs.certify import Certifier
 from slip.runs.checkpoint import Identity, read_checkpoint
@@ -38,6 +39,7 @@ class Outcome(NamedTuple):
     better: Path | None
 
 
+@counting_repeats()
 def certify_folder(
     path: Path,
     gap: float,
@@ -56,15 +58,17 @@ def certify_folder(
         earlier = _read_certificate(path / CERTIFICATE)
         with explaining(Options):
             options = replace(config.options, time_limit=time_limit)
+        mismatch = InputError(
+            f"Cannot certify {path}: its summary.json or control.npy is not that of its "
+            f"{CHECKPOINT}. 'slip run --resume' writes them anew."
+        )
+        if read_summary(path).get("objective") != checkpoint.history[-1].objective:
+            raise mismatch
         certifier = Certifier(config.problem(), options, gap, ranks)
         if not certifier.agrees_with(checkpoint):
             raise InputError(f"Cannot certify {path}: the problem gives its control another J now.")
-        objective = read_summary(path).get("objective")
-        if objective != checkpoint.history[-1].objective or not certifier.starts_at(checkpoint):
-            raise InputError(
-                f"Cannot certify {path}: its summary.json or control.npy is not that of its "
-                f"{CHECKPOINT}. 'slip run --resume' writes them anew."
-            )
+        if not certifier.starts_at(checkpoint):
+            raise mismatch
         folder = _Folder(path, config, checkpoint, gap)
 
         def record(result: Certified) -> None:
@@ -123,7 +127,6 @@ class _Folder:
 
     def __init__(self, path: Path, config: Config, checkpoint: Checkpoint, gap: float) -> None:
         self._path, self._config, self._end, self._gap = path, config, checkpoint.history[-1], gap
-        self._summary = read_summary(path)
         self._saves = Throttle(5.0)
         with reporting_write_errors(path):
             remove_partial_files(path)
@@ -138,18 +141,16 @@ class _Folder:
         if result.certificate:
             _write_certificate(result.certificate, self._path)
         own = result.about(self._end.objective, self._gap)
-        if not result.certificate:
-            # Until the search has begun, an earlier bound is kept. Unchecked, it sets no status.
-            own = replace(own, lower_bound=with_stored_bound(result, self._summary).lower_bound)
-        _note(own, self._path, is_beaten=self._is_beaten_by(result))
+        is_waiting = not result.certificate and (self._path / CERTIFICATE).exists()
+        # A call that breaks off before it has checked the stored certificate has nothing to say.
+        if not (is_waiting and result.status in ("running", "interrupted", "failed")):
+            _note(own, self._path, is_beaten=self._is_beaten_by(result))
         return own
 
     def withdraw(self) -> None:
         """Give up the certificate, and the bound that came from it."""
-        if (certificate := self._path / CERTIFICATE).exists():
-            self._summary = {}
-            with reporting_write_errors(self._path):
-                certificate.unlink()
+        with reporting_write_errors(self._path):
+            (self._path / CERTIFICATE).unlink(missing_ok=True)
 
     def store_better(self, result: Certified, run: Result, ranks: Ranks | None) -> Path | None:
         """Without `ranks`, there is no time for pictures."""
@@ -168,10 +169,10 @@ class _Folder:
                 if ranks:
                     finish(run, path, folder, ranks)
             earlier = read_summary(path) if (path / CERTIFICATE).exists() else {}
-            judged = with_stored_bound(result, earlier)
-            if result.certificate and judged is result:
-                _write_certificate(result.certificate, path)
-            _note(judged, path, is_beaten=False)
+            if with_stored_bound(result, earlier) is result:  # else it keeps its own, as it is
+                if result.certificate:
+                    _write_certificate(result.certificate, path)
+                _note(result, path, is_beaten=False)
         return path
 
     def _is_beaten_by(self, result: Result) -> bool:

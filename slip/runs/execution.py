@@ -17,6 +17,7 @@ from slip.io.text import expand_home
 from slip.methods.result import Result, RunStatus
 from slip.methods.run import Callback, Hooks
 from slip.parallel.ranks import Ranks
+from slip.repeats import counting_repeats
 from slip.runs.folder import RunFolder
 from slip.runs.minimise import minimise
 
@@ -55,6 +56,7 @@ def run_config(
         )
 
 
+@counting_repeats()
 def execute(
     config: Config,
     ranks: Ranks,

@@ -5,7 +5,7 @@ import math
 from slip.clock import Clock
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.chain.pruned import Pruned
-from slip.solvers.graph.flips import prepare_search
+from slip.solvers.graph.flips import check_size, prepare_search
 from slip.solvers.interface import EVERYTHING, Prepared, Preparing, Solver, for_all_radii
 from slip.solvers.labels.solver import Labels
 from slip.solvers.registry import get_solver
@@ -22,12 +22,18 @@ class Auto(Preparing):
     name = "auto"
     supports = EVERYTHING
 
+    def check_fit(self, sub: Subproblem) -> None:
+        if check := getattr(_choose(sub), "check_fit", None):
+            check(sub)
+
     def prepare(self, sub: Subproblem) -> Prepared:
         return for_all_radii(_choose(sub), sub)
 
 
 class _FastWithBriefProof(Preparing):
     """Tries a proof of a few milliseconds, where the problem and its gap are small enough."""
+
+    check_fit = staticmethod(check_size)
 
     def prepare(self, sub: Subproblem) -> Prepared:
         widest_gap = math.inf if sub.cost.size <= _FEW_CELLS else _BRIEF_GAP

@@ -18,6 +18,8 @@ class Solver(Protocol):
     It may also have
     - `name`, for messages;
     - `supports`, the set of `Feature`s it handles. The default is `CLASSIC`;
+    - `check_fit(sub)`, which raises `UnsupportedError` for what `supports` cannot express, and
+      looks at neither the costs nor the radius, so that a run can ask before any work;
     - `prepare(sub) -> Prepared`, to share work between the shrinking radii of one iteration.
 
     A solver keeps no state between subproblems, so that threads can share it.
@@ -97,6 +99,8 @@ def for_all_radii(solver: Solver, sub: Subproblem) -> Prepared:
 
 def check_support(solver: Solver, sub: Subproblem) -> None:
     require_support(f"The solver '{name_of(solver)}'", getattr(solver, "supports", CLASSIC), sub)
+    if hasattr(solver, "check_fit"):
+        solver.check_fit(sub)
 
 
 def require_support(who: str, supported: Collection[Feature], sub: Subproblem) -> None:

@@ -5,39 +5,50 @@ whose slopes differ by orders of magnitude all move. A multiplier keeps the volu
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import log_softmax
 
-from slip.arrays import Floats
-from slip.errors import EvaluationError
+from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
+from slip.model.rules import Volume
+from slip.starts.progress import Progress, Relaxed
 
 #: The last so many values of F set the bar for a step, and tell whether the descent has stalled.
 _MEMORY = 8
+#: Steps that may raise F can go round in a circle. After so many without a new low, none may.
+_PATIENCE = 2 * _MEMORY
 #: No share falls below the exponential of this, so that it can come back.
 _FLOOR = -30.0
+#: Changes of F below this share of it are noise.
+_ROUND_OFF = 1e-12
+#: And so are changes of a share below this, since the volume is kept only about so well.
+_NO_CHANGE = 1e-9
+#: Where F fails at the blurred start, the blur shrinks by these factors.
+_SHARPER = (1, 1e-1, 1e-2, 1e-4, 1e-8)
 #: The factors on the odds t/(1 − t) of a share, from favouring grey cells to penalising them.
 _RAMP, _RAMP_BUDGET = (100, 10, 3, 1.5, 1 / 3, 1 / 10), 30
 
 
-def ramp(objective: Objective, out_of_time: Callable[[], bool]) -> Floats:
+def ramp(objective: Objective, out_of_time: Callable[[], bool]) -> tuple[Floats, str | None]:
     """Relaxations in turn, in which a cell pays the volume t and acts as one of a bent share.
 
     The bend is the rational law of topology optimisation. At first grey cells are a bargain, which
-    leaves few local minima. At last they are a waste, which leaves few grey cells.
+    leaves few local minima. At last they are a waste, which leaves few grey cells. None of them
+    need converge, so the second result is a shortfall only if F fails or the time is up.
     """
     assert objective.rules.volume
     is_scarce = objective.rules.volume.high < np.inf
     control = np.full(objective.cells.shape, (objective.codes[0] + objective.codes[-1]) / 2)
     for odds in _RAMP:
         bend = odds if is_scarce else 1 / odds
-        control, _ = descend(
+        control, f, shortfall = descend(
             objective, control, _RAMP_BUDGET, out_of_time, bend, blur=0.01, stalled=1e-3
         )
-    return control
+        if out_of_time():
+            return control, "The time limit was reached."
+    return control, shortfall if f == np.inf else None
 
 
 def descend(
@@ -48,7 +59,7 @@ def descend(
     bend: float = 1.0,
     blur: float = 0.25,
     stalled: float = 1e-5,
-) -> tuple[Floats, float]:
+) -> Relaxed:
     """The best relaxed control of so many evaluations, and F there.
 
     `blur` is added to each share of the start. The descent has `stalled` once F changes by less
@@ -59,20 +70,24 @@ def descend(
     places = np.arange(len(objective.codes)) if smooth.on_simplex else np.array([0, -1])
     codes = np.array(objective.codes, dtype=float)[places]
     measures = objective.cells.cell_measures.reshape(-1, 1)
+    progress = Progress(objective, start, budget, out_of_time)
 
-    def evaluate(logs: Floats) -> tuple[Floats, float, Floats]:
+    def control_of(shares: Floats) -> Floats:
+        return (shares if smooth.on_simplex else shares @ codes).reshape(start.shape)
+
+    def evaluate(logs: Floats) -> tuple[float, Floats] | None:
         shares = np.exp(logs)
         if smooth.on_simplex:
-            control = shares.reshape(start.shape)
-            f, gradient = objective.smooth_part(control)
+            found = progress.evaluate(control_of(shares))
         else:
-            control, total = (shares @ codes).reshape(start.shape), shares @ [1, bend]
-            f, gradient = objective.smooth_part(
-                (shares @ (codes * [1, bend]) / total).reshape(start.shape)
-            )
-            gradient = gradient.ravel() * bend / total**2
-        slopes = smooth.table(gradient)[:, places]
-        return control, f, slopes - slopes.mean(axis=1, keepdims=True)
+            total = shares @ [1, bend]
+            bent = shares @ (codes * [1, bend]) / total
+            if found := progress.evaluate(bent.reshape(start.shape)):
+                found = found[0], found[1].ravel() * bend / total**2
+        if not found:
+            return None
+        slopes = smooth.table(found[1])[:, places]
+        return found[0], slopes - slopes.mean(axis=1, keepdims=True)
 
     def project(logs: Floats) -> Floats:
         logs = np.maximum(log_softmax(logs, axis=1), _FLOOR)
@@ -94,27 +109,56 @@ def descend(
     else:
         upper = (start.reshape(-1, 1) - codes[0]) / (codes[1] - codes[0])
         shares = np.hstack([1 - upper, upper])
-    logs = project(np.log(shares + blur))
-    best, f, slopes = evaluate(logs)
-    values, length = [f], 1 / (np.abs(slopes / measures).max() or 1)
-    with suppress(EvaluationError):  # any control will do as a start
-        for _ in range(budget):
-            new_logs = project(logs - length * slopes / measures)
-            change = np.exp(new_logs) - np.exp(logs)
-            control, f, new_slopes = evaluate(new_logs)
-            if f > max(values[-_MEMORY:]) + 1e-4 * (slopes * change).sum():
-                length /= 4
-                if out_of_time():
-                    break
-                continue
-            best = control if f < min(values) else best
-            values.append(f)
-            # The step length of Barzilai and Borwein, in the geometry of the entropy.
-            curvature = abs(((new_slopes - slopes) * change).sum())
-            guess = (measures * (new_logs - logs) * change).sum() / (curvature or np.inf)
-            length = np.clip(guess, length / 4, 4 * length) if guess > 0 else 4 * length
-            logs, slopes = new_logs, new_slopes
-            recent = np.ptp(values[-_MEMORY:]) if len(values) > _MEMORY else np.inf
-            if recent <= stalled * min(values[0] - min(values), abs(f)) or out_of_time():
+    for sharper in _SHARPER:
+        logs = project(np.log(shares.clip(0) + sharper * blur))
+        if (found := evaluate(logs)) or progress.must_end():
+            break
+    if not found:
+        return progress.result(np.inf)
+    f, slopes = found
+    values, best, length = [f], (logs, slopes), 1 / (np.abs(slopes / measures).max() or 1)
+    memory, idle = _MEMORY, 0
+    while not progress.must_end():
+        if memory > 1 and idle > _PATIENCE:
+            (logs, slopes), memory = best, 1
+            values.append(min(values))
+        new_logs = project(logs - length * slopes / measures)
+        change = np.exp(new_logs) - np.exp(logs)
+        found = evaluate(new_logs)
+        if not found or found[0] > max(values[-memory:]) + 1e-4 * (slopes * change).sum():
+            if np.abs(change).max() <= _NO_CHANGE:
                 break
-    return best, min(values)
+            length /= 4
+            continue
+        f, new_slopes = found
+        best = (new_logs, new_slopes) if f < min(values) else best
+        idle = 0 if f < min(values) - _ROUND_OFF * abs(f) else idle + 1
+        values.append(f)
+        # The step length of Barzilai and Borwein, in the geometry of the entropy.
+        curvature = abs(((new_slopes - slopes) * change).sum())
+        guess = (measures * (new_logs - logs) * change).sum() / (curvature or np.inf)
+        length = np.clip(guess, length / 4, 4 * length) if guess > 0 else 4 * length
+        logs, slopes = new_logs, new_slopes
+        recent = np.ptp(values[-_MEMORY:]) if len(values) > _MEMORY else np.inf
+        if recent <= max(stalled * min(values[0] - min(values), abs(f)), _ROUND_OFF * abs(f)):
+            break
+    shares, slopes = np.exp(best[0]), best[1]
+    gap = (shares * slopes).sum() - _least_tangent(slopes, volume, places)
+    return progress.result(gap)._replace(control=control_of(shares))
+
+
+def _least_tangent(slopes: Floats, volume: Volume | None, places: Integers) -> float:
+    """The least Σ slopes·shares that keeps the volume, by the best price on that."""
+    if volume is None:
+        return float(slopes.min(axis=1).sum())
+    amounts = volume.amounts[places]
+    uses = np.outer(volume.measures, amounts)
+
+    def bound(price: float) -> float:
+        limit = volume.high if price > 0 else volume.low if price else 0.0
+        return float((slopes + price * uses).min(axis=1).sum() - price * limit)
+
+    most = (np.ptp(slopes, axis=1) / volume.measures).max() / np.diff(amounts).min()
+    prices = (-most if volume.low > -np.inf else 0, most if volume.high < np.inf else 0)
+    found = minimize_scalar(lambda p: -bound(p), bounds=prices, options={"xatol": 1e-12 * most})
+    return max(-found.fun, bound(0))

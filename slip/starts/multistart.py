@@ -17,14 +17,19 @@ from slip.methods.run import Hooks, Run, Stage, Stop
 from slip.methods.tiles import tiles_pay
 from slip.parallel.pool import CAN_FORK, can_fork, share_out
 from slip.parallel.ranks import Ranks
+from slip.repeats import holding_warnings
 from slip.starts.named import Starts
-from slip.starts.plans import Plan, first_round
+from slip.starts.plans import Plan, first_round, head_start
 from slip.starts.rounds import later_rounds
+
+log = logging.getLogger("slip")
 
 
 class _Finished(NamedTuple):
     row: StartResult
     record: Checkpoint | None
+    #: Those that another process has held back.
+    warnings: Sequence[str] = ()
 
 
 def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> RunStatus:
@@ -33,19 +38,25 @@ def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> Run
     `starts(k)` are those on grid k. The outcome depends neither on the number of workers nor on the
     order in which they finish.
     """
+    first = stages.first
     if not run.history:
-        run.begin(stages[0], _somewhere(run, starts(0)))
+        run.begin(stages[first], _somewhere(run, starts(first)))
     search = _Search(run, stages)
     try:
-        search.announce()
-        for index in range(len(stages)):  # now, so that the workers inherit them
-            stages[index]
+        run.call_back()
         with run.clock.timing("setup"):
-            plans = first_round(starts(0))
             finest = starts(len(stages) - 1)
-            if stages[0].method is None and not run.options.layout and run.options.solver == "auto":
-                search.method = "tiles" if tiles_pay(finest.objective, finest.zero) else None
-        search.play(plans)
+            is_open = stages[first].method is None and run.options.solver == "auto"
+            if is_open and not run.options.layout and tiles_pay(finest.objective, finest.zero):
+                search.method = "tiles"
+            # The other relaxations might take all the time, and leave none to run from them.
+            plans = [] if run.clock.time_limit is None else head_start(starts(first))
+        search.play(plans, first)
+        with run.clock.timing("setup"):
+            plans = first_round(starts(first))
+        search.play(plans, first)
+        if search.ranking()[0].status == "failed":
+            raise EvaluationError("The problem cannot be evaluated from any of the starts.")
         rounds = later_rounds(search.ranking, finest)
         # A round waits for one before it that no limit has cut short.
         while not any(map(_cut_short, search.ranking())):
@@ -54,7 +65,7 @@ def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> Run
             if later is None:
                 break
             run.watch_clock()  # which may have cut a relaxation short
-            search.play([plan._replace(grid=len(stages) - 1) for plan in later])
+            search.play(later, len(stages) - 1)
     except Stop as stop:
         return stop.status
     return search.ranking()[0].status
@@ -91,30 +102,36 @@ class _Search:
         #: For all starts, in place of the one that the options name.
         self.method: str | None = None
 
-    def play(self, plans: Sequence[Plan]) -> None:
-        run = self._run
-        self._order += [plan.name for plan in plans]
+    def play(self, plans: Sequence[Plan], grid: int) -> None:
+        """Once the time is up, the starts under way still hand in what they have."""
+        run, names = self._run, [plan.name for plan in plans]
+        self._order = [name for name in self._order if name not in names] + names
+        run.starts = tuple(sorted(run.starts, key=self._place))
         done = {row.name for row in run.starts if not _cut_short(row)}
-        with closing(self._finish([plan for plan in plans if plan.name not in done])) as finished:
-            for row, record in finished:
-                others = [other for other in run.starts if other.name != row.name]
-                run.starts = tuple(sorted([*others, row], key=self._place))
-                if record:
-                    run.clock.add_parts(record.seconds)
-                if record and min(run.starts, key=self._rank) is row:
-                    run.load(self._stages[record.grid_index], record)
-                self.announce()
-        if self.ranking()[0].status == "failed":
-            raise EvaluationError("The problem cannot be evaluated from any of the starts.")
+        waiting = [plan._replace(grid=grid) for plan in plans if plan.name not in done]
+        with closing(self._finish(waiting)) as finished:
+            for row, record, warnings in filter(None, finished):
+                for message in warnings if run.ranks.rank == 0 else ():
+                    log.warning(message)
+                self._enter(row, record)
+                run.call_back()
+        run.watch_clock()
+
+    def _enter(self, row: StartResult, record: Checkpoint | None) -> None:
+        run = self._run
+        if record:
+            run.clock.add_parts(record.seconds)
+        earlier = [other for other in run.starts if other.name == row.name]
+        if row.status == "time_limit" and min([row, *earlier], key=self._rank) is not row:
+            return  # before the run was resumed, this start got further
+        others = [other for other in run.starts if other.name != row.name]
+        run.starts = tuple(sorted([*others, row], key=self._place))
+        if record and min(run.starts, key=self._rank) is row:
+            run.load(self._stages[record.grid_index], record)
 
     def ranking(self) -> list[StartResult]:
         """All that were played, the best first."""
         return sorted((row for row in self._run.starts if row.name in self._order), key=self._rank)
-
-    def announce(self) -> None:
-        self._run.call_back()
-        if self._run.starts:
-            self._run.watch_clock()
 
     def _place(self, row: StartResult) -> int:
         return self._order.index(row.name) if row.name in self._order else len(self._order)
@@ -126,15 +143,19 @@ class _Search:
     @cached_property
     def _can_fork(self) -> bool:
         if CAN_FORK and not can_fork():
-            logging.getLogger("slip").warning(
+            log.warning(
                 "MPI has opened a network, so forking is unsafe, and the starts run one by one. "
                 "To share them out, use 'slip mpiexec'."
             )
         return can_fork()
 
-    def _finish(self, plans: Sequence[Plan]) -> Generator[_Finished]:
+    def _finish(self, plans: Sequence[Plan]) -> Generator[_Finished | None]:
+        def alone(plan: Plan) -> _Finished | None:
+            with holding_warnings() as warnings:
+                finished = self._follow(Ranks(), plan)
+            return finished and finished._replace(warnings=warnings)
+
         ranks = self._run.ranks
-        alone: Callable[[Plan], _Finished] = partial(self._follow, Ranks())
         if ranks.problem_copies > 1:
             for batch in batched(plans, ranks.size):
                 yield from ranks.share(alone, batch, range(len(batch)))
@@ -147,7 +168,9 @@ class _Search:
                         raise SlipError(f"In the start '{plan.name}': {answer}")
                     yield answer
 
-    def _follow(self, ranks: Ranks, plan: Plan) -> _Finished:
+    def _follow(self, ranks: Ranks, plan: Plan) -> _Finished | None:
+        """None if no time is left to begin it, and another start has a result."""
+
         def varied(stage: Stage, **factors: float) -> Stage:
             own = stage.varied(ranks, **factors)._replace(method=self.method or stage.method)
             if own.objective.alpha == stage.objective.alpha and ranks is stage.objective.ranks:
@@ -155,6 +178,8 @@ class _Search:
             return own
 
         run = self._run.branch(ranks)
+        if self._run.starts and run.out_of_time():
+            return None
         control, iterations, subproblems = plan.control, 0, 0
         try:
             if plan.prepare:

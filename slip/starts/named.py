@@ -1,5 +1,6 @@
 """The named starts, and the relaxations on which they rest."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -14,10 +15,12 @@ from slip.starts.rounding import at_level, keeping_the_integral
 
 if TYPE_CHECKING:  # SciPy's optimisers are slow to import, and most runs need neither
     from slip.bounds.frank_wolfe import RelaxedWithTV
-    from slip.starts.relaxation import Relaxed
+    from slip.starts.progress import Relaxed
 
 #: How many constants are compared by their J.
 _CONSTANTS = 128
+#: And how many are tried only to give advice, since a solve that fails is slow.
+_ADVISED = 5
 
 
 class Starts:
@@ -27,6 +30,8 @@ class Starts:
         self.objective, self.out_of_time = objective, out_of_time
         #: What the zooms on this grid have learnt about a quadratic F.
         self.step_responses: dict[int, Floats] = {}
+        #: The controls at which the relaxations so far have ended.
+        self._ends: list[Floats] = []
         self.zero_code = objective.codes[np.abs(objective.values.rows).sum(axis=1).argmin()]
 
     @cached_property
@@ -64,18 +69,55 @@ class Starts:
 
         objective = self.objective
         constants = [objective.smooth.relaxed(np.full(objective.cells.shape, c)) for c in codes]
-        return relax(objective, np.mean(constants, axis=0), self.out_of_time)
+        found = relax(objective, np.mean(constants, axis=0), self.out_of_time)
+        self._note("The relaxation", found.control, found.shortfall)
+        return found
 
     @cached_property
     def with_tv(self) -> "RelaxedWithTV":
         from slip.bounds.frank_wolfe import relax_with_tv
 
-        return relax_with_tv(self.objective, self.constant(self._origin), self.out_of_time)
+        found = relax_with_tv(self.objective, self.constant(self._origin), self.out_of_time)
+        self._note("The relaxation with TV", found.control, found.shortfall)
+        return found
+
+    def _note(self, name: str, end: Floats, shortfall: str | None) -> None:
+        self._ends.append(end)
+        if shortfall:
+            self.warn(f"{name} did not converge, and the run goes on with what it has. {shortfall}")
+
+    def warn(self, message: str) -> None:
+        if self.objective.ranks.rank == 0:
+            logging.getLogger("slip").warning(message)
+
+    def at_hand(self) -> list[Integers]:
+        """The controls that the relaxations so far have passed, or that rounding gives at once."""
+        objective, controls = self.objective, [self.zero] if self._ends else []
+        for end in self._ends:
+            controls += [at_level(objective, end), keeping_the_integral(objective, end)]
+        return controls + ([self.with_tv.best_atom] if "with_tv" in vars(self) else [])
+
+    def stand_in(self) -> Integers | None:
+        """For a start at which F fails: the best control at hand, or else the best constant."""
+        self.objective.evaluate(self.at_hand())
+        if not self.objective.best:
+            self.objective.evaluate([self.constant(self.ranked_codes[0])])
+        return self.objective.best.control if self.objective.best else None
+
+    def advice(self) -> str:
+        """Which start to try, where F fails at the one that was given."""
+        values = self.objective.values
+        for code in spread_of(values.codes, _ADVISED):
+            if not self.objective.evaluate([self.constant(code)])[0].value.failure:
+                place = values.codes.index(code)
+                value = values.names[place] if values.names else values.table[place].tolist()
+                return f"Try another start: F has a value at start={value!r}."
+        return "Try another start, such as multistart or a control of your own."
 
     @property
     def relaxed_f(self) -> float | None:
-        """What the relaxation without TV reached, if a start has needed it."""
-        return self.relaxed.f if "relaxed" in vars(self) else None
+        """What the relaxation without TV reached, if a start has needed it and it converged."""
+        return self.relaxed.f if "relaxed" in vars(self) and not self.relaxed.shortfall else None
 
     def named(self, name: str) -> Integers:
         """The first four are those of Severitt (2025), section 10.1.1."""
@@ -90,7 +132,9 @@ class Starts:
             ):
                 from slip.starts.mirror_descent import ramp
 
-                return at_level(objective, ramp(objective, self.out_of_time))
+                end, shortfall = ramp(objective, self.out_of_time)
+                self._note("The relaxation for ramp", end, shortfall)
+                return at_level(objective, end)
             case "relaxed" | "ramp":
                 return at_level(objective, self.relaxed.control)
             case "mean":

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from slip.arrays import Floats, Integers
-from slip.errors import EvaluationError
 from slip.methods.objective import Objective
 from slip.model.problem import is_convex
 from slip.starts.named import Starts, spread_of
@@ -46,8 +44,9 @@ def first_round(starts: Starts) -> list[Plan]:
     zero = starts.zero
     relaxed: list[Plan] = []
     for group in (_relaxed, _relaxed_with_tv, _relaxed_elsewhere, _relaxed_as_written):
-        with suppress(EvaluationError):  # the relaxation has nowhere to begin
-            relaxed.extend(group(starts))
+        relaxed.extend(group(starts))
+        if starts.out_of_time():
+            return _different([Plan("zero", zero), *relaxed])
     plans = [Plan("zero", zero)]
     is_settled = _is_settled(starts, relaxed)
     if not is_settled:
@@ -56,6 +55,18 @@ def first_round(starts: Starts) -> list[Plan]:
     plans += relaxed
     for code in _constants(starts, is_settled):
         plans.append(Plan(f"constant {_label(starts, code)}", starts.constant(code)))
+    return _different(plans)
+
+
+def head_start(starts: Starts) -> list[Plan]:
+    """Of the first round, the best start that takes one relaxation at most, if F has a value."""
+    roundings = (Plan(name, starts.named(name)) for name in ("relaxed", "sur"))
+    plans = _different([Plan("zero", starts.zero), *roundings])
+    heights = [point.objective for point in starts.objective.evaluate([p.control for p in plans])]
+    return [plans[int(np.argmin(heights))]] if min(heights) < math.inf else []
+
+
+def _different(plans: Sequence[Plan]) -> list[Plan]:
     different: dict[tuple, Plan] = {}
     for plan in plans:
         different.setdefault((plan.control.tobytes(), plan.factors, plan.radius), plan)
@@ -69,10 +80,9 @@ def _is_settled(starts: Starts, relaxed: Sequence[Plan]) -> bool:
     """
     objective = starts.objective
     if can_zoom(objective) and is_convex(objective.problem) and objective.as_written is objective:
-        with suppress(EvaluationError):
-            points = objective.evaluate([starts.zero, *(plan.control for plan in relaxed)])
-            gaps = [point.objective - starts.with_tv.bound for point in points]
-            return min(gaps) <= _NEAR * gaps[0] < math.inf
+        points = objective.evaluate([starts.zero, *(plan.control for plan in relaxed)])
+        gaps = [point.objective - starts.with_tv.bound for point in points]
+        return min(gaps) <= _NEAR * gaps[0] < math.inf
     return False
 
 
@@ -116,10 +126,10 @@ def _relaxed_elsewhere(starts: Starts) -> Iterator[Plan]:
     if best != zero:
         origins[_label(starts, best)] = (best,)
     for name, origin in origins.items():
-        with suppress(EvaluationError):
-            relaxed = starts.relax_from(*origin).control
-            if has_free_fronts(starts.objective) and _alike(relaxed, starts.relaxed.control):
-                continue  # shifts do more than another rounding of the same would
+        relaxed, f, _ = starts.relax_from(*origin)
+        # Shifts do more than another rounding of the same would.
+        is_known = has_free_fronts(starts.objective) and _alike(relaxed, starts.relaxed.control)
+        if f < math.inf and not is_known:
             yield Plan(f"relaxed from {name}", at_level(starts.objective, relaxed))
             yield Plan(f"sur from {name}", keeping_the_integral(starts.objective, relaxed))
 

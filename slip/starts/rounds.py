@@ -83,9 +83,8 @@ def _shakes(index: int, ranking: Sequence[StartResult], starts: Starts) -> list[
 def _zooms(name: str, index: int, ranking: Sequence[StartResult], starts: Starts) -> list[Plan]:
     """On the best control, fine and coarsened, and in round 2 on the next two different ones."""
     best = ranking[0].control
-    relaxed = starts.objective.smooth.relaxed(best)
-    with suppress(EvaluationError):
-        relaxed = starts.with_tv.control
+    has_begun = starts.with_tv.bound > -np.inf
+    relaxed = starts.with_tv.control if has_begun else starts.objective.smooth.relaxed(best)
     guide = starts.objective.smooth_part(relaxed)[1]
     guided = partial(zoom, guide=guide, memory=starts.step_responses)
     names = [name] if index else [name, "second", "third"]

@@ -107,7 +107,22 @@ def test_a_bound_in_the_summary_alone_proves_nothing(cli, run):
     for claimed in (before["objective"], "text"):
         Path("out/summary.json").write_text(json.dumps(before | {"lower_bound": claimed}))
         assert cli("certify", "out", "--time-limit", 0).exit_code == 0
-        assert summary()["status"] == before["status"]
+        assert (summary()["status"], summary()["lower_bound"]) == (before["status"], None)
+
+
+@pytest.mark.parametrize("is_certified", [False, True])
+@pytest.mark.parametrize("flags", [("--gap", 0.99), ("--time-limit", 0)])
+def test_only_a_checked_bound_is_printed_and_stored(cli, run, flags, is_certified):
+    Path("toy.py").write_text(Path("toy.py").read_text().replace("pass", "convex = True"))
+    run("max_iterations=0", "start=0", "alpha=1e-4", "theta=0.99")
+    if is_certified:
+        cli("certify", "out", "--gap", 1e-6)
+    before = summary()
+    Path("out/summary.json").write_text(json.dumps(before | {"lower_bound": before["objective"]}))
+    output = cli("certify", "out", *flags).output
+    bound = summary()["lower_bound"]
+    assert f"bound   {bound:.7e}" in output and bound < 0.999 * before["objective"]
+    assert not is_certified or bound == pytest.approx(before["lower_bound"], rel=1e-9)
 
 
 @pytest.mark.parametrize("error", [NotQuadraticError, EvaluationError])

@@ -38,3 +38,33 @@ def test_each_grid_starts_from_the_result_of_the_one_before(patches):
         assert seen[i].control.any()
         assert np.array_equal(seen[i].control, np.kron(seen[i - 1].control, np.ones((2, 2))))
     assert result.converged
+
+
+@pytest.mark.parametrize("n", [48, 50])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"max_dwell": 3},
+        {"max_dwell": [20, 5], "min_dwell": [2, 5]},
+        {"min_dwell": 7, "max_dwell": 9, "dwell_at_ends": (False, True)},
+    ],
+)
+def test_dwell_times_hold_on_every_grid(n, rules):
+    result = slip.optimize(Blur, 1e-4, n=n, refine=3, threads=1, **rules)
+    least, most = (np.resize(rules.get(key, 1), 2) for key in ("min_dwell", "max_dwell"))
+    for u in result.iterates:
+        borders = np.flatnonzero(np.r_[1, np.diff(u), 1])
+        lengths, held = np.diff(borders) * n / len(u), u[borders[:-1]]
+        assert (lengths <= most[held]).all() and (lengths >= least[held])[1:-1].all()
+    assert result.control.shape == (n,)
+
+
+@pytest.mark.parametrize("start", ["zero", "relaxed", "multistart"])
+@pytest.mark.parametrize("keys", [{"volume": {"min": 0.5, "max": 0.5}}, {"patches": "SQR4"}])
+def test_a_coarse_grid_that_cannot_work_is_left_out(keys, start, caplog):
+    keys = keys | {"n": 12, "start": start, "threads": 1}
+    result = slip.optimize(Blur, 1e-3, refine=2, **keys)
+    assert "leaves out n = 3 " in caplog.text
+    assert np.array_equal(result.control, slip.optimize(Blur, 1e-3, refine=1, **keys).control)
+    stopped = slip.optimize(Blur, 1e-3, refine=2, max_iterations=0, **keys)
+    assert slip.optimize(Blur, 1e-3, refine=2, resume=stopped, **keys).objective == result.objective

@@ -184,12 +184,11 @@ def test_a_truth_value_is_no_volume(volume):
         slip.optimize(Mixing(4), 0, volume=volume)
 
 
-@pytest.mark.parametrize(("n", "refine"), [(10, [5]), (11, [10])])
-def test_rules_that_miss_one_grid_of_refine_are_refused_before_any_work(n, refine):
+def test_rules_that_miss_the_finest_grid_are_refused_before_any_work():
     seen, volume = [], {"min": 0.3, "max": 0.3}
-    with pytest.raises(slip.InputError, match=r"keeps volume\. With refine"):
+    with pytest.raises(slip.InputError, match="11 cells keeps volume"):
         slip.optimize(
-            lambda n: Mixing(n), 0, n=n, refine=refine, volume=volume, callback=seen.append
+            lambda n: Mixing(n), 0, n=11, refine=[10], volume=volume, callback=seen.append
         )
     assert not seen
 

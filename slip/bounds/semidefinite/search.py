@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from slip import limits
+from slip import kernels, limits
 from slip.arrays import Integers
 from slip.bounds.semidefinite.certificate import Leaf
 from slip.bounds.semidefinite.lagrangian import Lagrangian
@@ -38,9 +38,13 @@ class Search:
         return tuple(self._leaves.values())
 
     def begin(self, signs: Integers, earlier: Sequence[Leaf] = ()) -> None:
-        """From these signs, or from the leaves of an earlier search, whose proofs are checked."""
+        """From these signs, or from the leaves of an earlier search, whose proofs are checked.
+
+        No time limit cuts that short, or what the earlier search has proved would be lost.
+        """
+        watch = kernels.check_in if earlier else self._watch
         starts = earlier or [Leaf((), None, signs[:, None].astype(np.float32))]
-        self._leaves = {leaf.path: self._proved_anew(leaf) for leaf in starts}
+        self._leaves = {leaf.path: self._proved_anew(leaf, watch) for leaf in starts}
 
     def step(self, goal: Goal) -> list[Integers] | None:
         """Raise the lowest bounds, and return promising signs. None if nothing is left to do."""
@@ -97,7 +101,7 @@ class Search:
         stored = flows + sum(leaf.vectors.nbytes for leaf in self.leaves) + 4 * self.program.size**2
         return stored > min(0.75 * limits.BINARY_BYTES, limits.machine_memory() / 5)
 
-    def _proved_anew(self, leaf: Leaf) -> Leaf:
+    def _proved_anew(self, leaf: Leaf, watch: Callable[[], None]) -> Leaf:
         """With the leaf's own multipliers if they serve, and else without any."""
         program = self.program
         if program.rules_out(program.fixed_by(leaf.path)):
@@ -106,10 +110,10 @@ class Search:
             branch = Branch(program, leaf.path, leaf.proof.multipliers)
             for loss in (0, 1e-9, 1e-6, 1e-3):  # more than the first only if the program changed
                 diagonal = leaf.proof.diagonal - loss * program.magnitude / program.size
-                if proof := branch.prove(diagonal, self._watch):
+                if proof := branch.prove(diagonal, watch):
                     return leaf._replace(proof=proof)
         branch = Branch(program, leaf.path, Multipliers.none(program))
-        proof = branch.prove(branch.dominant_diagonal(), self._watch)
+        proof = branch.prove(branch.dominant_diagonal(), watch)
         assert proof
         return leaf._replace(proof=proof)
 
@@ -125,7 +129,7 @@ class Search:
             apart /= max(np.linalg.norm(apart), 1e-6)
             conditioned = normalised(vectors - 0.9 * np.outer(vectors @ apart, apart))
             child = leaf._replace(path=(*leaf.path, sign * variable), vectors=conditioned)
-            yield self._proved_anew(child)
+            yield self._proved_anew(child, self._watch)
 
 
 def _in_turn[T](tasks: Sequence[Callable[[], T]]) -> list[T]:

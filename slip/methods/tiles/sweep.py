@@ -8,7 +8,7 @@ from slip.arrays import Floats, Integers, Mask
 from slip.clock import Clock
 from slip.methods.objective import Point
 from slip.methods.region import Region
-from slip.methods.run import Run
+from slip.methods.run import Run, Stop
 from slip.methods.steps import Step, record
 from slip.methods.tiles.moves import Moves
 from slip.methods.tiles.pieces import Pieces, gains
@@ -42,10 +42,12 @@ class Sweeper:
         run, sub, clock = self._run, self._sub, Clock()
         pieces = self._solve(tiling)
         seconds = clock.elapsed
-        run.watch_clock()  # a sweep that was cut short is not the one that a resumed run makes
+        is_cut_short = run.out_of_time()
         point, places, gradient = self._sift(
             pieces.only(self._worthwhile(pieces, pieces.predicted))
         )
+        if is_cut_short:  # it is no trial that a resumed run could replay, but its gain is seen
+            raise Stop("time_limit")
 
         # Its step is one of the whole subproblem, at the radius that it used.
         change = point.control - sub.control

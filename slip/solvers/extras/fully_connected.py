@@ -22,6 +22,9 @@ class FullyConnected:
     name = "fully_connected"
     supports = CLASSIC - {Feature.MANY_VALUES, Feature.CELL_WEIGHTS, Feature.DWELL_TIMES}
 
+    def check_fit(self, sub: Subproblem) -> None:
+        _common_weight(sub.graph)
+
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         low, high, control = sub.values[0], sub.values[-1], sub.control.ravel()
         pair_price = sub.alpha * _common_weight(sub.graph) * (high - low)

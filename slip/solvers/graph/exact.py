@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from slip import arrays, limits
 from slip.model.subproblem import OPTIMALITY_GAP, Solution, Subproblem
 from slip.solvers.graph.fast import Fast
-from slip.solvers.graph.flips import prepare_search
+from slip.solvers.graph.flips import check_size, prepare_search
 from slip.solvers.interface import TABLES, Prepared, Preparing
 
 
@@ -34,6 +34,8 @@ class Exact(Preparing):
             arrays.number(self.work, "work", at_least=0)
         if self.threads is not None:
             arrays.whole_number(self.threads, "threads", at_least=1)
+
+    check_fit = staticmethod(check_size)
 
     def prepare(self, sub: Subproblem) -> Prepared:
         search = prepare_search(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from slip import arrays
 from slip.errors import InputError
 from slip.model.subproblem import Subproblem
-from slip.solvers.graph.flips import prepare_search
+from slip.solvers.graph.flips import check_size, prepare_search
 from slip.solvers.interface import CLASSIC, TABLES, Feature, Prepared, Preparing
 from slip.solvers.labels.solver import Labels
 
@@ -26,6 +26,12 @@ class Fast(Preparing):
     def __post_init__(self) -> None:
         if not 0.25 <= arrays.number(self.effort, "effort") <= 100:
             raise InputError(f"effort is {self.effort}, but must be between 0.25 and 100.")
+
+    def check_fit(self, sub: Subproblem) -> None:
+        if sub.is_plain:
+            check_size(sub)
+        else:
+            Labels().check_fit(sub)
 
     def prepare(self, sub: Subproblem) -> Prepared:
         if not sub.is_plain:

@@ -19,7 +19,7 @@ _SURE_BYTES = 10**7
 def binary_form(sub: Subproblem, seconds: float = math.inf) -> _flip.Prepared:
     """The part of the work that no radius changes. Its costs are in units of `sub.scale`."""
     require_support("The binary form", CLASSIC, sub)
-    _check_size(sub)
+    check_size(sub)
     graph, huge = sub.graph, 1e30 * sub.scale
     return _flip.Prepared(
         # A cost beyond this forbids the move all the same, and sums of such stay finite.
@@ -64,7 +64,8 @@ def prepare_search(sub: Subproblem, **options: Any) -> Prepared:
     return solve_for
 
 
-def _check_size(sub: Subproblem) -> None:
+def check_size(sub: Subproblem) -> None:
+    """Refuse a subproblem whose binary form would be too large."""
     graph, levels = sub.graph, len(sub.values) - 1
     each = f"With one level for each of the {levels:,} steps between values, there are {{}}"
     limits.require(levels * graph.size, limits.LEVEL_CELLS, f"{each} cells", UnsupportedError)

@@ -7,7 +7,7 @@ import numpy as np
 from slip.arrays import Integers, Mask
 from slip.clock import Clock
 from slip.model.subproblem import Solution, Subproblem
-from slip.solvers.graph.flips import binary_form, crude_bound
+from slip.solvers.graph.flips import binary_form, check_size, crude_bound
 from slip.solvers.interface import CLASSIC, Feature, require_support
 
 
@@ -56,6 +56,8 @@ class Lagrangian:
 
     name = "lagrangian"
     supports = CLASSIC - {Feature.DWELL_TIMES}
+
+    check_fit = staticmethod(check_size)
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         clock = Clock(time_limit)

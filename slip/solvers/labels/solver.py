@@ -12,7 +12,7 @@ from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.interface import EVERYTHING, Prepared, Preparing
 from slip.solvers.labels.chain import ChainSearch
 from slip.solvers.labels.graph import GraphSearch
-from slip.solvers.labels.labelling import Labelling
+from slip.solvers.labels.labelling import Labelling, require_size
 from slip.solvers.registry import get_solver
 
 #: HiGHS tries a proof if cells × values is at most this, and gets so many nodes for it.
@@ -29,6 +29,9 @@ class Labels(Preparing):
 
     name = "auto"
     supports = EVERYTHING
+
+    def check_fit(self, sub: Subproblem) -> None:
+        require_size(sub.graph, len(sub.values))
 
     def prepare(self, sub: Subproblem) -> Prepared:
         labelling, is_chain = Labelling.of(sub), sub.graph.is_chain

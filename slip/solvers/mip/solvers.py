@@ -68,13 +68,7 @@ class MipSolver:
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         clock = Clock(time_limit)
         on = self.switches.split("-")
-        self._refuse_additions(sub)
-        for switch in ("p", "b"):
-            if switch in on and sub.graph.positions is None:
-                raise UnsupportedError(
-                    f"The switch '{switch}' ({SWITCHES[switch]}) works on rows and columns, "
-                    f"so it does not support {Feature.NO_LATTICE}."
-                )
+        self.check_fit(sub)
         separators = [named.SEPARATORS.build(choice, sub) for choice in self.separators]
         search = Search(
             self._model(sub),
@@ -99,8 +93,8 @@ class MipSolver:
         outcome = search.thread.run(run)
         return search.solution(outcome, cuts=search.cuts, injected=search.injected)
 
-    def _refuse_additions(self, sub: Subproblem) -> None:
-        """They rest on ordered integers and on the radius as the only coupling."""
+    def check_fit(self, sub: Subproblem) -> None:
+        """Our additions rest on ordered integers and on the radius as the only coupling."""
         plain = CLASSIC - {Feature.DWELL_TIMES}
         additions = {
             f"The switch '{self.switches}'": self.switches != "none",
@@ -113,6 +107,15 @@ class MipSolver:
                 require_support(addition, plain, sub)
         if self.warm_start:
             require_support("warm_start uses the solver 'fast', so it", plain | TABLES, sub)
+        for switch in ("p", "b"):
+            if switch in self.switches.split("-") and sub.graph.positions is None:
+                raise UnsupportedError(
+                    f"The switch '{switch}' ({SWITCHES[switch]}) works on rows and columns, "
+                    f"so it does not support {Feature.NO_LATTICE}."
+                )
+        for choice in self.separators:
+            named.SEPARATORS.build(choice, sub)
+        named.BRANCHING_RULES.build(self.branching, sub)
 
     def _model(self, sub: Subproblem) -> Formulation:
         if not self.confine:

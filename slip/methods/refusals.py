@@ -1,0 +1,72 @@
+"""What cannot work on a grid is refused before F is evaluated, in the words of the options."""
+
+import numpy as np
+
+from slip.errors import InputError, UnsupportedError
+from slip.methods.objective import Objective
+from slip.methods.options import Options
+from slip.model.patches import Patches
+from slip.model.problem import is_convex
+from slip.model.subproblem import Subproblem
+from slip.model.tables import checked_jump_costs
+from slip.solvers.interface import Feature, Solver, check_support, name_of
+
+
+def refuse_unfit(objective: Objective, options: Options, solver: Solver) -> None:
+    """Raise `InputError` or `UnsupportedError` for what would otherwise fail after some work."""
+    if options.lower_bound and not is_convex(objective.problem):
+        raise InputError(
+            f"lower_bound needs a convex problem, and {type(objective.problem).__name__} does "
+            "not say that it is one, by convex = True."
+        )
+    graph, rules = objective.graph, objective.rules
+    is_interval = graph.is_chain and len(graph.edges) == graph.size - 1
+    if rules.chain_rules and objective.smooth.encoding.grid.design is not None and not is_interval:
+        raise UnsupportedError(
+            f"{rules.chain_rules[0]} needs a design region that is one interval."
+        )
+    rules.check_fit(graph.size, len(objective.codes), graph.is_chain)
+    if (costs := objective.values.jump_costs) is not None:
+        listed = np.argsort(objective.values.given)  # so that an error names the user's entry
+        checked_jump_costs(costs[np.ix_(listed, listed)], len(costs), graph, objective.alpha)
+    control = objective.admissible(np.full(objective.cells.shape, objective.codes[0]))
+    whole = objective.linear_model(0 * objective.smooth.relaxed(control), control, 1)
+    for sub in _on_patches(whole, objective, options.layout) if options.layout else [whole]:
+        try:
+            check_support(solver, sub)
+        except UnsupportedError as error:
+            raise UnsupportedError(_reworded(str(error), objective, options, solver)) from None
+
+
+def _on_patches(whole: Subproblem, objective: Objective, layout: Patches) -> list[Subproblem]:
+    """The subproblems that the solver will get."""
+    if layout.kind == "fractional" and not whole.is_plain:
+        raise UnsupportedError(
+            "Fractional patches take neither a volume nor modes. Use another layout."
+        )
+    if whole.jump_costs is not None and (whole.jump_costs != whole.jump_costs.T).any():
+        raise InputError("asymmetric jump_costs cannot be combined with patches.")
+    parts = [whole.restrict(mask) for mask in objective.cells.partition(layout)]
+    return [whole, *parts] if layout.kind == "fractional" else parts
+
+
+def _reworded(refusal: str, objective: Objective, options: Options, solver: Solver) -> str:
+    """A solver names a feature of the subproblem. This names what in the run has led to it."""
+    uneven = "values that are neither integers nor evenly spaced along a line"
+    is_linear = objective.values.is_linear
+    causes = {
+        Feature.VALUE_COSTS: "a control that enters nonlinearly" if is_linear else uneven,
+        Feature.DISTANCES: uneven,
+        Feature.JUMP_COSTS: uneven if options.jump_costs is None else "these jump_costs",
+        Feature.DWELL_RULES: "these dwell times",
+        Feature.CELL_WEIGHTS: "cells of unequal size",
+    }
+    if len(objective.cells.domain) > 1:
+        is_wide = options.tv == "isotropic"
+        causes[Feature.NO_LATTICE] = "tv: isotropic" if is_wide else "cells off a 2D grid"
+    for feature in Feature:
+        if refusal.endswith(f"{feature}."):
+            own = refusal.startswith(f"The solver '{name_of(solver)}'")
+            cure = "Use solver: auto." if own else "Take that out of solver_options."
+            return f"{refusal.removesuffix(f'{feature}.')}{causes.get(feature, feature)}. {cure}"
+    return refusal

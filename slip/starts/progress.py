@@ -1,0 +1,85 @@
+"""What a relaxation without TV has reached so far, and whether that counts as its optimum."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from slip.arrays import Floats
+from slip.errors import EvaluationError
+from slip.methods.objective import Objective
+
+#: F counts as the optimum if it seems to be within this share of itself.
+_CLOSE = 1e-2
+#: An optimum of 0 is never met within a share, so this share of the reduction will do too.
+_NEGLIGIBLE = 1e-7
+#: Off chains, a gap below this share of the price of one jump is a trifle: rounding adds many.
+_JUMPS = 0.1
+
+
+class Relaxed(NamedTuple):
+    """A control between the values, and F there. `shortfall` says why it is not the optimum."""
+
+    control: Floats
+    f: float
+    shortfall: str | None = None
+
+
+class Progress:
+    """Evaluates F for a relaxation, within a budget, and keeps the best control."""
+
+    def __init__(
+        self, objective: Objective, start: Floats, budget: int, out_of_time: Callable[[], bool]
+    ) -> None:
+        self._objective, self._budget, self._out_of_time = objective, budget, out_of_time
+        self.control, self.f, self.first_f = start, math.inf, math.inf
+        #: The gradient at the best control, and why F last failed since that was found.
+        self.gradient: Floats | None = None
+        self.failure: str | None = None
+        self._lows: list[float] = []
+        graph = objective.graph
+        self.trifle = 0 if graph.is_chain else _JUMPS * objective.alpha * graph.typical_jump
+
+    def evaluate(self, control: Floats) -> tuple[float, Floats] | None:
+        """F and its gradient, or None where they fail."""
+        try:
+            f, gradient = self._objective.smooth_part(control)
+        except EvaluationError as error:
+            self._lows.append(self.f)
+            self.failure = str(error) or "No reason was given."
+            return None
+        if self.f == math.inf:
+            self.first_f = f
+        if f < self.f:
+            self.control, self.f, self.gradient, self.failure = control, f, gradient, None
+        self._lows.append(self.f)
+        return f, gradient
+
+    @property
+    def left(self) -> int:
+        """Of the budget, in which the start does not count."""
+        return self._budget + 1 - len(self._lows)
+
+    def must_end(self) -> bool:
+        return self.left <= 0 or self._out_of_time()
+
+    def result(self, gap: float) -> Relaxed:
+        """`gap` is the reduction that the tangent of F still promises.
+
+        Where F is ill-conditioned, the tangent promises far more than there is to gain. So a
+        descent that has all but stopped counts too, unless the tangent promises all of F.
+        """
+        if self.f == math.inf:
+            return Relaxed(self.control, self.f, f"F fails where it begins: {self.failure}")
+        close = max(_CLOSE * abs(self.f), _NEGLIGIBLE * (self.first_f - self.f), self.trifle)
+        lately = self._lows[len(self._lows) // 2] - self.f
+        if gap <= close:
+            cause = None
+        elif self._out_of_time():
+            cause = "The time limit was reached."
+        elif self.failure:
+            cause = f"F fails on the way: {self.failure}"
+        elif lately <= close and gap <= abs(self.f):
+            cause = None
+        else:
+            cause = f"It stands at F = {self.f:.4g} after {len(self._lows)} evaluations."
+        return Relaxed(self.control, self.f, cause)
