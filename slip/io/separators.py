@@ -9,6 +9,7 @@ from slip.io.numerals import Row, is_grouped, is_plain
 
 WORD = re.compile(r"[^\W\d_]{2}|(?<![\d.,])[^\W\d_]")
 _QUOTED = re.compile(r'"[^"]*"')
+_LABEL = re.compile(r"(?<![^,]) *[^\W\d][^,;|\t]*(?![^,])")
 _WHOLE_NUMBERS = re.compile(r"[-+]?\d+(( \d+)+|(,\d+){2,})")
 _CUT_NUMBER = {
     ",": re.compile(r"(?<![^,])[-+]?[1-9]\d{0,2},(?P<rest>\d{3}\.\d+)"),
@@ -26,6 +27,8 @@ def find_separator(lines: dict[int, str], shape: tuple[int, ...] | None) -> str:
     if _is_one_column(plain, above[-1].strip() if above else "", shape):
         return _ONE_COLUMN
     bare = [_QUOTED.sub("0", line).strip(" ") for line in plain.values()]
+    # Between commas, the spaces in a label such as "Sensor 1" part nothing.
+    bare = [_LABEL.sub("0", line) if line.count(",") > 1 else line for line in bare]
     for separator in ";|":
         if any(separator in line.strip().rstrip(separator) for line in bare):
             return separator

@@ -8,11 +8,12 @@ import numpy as np
 from slip.arrays import Floats
 from slip.errors import InputError
 from slip.io.numerals import Row, as_typed, is_complex, is_plain, parse_numbers
+from slip.io.remarks import without_remarks
 from slip.io.separators import WORD, find_separator, refuse_cut_numbers, split_line
 
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf(inity)?)|n/?a|n\.a\.|null|none|#(n/a|nv|[\w/]+[!?])", re.I)
 _COMMENT = re.compile(r"%|//|#(?!(N/A|NV|[A-Z/0]+[!?])(\W|$))|\"?sep=")
-_UNIT_SIGN = re.compile(r"[%‰°$€£¥]|[\[(] ?[-%‰°$€£¥/]? ?[\])]|\[1\]")
+_UNIT_SIGN = re.compile(r"[%‰°$€£¥]|[\[(] ?[-%‰°$€£¥/]? ?[\])]|\[1\]|10\^-?\d+")
 #: In a row of units these mean "none", but elsewhere they may be entries.
 _NO_UNIT = ("", "-", "--", "/", "1")
 
@@ -29,10 +30,12 @@ def parse_table(text: str, shape: tuple[int, ...] | None = None) -> Floats:
 def parse_columns(text: str) -> tuple[Floats, list[list[str]]]:
     """The numbers as a matrix, and what each line above them says of its columns, nearest first.
 
-    Comments count, since NumPy writes a header as one. Units in brackets are left out.
+    Comments count, since NumPy writes a header as one. Units in brackets are left out, and so
+    are last rows such as "Total".
     """
+    text = without_remarks(as_typed(text))
     table, top, separator = _parse(text, None)
-    *above, line = as_typed(text).split("\n")[: top.line]
+    *above, line = text.split("\n")[: top.line]
     whole, width = split_line(line, separator, top.line), len(top.fields)
     first = next(k for k in range(len(whole)) if whole[k : k + width] == top.fields)
     has_labels = first > 0 or line.startswith('"1"')
