@@ -22,10 +22,10 @@ class Dirichlet:
     `value` may list a field for each component, or for each field of a mixed state, or None to
     leave it free. `sub` chooses one of them instead; (0, 1) is component 1 of field 0.
 
-    `on` is a side ("left", "right", "bottom", "top", "back", "front") or a group of the mesh,
-    several, a function of x that is true at the midpoints of the chosen boundary facets, a tagged
-    measure such as ds(3), or the facets `tags.find(3)`. The default is the whole boundary. `at` is
-    a single node instead.
+    `on` is a side ("left", "right", "bottom", "top", "back", "front") or a group of the mesh's
+    faces, edges or points, several, a function of x that is true at the midpoints of the chosen
+    boundary facets, a tagged measure such as ds(3), or the facets `tags.find(3)`. The default is
+    the whole boundary. `at` is a single node instead.
     """
 
     value: spaces.NestedField = 0.0
@@ -79,11 +79,14 @@ def _chosen(space: FunctionSpace, sub: int | Sequence | None) -> tuple[FunctionS
 def _nodes(condition: Dirichlet, space: FunctionSpace, mesh: Mesh) -> Integers:
     if condition.at is not None:
         return _node_at(condition.at, space)
-    dimension, entities = _entities(condition.on, mesh)
-    if not mesh.comm.allreduce(len(entities)):
+    parts = _entities(condition.on, mesh)
+    if not mesh.comm.allreduce(sum(len(entities) for _, entities in parts)):
         raise InputError("A Dirichlet condition holds on no part of the boundary.")
-    mesh.domain.topology.create_connectivity(dimension, mesh.domain.topology.dim)
-    nodes = dolfinx.fem.locate_dofs_topological(space, dimension, entities)
+    found = []
+    for dimension, entities in parts:
+        mesh.domain.topology.create_connectivity(dimension, mesh.domain.topology.dim)
+        found.append(dolfinx.fem.locate_dofs_topological(space, dimension, entities))
+    nodes = np.unique(np.concatenate(found))
     if not mesh.comm.allreduce(len(nodes)):
         raise InputError(
             "A Dirichlet condition is on a field without nodes there, such as a discontinuous one. "
@@ -92,28 +95,28 @@ def _nodes(condition: Dirichlet, space: FunctionSpace, mesh: Mesh) -> Integers:
     return nodes
 
 
-def _entities(on: Part | ufl.Measure | Integers, mesh: Mesh) -> tuple[int, Integers]:
-    """Their dimension, and this rank's numbers for them."""
+def _entities(on: Part | ufl.Measure | Integers, mesh: Mesh) -> list[tuple[int, Integers]]:
+    """Dimensions, each with this rank's numbers for its entities."""
     topology = mesh.domain.topology
     if isinstance(on, ufl.Measure):
         tags = on.subdomain_data()
         if on.subdomain_id() == "everywhere":
             raise InputError("A measure for a Dirichlet condition needs tags and a number: ds(3).")
         if not isinstance(tags, dolfinx.mesh.MeshTags):
-            return topology.dim - 1, mesh.facets(on)
+            return mesh.entities(on)
         if on.ufl_domain() not in (None, mesh.domain.ufl_domain()):
             raise InputError("A Dirichlet condition has the measure of another mesh.")
-        return tags.dim, tags.indices[np.isin(tags.values, on.subdomain_id())]
+        return [(tags.dim, tags.indices[np.isin(tags.values, on.subdomain_id())])]
     if isinstance(on, np.ndarray) and on.dtype == np.int32:
         topology.create_entities(topology.dim - 1)
         facets = topology.index_map(topology.dim - 1)
         if mesh.comm.allreduce(((on < 0) | (on >= facets.size_local + facets.num_ghosts)).any()):
             raise InputError("A Dirichlet condition lists facets that the mesh does not have.")
-        return topology.dim - 1, on
+        return [(topology.dim - 1, on)]
     labels = on if isinstance(on, Collection) else [on]
-    kinds = (str, int) if mesh.has_groups else str
+    kinds = (str, int, np.integer) if mesh.has_groups else str
     if on is None or callable(on) or all(isinstance(label, kinds) for label in labels):
-        return topology.dim - 1, mesh.facets(on)
+        return mesh.entities(on)
     raise InputError(
         f"A Dirichlet condition cannot be on {on!r}. For your own tags write on=ds(3) or "
         "on=tags.find(3), and for a point at=(0, 0)."
@@ -130,12 +133,12 @@ def _node_at(at: ArrayLike, space: FunctionSpace) -> Integers:
     if point.ndim != 1:
         raise InputError("A Dirichlet condition's `at` is one point. Give a condition for each.")
     nodes = space.tabulate_dof_coordinates()[:, : point.size]
-    distances = np.linalg.norm(nodes - point, axis=1)
+    distances = np.linalg.norm((nodes - point) / points.tolerances(space.mesh), axis=1)
     closest = [(distances[k], nodes[k].tolist()) for k in np.argsort(distances)[:1]]
     distance, node = min(space.mesh.comm.allreduce(closest))
-    if distance > points.TOLERANCE * np.ptp(points.bounds(space.mesh), axis=0).max():
+    if distance > 1:
         raise InputError(
             f"A Dirichlet condition is at {points.shown(point)}, where there is no node. The "
             f"nearest is at {points.shown(node)}."
         )
-    return np.flatnonzero(distances <= distance + 1e-12 * distances.max(initial=0))
+    return np.flatnonzero(distances <= distance + points.SAME)

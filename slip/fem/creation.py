@@ -38,7 +38,10 @@ def under_grid(grid: Grid, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
 def distributed(
     comm: MPI.Comm, kind: str, degree: int, points: Floats, own_elements: Integers
 ) -> dolfinx.mesh.Mesh:
-    geometry = ufl.Mesh(basix.ufl.element("Lagrange", kind, degree, shape=points.shape[1:]))
+    spacing = basix.LagrangeVariant.equispaced if degree > 2 else basix.LagrangeVariant.unset
+    geometry = ufl.Mesh(
+        basix.ufl.element("Lagrange", kind, degree, spacing, shape=points.shape[1:])
+    )
     partitioner = versions.ghosting_partitioner() if comm.size > 1 else None
     own_points = points[own_share(len(points), comm)]
     return dolfinx.mesh.create_mesh(

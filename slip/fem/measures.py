@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from typing import Any
+from weakref import WeakValueDictionary
 
 import dolfinx
 import ufl
@@ -11,12 +12,22 @@ from numpy.typing import NDArray
 
 from slip.errors import InputError
 
+#: The mesh from a file for each UFL domain, whose groups are meant by a bare ds(5).
+OWNERS: WeakValueDictionary[ufl.Mesh, Any] = WeakValueDictionary()
+_MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
+
 
 def with_common_tags(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh) -> list[ufl.Integral]:
     """The integrals, numbered anew in one list of parts for each measure. Parts may overlap."""
     parts: dict[str, list[tuple[int, NDArray]]] = defaultdict(list)
     numbers: dict[tuple, int] = {}
     integrals = []
+    # Beside the user's own tags, a bare number might mean one of those.
+    tagged = {
+        integral.integral_type()
+        for integral in form.integrals()
+        if isinstance(integral.subdomain_data(), dolfinx.mesh.MeshTags)
+    }
     for integral in form.integrals():
         kind, tags, tag = (
             integral.integral_type(),
@@ -24,6 +35,9 @@ def with_common_tags(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh) -> li
             integral.subdomain_id(),
         )
         if tag != "everywhere":
+            if tags is None:
+                owner = None if kind in tagged else OWNERS.get(domain.ufl_domain())
+                tags, tag = _group(owner, kind, tag, name)
             key = (kind, id(tags), tag)
             if key not in numbers:
                 numbers[key] = len(parts[kind])
@@ -33,9 +47,18 @@ def with_common_tags(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh) -> li
     return integrals
 
 
+def _group(owner: Any, kind: str, tag: int, name: str) -> tuple[Any, int]:
+    method = _MEASURES.get(kind, "ds")
+    if owner is None or kind not in _MEASURES:
+        raise InputError(
+            f"The {name} numbers a part of the mesh, but its measure has no tags. Use "
+            f'mesh.{method}({tag}) for a group, or mesh.ds("top") for a side.'
+        )
+    measure = getattr(owner, method)(tag)
+    return measure.subdomain_data(), measure.subdomain_id()
+
+
 def _entities(kind: str, tags: Any, tag: int, name: str, domain: dolfinx.mesh.Mesh) -> NDArray:
-    if tags is None:
-        raise InputError(f'The {name} numbers a part of the mesh; use mesh.ds("top") for a side.')
     top = domain.topology.dim
     wanted = {"cell": top, "ridge": top - 2, "vertex": 0}.get(kind, top - 1)
     if getattr(tags, "dim", wanted) != wanted:

@@ -75,13 +75,28 @@ class Mesh:
         """The measure on a group of elements, on several, or where a function of x is true."""
         return self._parts.dx(part)
 
-    def ds(self, side: Part) -> ufl.Measure:
-        """The boundary measure on a side such as "left", on a group of faces, or on several."""
-        return self._parts.ds(side)
+    def ds(self, side: Part, *, partial: bool = False) -> ufl.Measure:
+        """The boundary measure on a side such as "left", on a group of faces, or on several.
+
+        Faces within the domain are left out, with a warning unless `partial` is true.
+        """
+        return self._parts.on_faces("exterior_facet", side, partial)
+
+    def dS(self, part: Part, *, partial: bool = False) -> ufl.Measure:
+        """The measure on a group of inner faces, on several, or where a function of x is true.
+
+        The side "+" is the element that comes first in the mesh's file. Faces on the boundary are
+        left out, with a warning unless `partial` is true.
+        """
+        return self._parts.on_faces("interior_facet", part, partial)
 
     def facets(self, on: Part | ufl.Measure) -> Integers:
         """The local facets of a part of the boundary."""
         return self._parts.facets(on)
+
+    def entities(self, on: Part | ufl.Measure) -> list[tuple[int, Integers]]:
+        """Like `facets`, but a group may hold edges or points: a dimension and local numbers."""
+        return self._parts.entities(on)
 
     def space(self, family: str, degree: int, shape: tuple = ()) -> dolfinx.fem.FunctionSpace:
         degree = arrays.whole_number(degree, "degree", at_least=family != "DG")
@@ -151,9 +166,12 @@ class Mesh:
         weights = csr_array(entries, (count, grid.weights.size))
         return ControlMap(grid, weights, free, owned, self.comm)
 
-    def _groups(self) -> tuple[Groups, Integers, Integers]:
-        """The groups, and the numbers by which they know this rank's elements and faces."""
-        return {}, self._element_numbers, np.empty(0, np.int64)
+    def _groups(self) -> Groups:
+        return {}
+
+    def _entity_numbers(self, dimension: int) -> Integers:
+        """The numbers by which the groups know this rank's entities."""
+        return self._element_numbers
 
     @cached_property
     def _control_map(self) -> ControlMap:
@@ -164,4 +182,4 @@ class Mesh:
 
     @cached_property
     def _parts(self) -> Parts:
-        return Parts(self.domain, self.bounds, *self._groups())
+        return Parts(self.domain, self.bounds, self._groups(), self._entity_numbers)

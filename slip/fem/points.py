@@ -11,19 +11,26 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx import geometry
-from dolfinx.fem import Function
+from dolfinx.fem import Function, FunctionSpace
+from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import ArrayLike
 from ufl import classes
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
+from ufl.algorithms.analysis import extract_elements, extract_type
 
 from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
-from slip.fem import forms, spaces
+from slip.fem import forms, locating, spaces, versions
 
-#: A point may miss the mesh by this share of its extent, as single precision does.
-TOLERANCE = 1e-7
+# A point may miss the mesh by this share of its extent, as single precision does a few times over,
+# but by no more than the second share of its thickness.
+_TOLERANCE, _OF_THICKNESS = 3e-7, 1e-3
+#: Distances that differ by this share of the tolerance are the same.
+SAME = 1e-5
+# On a curved or distorted element, a derivative is no polynomial. Each further degree makes its
+# error several times smaller. By dimension, this many are affordable.
+_MORE_DEGREES = {1: 6, 2: 6, 3: 3}
 
 
 class Points:
@@ -31,24 +38,20 @@ class Points:
 
     def __init__(self, domain: dolfinx.mesh.Mesh, points: Floats, expression: classes.Expr) -> None:
         self._count, self._comm = len(points), domain.comm
-        padded = _padded(points)
-        self._own, elements = _locate(domain, padded)
+        self._own, elements, places = _locate(domain, points)
         element = basix.ufl.element(
             "DG",
             domain.basix_cell(),
-            _degree(expression, domain),
+            _degree(expression, domain, elements),
             lagrange_variant=basix.LagrangeVariant.legendre,
         )
         self.delta = Function(dolfinx.fem.functionspace(domain, element))
         self._dofs = self.delta.function_space.dofmap.list[elements]
-        self._basis = np.zeros(self._dofs.shape)
-        for dofs, values in zip(self._dofs.T, self._basis.T, strict=True):
-            self.delta.x.array[dofs] = 1
-            values[:] = np.ravel(self.delta.eval(padded[self._own], elements))
-            self.delta.x.array[dofs] = 0
+        self._basis = element.basix_element.tabulate(0, places)[0, :, :, 0]
         marked = np.unique(elements)
         tags = dolfinx.mesh.meshtags(domain, domain.topology.dim, marked, np.ones_like(marked))
-        measure = ufl.dx(1, domain=domain, subdomain_data=tags)
+        region = get_integration_domains(dolfinx.fem.IntegralType.cell, tags, [1])
+        measure = ufl.dx(1, domain=domain, subdomain_data=region)
         self.form = expression * self.delta / abs(ufl.JacobianDeterminant(domain)) * measure
 
     def set_weights(self, weights: Floats) -> None:
@@ -68,17 +71,41 @@ def values_at(function: Function, points: ArrayLike) -> Floats:
         raise InputError("values_at needs a DOLFINx function, such as problem.state(control).")
     domain = function.function_space.mesh
     given = coordinates(points, domain)
-    padded = _padded(np.atleast_2d(given))
-    own, elements = _locate(domain, padded)
-    values = np.zeros((len(padded), math.prod(function.ufl_shape)))
+    rows = np.atleast_2d(given)
+    own, elements, places = _locate(domain, rows)
+    values = np.zeros((len(rows), math.prod(function.ufl_shape)))
     for space, dofs, components in spaces.unmixed(function.function_space):
-        field = Function(space)
-        field.x.array[:] = function.x.array[dofs]
-        found = field.eval(padded[own], elements)
+        found = _evaluated(space, function.x.array[dofs], elements, places)
         values[np.ix_(own, components)] = np.reshape(found, (len(own), len(components)))
     return np.sum(domain.comm.allgather(values), axis=0).reshape(
         given.shape[:-1] + function.ufl_shape
     )
+
+
+def _evaluated(space: FunctionSpace, dofs: Floats, elements: Integers, places: Floats) -> Floats:
+    """At reference coordinates. DOLFINx's `eval` would search for them anew, and may fail to."""
+    domain, shape = space.mesh, tuple(space.value_shape)
+    element, size = space.element.basix_element, space.dofmap.bs
+    basis = np.ascontiguousarray(element.tabulate(0, places.astype(element.dtype))[0])
+    if space.element.needs_dof_transformations:
+        domain.topology.create_entity_permutations()
+        turns = domain.topology.get_cell_permutation_info()[elements]
+        if len(elements):
+            space.element.T_apply(basis.reshape(-1), turns, element.value_size)
+    coefficients = dofs.reshape(-1, size)[space.dofmap.list[elements]]
+    values = np.einsum("pnv,pnb->pbv", basis, coefficients)
+    if element.map_type != basix.MapType.identity and len(elements):
+        nodes = _nodes(domain, elements)
+        slopes = locating.coordinate_element(domain).tabulate(1, places)[1:, :, :, 0]
+        maps = np.einsum("rpn,pna->par", slopes, nodes - nodes[:, :1])
+        is_square = maps.shape[1] == maps.shape[2]
+        sizes = np.linalg.det(maps) if is_square else np.linalg.svd(maps)[1].prod(axis=1)
+        parts = values, maps, sizes, np.linalg.pinv(maps)
+        values = element.push_forward(*(np.ascontiguousarray(x, element.dtype) for x in parts))
+    if size > 1 and size < math.prod(shape):  # a symmetric tensor has its lower half
+        high, low = np.sort(np.indices(shape), axis=0)[::-1]
+        return values[:, high * (high + 1) // 2 + low]
+    return values
 
 
 def coordinates(data: Any, domain: dolfinx.mesh.Mesh) -> Floats:
@@ -109,11 +136,20 @@ def shown(point: ArrayLike) -> str:
     return f"({', '.join(f'{x:.10g}' for x in np.ravel(point))})"
 
 
-def _padded(points: Floats) -> Floats:
-    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+def tolerances(domain: dolfinx.mesh.Mesh) -> Floats:
+    """For each axis, by how much a point may miss."""
+    box = bounds(domain)
+    sides = np.ptp(box, axis=0)
+    thin = np.where(sides > 0, _OF_THICKNESS * sides, np.inf)
+    return np.minimum(_TOLERANCE * sides.max(), thin) + locating.roundoff(box)
 
 
-def _degree(expression: classes.Expr, domain: dolfinx.mesh.Mesh) -> int:
+def _nodes(domain: dolfinx.mesh.Mesh, elements: Integers) -> Floats:
+    numbers = versions.nodes_of(domain, domain.topology.dim, elements)
+    return domain.geometry.x[:, : domain.geometry.dim].astype(float)[numbers]
+
+
+def _degree(expression: classes.Expr, domain: dolfinx.mesh.Mesh, elements: Integers) -> int:
     form = expand_derivatives(expression * ufl.dx(domain))
     varying = [f for f in form.coefficients() if not f.is_cellwise_constant()]
     if forms.degree(form, [*varying, ufl.SpatialCoordinate(domain)]) == math.inf:
@@ -121,33 +157,46 @@ def _degree(expression: classes.Expr, domain: dolfinx.mesh.Mesh) -> int:
             "Only a polynomial in the state and in x can be taken at a point. Apply other "
             "functions afterwards: ufl.exp(y(point)), not ufl.exp(y)(point)."
         )
-    return 0 if form.empty() else estimate_total_polynomial_degree(form)
+    if form.empty():
+        return 0
+    degree = estimate_total_polynomial_degree(form)
+    if extract_type(form, classes.Grad) or any(
+        not element.pullback.is_identity for element in extract_elements(form)
+    ):
+        nodes, element = _nodes(domain, elements), locating.coordinate_element(domain)
+        if domain.comm.allreduce(not locating.are_affine(element, nodes)):
+            degree += _MORE_DEGREES[domain.topology.dim]
+    return degree
 
 
-def _locate(domain: dolfinx.mesh.Mesh, points: Floats) -> tuple[Integers, Integers]:
-    """The points that fall to this rank, and their elements.
+def _locate(domain: dolfinx.mesh.Mesh, points: Floats) -> tuple[Integers, Integers, Floats]:
+    """The points that fall to this rank, their elements, and their reference coordinates.
 
     Of several elements that meet at a point, it gets the same one on any number of ranks.
     """
-    topology, box = domain.topology, bounds(domain)
-    extent = np.ptp(box, axis=0).max()
-    tree = geometry.bb_tree(domain, topology.dim, padding=TOLERANCE * extent)
-    hits = geometry.compute_collisions_points(tree, points)
-    which, elements = np.repeat(np.arange(len(points)), np.diff(hits.offsets)), hits.array
-    is_owned = elements < topology.index_map(topology.dim).size_local
-    which, elements = which[is_owned], elements[is_owned]
-    gaps = np.sqrt(geometry.squared_distance(domain, topology.dim, elements, points[which]))
-    numbers = np.asarray(topology.original_cell_index)[elements]
-    ranks = np.full(len(which), domain.comm.rank)
-    table = np.column_stack([which, np.maximum(gaps / extent, 1e-12), numbers, ranks, elements])
-    table = np.concatenate(domain.comm.allgather(table[gaps <= TOLERANCE * extent]))
+    topology, box, tolerance = domain.topology, bounds(domain), tolerances(domain)
+    element, owned = (
+        locating.coordinate_element(domain),
+        topology.index_map(topology.dim).size_local,
+    )
+    nodes = _nodes(domain, np.arange(owned, dtype=np.int32))
+    numbers, noise = np.asarray(topology.original_cell_index), locating.roundoff(box)
+    rows = [np.empty((0, 5 + topology.dim))]
+    # A point far outside could overflow.
+    near = points.clip(box[0] - 1e9 * tolerance, box[1] + 1e9 * tolerance)
+    for which, elements, places, misses in locating.search(element, nodes, near, tolerance):
+        gaps = ((np.abs(misses) - noise) / tolerance).max(axis=1).clip(SAME)
+        ranks = np.full(len(which), domain.comm.rank)
+        order = numbers[elements] if len(numbers) else elements  # a submesh has no numbers
+        rows.append(np.column_stack([which, gaps, order, ranks, elements, places]))
+    table = np.concatenate(domain.comm.allgather(np.concatenate(rows)))
     table = table[np.lexsort(table.T[::-1])]
     found, first = np.unique(table[:, 0], return_index=True)
     if (outside := np.setdiff1d(np.arange(len(points)), found)).size:
         others = f" So do {outside.size - 1} more." if outside.size > 1 else ""
         raise InputError(
-            f"The point {shown(points[outside[0], : box.shape[1]])} lies outside the mesh, which "
+            f"The point {shown(points[outside[0]])} lies outside the mesh, which "
             f"reaches from {shown(box[0])} to {shown(box[1])}.{others}"
         )
     own = np.flatnonzero(table[first, 3] == domain.comm.rank)
-    return own, table[first[own], 4].astype(np.int32)
+    return own, table[first[own], 4].astype(np.int32), table[first[own], 5:]

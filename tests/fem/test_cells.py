@@ -26,6 +26,14 @@ def unit(kind, n=2):
     return create(MPI.COMM_SELF, *[n] * top, cell)
 
 
+def numbered(domain):
+    return np.arange(domain.topology.index_map(domain.topology.dim).size_local, dtype=np.int32)
+
+
+def cells_of(domain):
+    return dolfinx.mesh.entities_to_geometry(domain, domain.topology.dim, numbered(domain))
+
+
 def distorted(kind):
     """The unit square or cube, with its middle node out of place."""
     domain = unit(kind)

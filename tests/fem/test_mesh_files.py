@@ -54,7 +54,8 @@ def test_overlapping_groups_share_a_form():
     [
         (lambda m: m.ds("inlte"), "'inlet', 'seam', 'top', 1, 2, 3, 7. Did you mean 'inlet'"),
         (lambda m: m.dx("inlet"), "'plate', 'steel', 1, 2. 'inlet' is a group of lines"),
-        (lambda m: m.ds("seam"), "nothing of the boundary in 'seam'"),
+        (lambda m: m.ds("seam"), r"nothing of the boundary in 'seam'.*use mesh\.dS"),
+        (lambda m: m.dS("inlet"), r"use mesh\.ds"),
         (lambda m: m.ds("front"), "The sides are left, right, bottom, top; there is no"),
         (lambda m: m.dx(1.5), "a name or a number"),
         (lambda _: fem.from_mesh(PLATE, design="flor"), "'plate', 'steel'"),
@@ -119,9 +120,9 @@ def moved(node, place):
 @pytest.mark.parametrize(
     ("points", "cells", "message"),
     [
-        (SQUARE, [("triangle", FAN[:1]), ("quad", [(1, 2, 3, 4)])], "mixes elements: quad"),
+        (SQUARE, [("triangle", FAN[:1]), ("quad", [(1, 2, 3, 4)])], "mixes.*Algorithm = 1"),
         (SQUARE, [("line", [(0, 1)])], "only lines"),
-        (SQUARE, [("wedge", [range(6)])], "has wedges"),
+        (SQUARE, [("wedge", [range(6)])], "has wedges.*without Recombine"),
         (moved(4, (0.5, 0.5, 0.1)), [("triangle", FAN)], "curved surface"),
         (SQUARE[:, [0, 1, 0]], [("triangle", FAN)], "slanted plane"),
         (moved(4, (0.5, 0, 0)), [("triangle", FAN)], r"at \(0.5, 0\) is degenerate"),
@@ -144,6 +145,22 @@ def test_unused_nodes_either_orientation_any_plane_and_no_groups(tmp_path):
     assert size(mesh, mesh.ds("top")) == pytest.approx(1)
     with pytest.raises(slip.InputError, match="groups of surfaces: none"):
         mesh.dx("steel")
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        ("22_text", "2.200000"),
+        ("22_binary", "2.20"),
+        ("41_text", "4.0999999"),
+        ("41_binary", "41e-1"),
+    ],
+)
+def test_the_version_is_a_number(name, version, tmp_path):
+    content = (MESHES / f"plate_{name}.msh").read_bytes()
+    path = tmp_path / "plate.msh"
+    path.write_bytes(content.replace(".".join(name[:2]).encode(), version.encode(), 1))
+    assert fem.from_mesh(path).grid.cell_measures.sum() == pytest.approx(2)
 
 
 def test_parts_that_are_not_joined_earn_a_warning(tmp_path, caplog):

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.fem import locating
 from slip.fem.unstructured import overlay
 from slip.fem.unstructured.overlay import Lattice
 from slip.fem.unstructured.whole import WholeMesh
@@ -39,6 +40,7 @@ def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> ControlCells:
         functools.partial(_raster, mesh),
         design=None if free.all() else free,
         background=background,
+        holders=mesh.holders,
     )
     return ControlCells(grid, eye_array(len(free), format="csr"), free)
 
@@ -46,7 +48,11 @@ def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> ControlCells:
 def on_lattice(
     mesh: WholeMesh, free: Mask, background: Any, n: int | Sequence[int]
 ) -> ControlCells:
-    nodes = mesh.nodes(free).reshape(-1, mesh.dimension)
+    nodes = mesh.nodes(free)
+    if mesh.reference.degree > 1:  # a curved side may reach beyond its nodes
+        corners = np.unique(mesh.division.reshape(-1, mesh.dimension), axis=0)
+        nodes = mesh.reference.mapped(corners, nodes)
+    nodes = nodes.reshape(-1, mesh.dimension)
     origin, step, shape = _lattice_around(nodes.min(axis=0), nodes.max(axis=0), n)
     cells = math.prod(shape)
     limits.require_memory(limits.OVERLAY_CELL_BYTES * cells, f"A lattice of {cells:,} cells")
@@ -88,5 +94,6 @@ def _lattice_around(low: Floats, high: Floats, n: int | Sequence[int]) -> Lattic
     if counts.shape not in ((), sides.shape):
         raise InputError(f"n must be one number, or {len(sides)} for this mesh, not {n}.")
     step = sides / counts if counts.ndim else np.full(len(sides), sides.max() / counts)
-    shape = arrays.grid_shape(np.ceil(sides / step - 1e-7).clip(1), "n")
+    slack = 1e-7 + counts * (locating.roundoff(np.array([low, high])) / sides).max()
+    shape = arrays.grid_shape(np.ceil(sides / step - slack).clip(1), "n")
     return Lattice((low + high - step * shape) / 2, step, shape)

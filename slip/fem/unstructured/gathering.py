@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from slip.arrays import Integers
 from slip.errors import InputError
+from slip.fem.locating import coordinate_element
 from slip.fem.unstructured.reference import KINDS, Reference
 from slip.fem.versions import nodes_of
-from slip.io.meshes.blocks import Block, RawMesh, rows_by_tag
+from slip.io.meshes.blocks import Block, RawMesh, named, rows_by_tag
 
 _SHAPES = {"point": "vertex", "interval": "line", "prism": "wedge"} | {
     kind: shape for shape, (kind, _) in KINDS.items()
@@ -42,10 +43,16 @@ def gathered(
     own = nodes_of(domain, topology.dim, np.arange(cells.size_local, dtype=np.int32))
     elements = everyones(node_numbers[own])[order]
     shape = _SHAPES.get(topology.cell_name(), topology.cell_name())
-    elements = elements[:, np.argsort(Reference(shape, elements.shape[1]).from_vtk)]
+    reference = Reference(shape, elements.shape[1])
+    if reference.degree > 2:  # its nodes need not be evenly spaced
+        basis = coordinate_element(domain).tabulate(0, reference.element.points)[0, :, :, 0]
+        inner = slice(reference.vertex_count, None)
+        points[elements[:, inner]] = basis[inner] @ points[elements]
+    elements = elements[:, np.argsort(reference.from_vtk)]
     position = np.argsort(order)
 
     blocks = [Block(shape, elements, {})]
+    blocks += [named(dimension, name, number) for name, (dimension, number) in names.items()]
     for marks in tags:
         if marks.topology.index_map(0) is not topology.index_map(0):
             raise InputError(f"The tags '{marks.name}' belong to another mesh.")

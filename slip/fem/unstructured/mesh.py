@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.fem import creation
+from slip.fem import creation, measures
 from slip.fem.control_map import ControlMap, checked_background
 from slip.fem.mesh import Mesh
 from slip.fem.parts import Groups, Part, chosen_by, labels_of, members
@@ -28,7 +28,7 @@ def from_mesh(
     design: Part = None,
     background: ArrayLike = 0,
 ) -> Mesh:
-    """A mesh of your own. Its groups serve in `mesh.dx`, `mesh.ds`, `Dirichlet` and `design`.
+    """A mesh of your own. Its groups serve in `mesh.dx`, `ds`, `dS`, `Dirichlet` and `design`.
 
     `source` is the path of a Gmsh or XDMF file, a DOLFINx mesh, a tuple of one and its tags, or
     what dolfinx.io.gmsh returns. Without `n`, each element is a control cell. With it, the cells
@@ -57,6 +57,11 @@ class UnstructuredMesh(Mesh):
     ) -> None:
         self._whole, self._control_cells, self._adopted = whole, control_cells, adopted
         super().__init__(control_cells.grid)
+        # A mesh that the user made may have other tags too, so a bare number would be ambiguous.
+        if adopted:
+            measures.OWNERS.pop(adopted[0].ufl_domain(), None)
+        else:
+            measures.OWNERS[self.domain.ufl_domain()] = self
 
     @property
     def bounds(self) -> Floats:
@@ -69,7 +74,7 @@ class UnstructuredMesh(Mesh):
     def samples(self, function: dolfinx.fem.Function) -> Floats:
         """NaN outside the mesh. DOLFINx's own evaluation would fail in some distorted elements."""
         shape, pixels, places, elements = self._own_pixels
-        degree = 2 if function.ufl_element().embedded_superdegree > 1 else 1
+        degree = int(np.clip(function.ufl_element().embedded_superdegree, 1, 3))
         smooth = self.interpolate(function, degree)
         space = smooth.function_space
         nodal = smooth.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[elements]]
@@ -93,13 +98,16 @@ class UnstructuredMesh(Mesh):
         grid, weights, free = self._control_cells
         return ControlMap(grid, weights[elements], free[elements], owned, self.comm)
 
-    def _groups(self) -> tuple[Groups, Integers, Integers]:
+    def _groups(self) -> Groups:
+        return self._whole.groups
+
+    def _entity_numbers(self, dimension: int) -> Integers:
         topology = self.domain.topology
-        topology.create_connectivity(topology.dim, topology.dim - 1)
-        local = topology.connectivity(topology.dim, topology.dim - 1).array
-        faces = np.empty(local.max(initial=-1) + 1, np.int64)
-        faces[local] = self._whole.face_numbers[self._element_numbers].ravel()
-        return self._whole.groups, self._element_numbers, faces
+        topology.create_connectivity(topology.dim, dimension)
+        local = topology.connectivity(topology.dim, dimension).array
+        numbers = np.empty(local.max(initial=-1) + 1, np.int64)
+        numbers[local] = self._whole.numbers[dimension][self._element_numbers].ravel()
+        return numbers
 
     @cached_property
     def _own_pixels(self) -> tuple[tuple[int, ...], Integers, Floats, Integers]:

@@ -1,6 +1,6 @@
 """A lattice laid over a mesh: how much of each element lies in each cell, and where points lie.
 
-Both work on simplices, in coordinates in which the lattice's planes are at the whole numbers.
+Both work in coordinates in which the lattice's planes are at the whole numbers.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from slip.arrays import Floats, Integers, Mask
+from slip.fem import locating
 from slip.fem.unstructured.whole import WholeMesh
 
 # This near to a plane is on it. Otherwise round-off would put slivers into the next cell.
@@ -64,39 +65,35 @@ def overlaps(mesh: WholeMesh, lattice: Lattice) -> csr_array:
 
 
 def locate(mesh: WholeMesh, lattice: Lattice) -> tuple[Integers, Floats]:
-    """The element that holds each point of the lattice, or −1, and its reference coordinates there.
-
-    Those are exact for affine elements, and otherwise good enough to draw with.
-    """
+    """The element that holds each point of the lattice, or −1, and its reference coordinates."""
     holders, places = np.full(lattice.shape, -1), np.zeros((*lattice.shape, mesh.dimension))
-    for elements, corners in _batches(mesh, lattice):
-        corners = corners.reshape(-1, *corners.shape[2:])
-        edges = corners[:, 1:] - corners[:, :1]
-        rows = np.flatnonzero(np.linalg.det(edges))
-        inverses = np.zeros_like(edges)
-        inverses[rows] = np.linalg.inv(edges[rows])
-        first, last = np.ceil(corners.min(axis=1)), np.floor(corners.max(axis=1))
+    element, snap = mesh.reference.element, _snap(mesh, lattice)
+    nodes = (mesh.nodes() - lattice.origin) / lattice.step
+    low, high = locating.boxes(element, nodes)
+    first, last = np.ceil(low - snap), np.floor(high + snap)
+    for rows in locating.batches((last - first + 1).prod(axis=1)):
         points = np.empty((len(rows), 0), np.int64)
         for axis, count in enumerate(lattice.shape):
             again, index = _ranges(first[rows, axis], last[rows, axis], count)
             rows, points = rows[again], np.column_stack([points[again], index])
-        weights = np.einsum("pa,pab->pb", points - corners[rows, 0], inverses[rows])
-        weights = np.column_stack([1 - weights.sum(axis=1), weights])
-        within = weights.min(axis=1) >= -_SNAP
-        element, simplex = np.divmod(rows[within], len(mesh.division))
-        holders[*points[within].T] = elements[element]
-        places[*points[within].T] = np.einsum("pc,pca->pa", weights[within], mesh.division[simplex])
+        for part in locating.batches(np.ones(len(rows))):
+            hits = locating.among(element, nodes, rows[part], points[part].astype(float), snap)
+            held = tuple(points[part[hits.points]].T)
+            holders[held], places[held] = hits.elements, hits.places
     return holders, places
+
+
+def _snap(mesh: WholeMesh, lattice: Lattice) -> Floats:
+    return _SNAP + locating.roundoff(mesh.bounds.T) / lattice.step
 
 
 def _batches(mesh: WholeMesh, lattice: Lattice) -> Iterator[tuple[Integers, Floats]]:
     """Elements, and the corners of their simplices in the lattice's coordinates."""
     spans = np.minimum(np.ptp(mesh.nodes(), axis=1) / lattice.step + 1, lattice.shape)
-    work = np.cumsum(spans.prod(axis=1) + len(mesh.division)) // _BATCH
-    for elements in np.split(np.arange(len(work)), np.flatnonzero(np.diff(work)) + 1):
+    for elements in locating.batches(spans.prod(axis=1) + len(mesh.division), _BATCH):
         corners = (mesh.simplices(elements) - lattice.origin) / lattice.step
         planes = np.rint(corners)
-        yield elements, np.where(np.abs(corners - planes) < _SNAP, planes, corners)
+        yield elements, np.where(np.abs(corners - planes) < _snap(mesh, lattice), planes, corners)
 
 
 def _ranges(first: Floats, last: Floats, count: int) -> tuple[Integers, Integers]:

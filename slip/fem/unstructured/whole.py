@@ -5,17 +5,23 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from slip import limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.fem import locating
 from slip.fem.parts import Groups
-from slip.fem.unstructured.reference import Reference
+from slip.fem.unstructured.reference import WITHOUT_PRISMS, Reference
+from slip.fem.unstructured.seams import unjoined
 from slip.io.meshes.blocks import Block, RawMesh
 from slip.model.elements import Faces
 
 # So that the squares of areas and volumes stay finite.
 _FARTHEST = 1e50
+# Curved elements are cut into at most this many simplices in all, which takes about a second, and
+# each of their first simplices at most 8 times along an edge.
+_SIMPLICES, _CUTS = 200_000, 8
 _ONLY_GROUPS_ARE_SAVED = (
     "Once there are physical groups, Gmsh saves only their elements, so the domain needs one too."
 )
@@ -24,7 +30,8 @@ _ONLY_GROUPS_ARE_SAVED = (
 class WholeMesh:
     """`elements` are rows of numbers of `points`, in the order of the file.
 
-    `face_numbers` has the number of each face of each element. `groups` list elements or faces.
+    `numbers[d]` numbers each element's entities of dimension d, as `groups` list them: the element
+    itself, its faces, and its edges and vertices if they have groups.
     """
 
     def __init__(self, raw: RawMesh) -> None:
@@ -32,7 +39,8 @@ class WholeMesh:
         solid = _domain_blocks(blocks, len(raw.points))
         self.reference = Reference(solid[0].shape, solid[0].nodes.shape[1])
         self.dimension = self.reference.dimension
-        listed = np.concatenate([block.nodes for block in solid])[:, self.reference.from_vtk]
+        with np.errstate(all="ignore"):  # the coordinates are checked below
+            listed = np.concatenate([self.reference.in_order(b.nodes, raw.points) for b in solid])
         element_of_row, first_rows = _distinct(listed[:, : self.reference.vertex_count])
         limits.require(len(first_rows), limits.CELLS, "The mesh has {} elements")
         limits.require_memory(
@@ -45,25 +53,28 @@ class WholeMesh:
         self.bounds = np.column_stack([self.points.min(axis=0), self.points.max(axis=0)])
         self.centroids, self.measures = self._measure()
 
-        own_faces = listed[first_rows][:, self.reference.faces]
-        marked = [block for block in blocks if block.dimension == self.dimension - 1]
-        self.face_numbers, face_of_row = _number_faces(own_faces, marked)
+        self.groups: Groups = {
+            (block.dimension, label): np.empty(0, np.int64)
+            for block in raw.blocks
+            for label in block.groups
+        } | _members(solid, element_of_row)
+        self.numbers = {self.dimension: np.arange(len(first_rows))[:, None]}
+        for dimension in range(self.dimension):
+            marked = [block for block in blocks if block.dimension == dimension and block.groups]
+            if marked or dimension == self.dimension - 1:
+                own = listed[first_rows][:, self.reference.topology[dimension]]
+                self.numbers[dimension], entity_of_row = _number_entities(own, marked)
+                self.groups |= _members(marked, entity_of_row)
         self._pairs, self._singles = self._match_faces()
         self._refuse_folds()
         self._warn_of_seams()
-        self.groups: Groups = {
-            (block.dimension, label): np.empty(0, np.int64)
-            for block in blocks
-            for label in block.groups
-        }
-        self.groups |= _members(solid, element_of_row) | _members(marked, face_of_row)
 
     def nodes(self, elements: Integers | Mask | slice = slice(None)) -> Floats:
         return self.points[self.elements[elements]]
 
     def faces(self) -> tuple[Faces, Faces]:
         """The inner faces and the outer ones."""
-        count = self.face_numbers.shape[1]
+        count = len(self.reference.faces)
 
         def measures(slots: Integers) -> Floats:
             elements, sides = np.divmod(slots, count)
@@ -87,7 +98,21 @@ class WholeMesh:
 
     @cached_property
     def division(self) -> Floats:
-        return self.reference.simplices(self.reference.are_affine(self.nodes()))
+        reference = self.reference
+        is_affine = locating.are_affine(reference.element, self.nodes())
+        simplices = reference.simplices(is_affine)
+        if is_affine or reference.degree == 1:
+            return simplices
+        times = (_SIMPLICES / len(simplices) / len(self.elements)) ** (1 / self.dimension)
+        return reference.refined(simplices, int(np.clip(times, 1, _CUTS)))
+
+    def holders(self, points: Floats) -> Integers:
+        """The first element that holds each point, or −1."""
+        count, slack = len(self.elements), locating.noise(self.points)
+        holders = np.full(len(points), count)
+        for hits in locating.search(self.reference.element, self.nodes(), points, slack):
+            np.minimum.at(holders, hits.points, hits.elements)
+        return np.where(holders < count, holders, -1)
 
     def _measure(self) -> tuple[Floats, Floats]:
         """An element may be numbered clockwise, as DOLFINx takes either orientation."""
@@ -101,17 +126,17 @@ class WholeMesh:
         return np.einsum("eq,eqa->ea", weights, points), np.abs(measures)
 
     def _match_faces(self) -> tuple[Integers, Integers]:
-        """Positions in the flat `face_numbers`: a pair for an inner face, one for an outer face."""
-        numbers = self.face_numbers.ravel()
+        """Positions in the faces' flat numbers: a pair for an inner face, one for an outer."""
+        numbers = self.numbers[self.dimension - 1].ravel()
         order = np.argsort(numbers, kind="stable")
         sharing = np.bincount(numbers)[numbers[order]]
-        crowded = order[sharing > 2] // self.face_numbers.shape[1]
+        crowded = order[sharing > 2] // len(self.reference.faces)
         self._refuse(crowded, "at a face that more than two elements share")
         return order[sharing == 2].reshape(-1, 2), order[sharing == 1]
 
     def _refuse_folds(self) -> None:
         """The two elements at a face must lie on its two sides."""
-        elements, sides = np.divmod(self._pairs, self.face_numbers.shape[1])
+        elements, sides = np.divmod(self._pairs, len(self.reference.faces))
         face = self.points[self.elements[elements[:, :1], self.reference.faces[sides[:, 0]]]]
         if self.dimension == 2:
             normals = (face[:, 1] - face[:, 0])[:, ::-1] * [1, -1]
@@ -123,15 +148,32 @@ class WholeMesh:
         self._refuse(folded.ravel(), "inverted or overlapped by an inverted neighbour")
 
     def _warn_of_seams(self) -> None:
-        from scipy.spatial import KDTree  # slow to import
+        from scipy.sparse.csgraph import connected_components  # slow to import
+        from scipy.spatial import KDTree
 
-        twins = KDTree(self.points).query_pairs(1e-10 * np.ptp(self.bounds, axis=1).max())
+        sides, count = len(self.reference.faces), len(self.elements)
+        owners, faces = np.divmod(self._singles, sides)
+        on_rim = np.zeros(len(self.points), dtype=bool)
+        on_rim[self.elements[owners[:, None], self.reference.faces[faces]]] = True
+        links = coo_array((np.ones(len(self._pairs)), (self._pairs // sides).T), (count, count))
+        is_whole = connected_components(links, directed=False)[0] == 1
+        # One piece can only meet itself by way of its boundary.
+        near = np.flatnonzero(on_rim[self.elements].any(axis=1) | (not is_whole))
+        outer = np.searchsorted(near, owners) * sides + faces
+        rim = self.points[on_rim]
+        twins = KDTree((rim - rim[0]) / np.ptp(self.bounds, axis=1)).query_pairs(1e-10)
         if twins:
-            logging.getLogger(__name__).warning(
-                "The mesh has two nodes in one place, as at %s, so nothing flows across there. If "
-                "that is no slit, join the parts: in Gmsh, with Coherence or BooleanFragments.",
-                _place(self.points[min(twins)[0]]),
-            )
+            fault, place = "two nodes in one place", rim[min(twins)[0]]
+        elif (seam := unjoined(self.reference, self.nodes(near), outer, is_whole)) is not None:
+            fault, place = "parts that touch or overlap without sharing their nodes", seam
+        else:
+            return
+        logging.getLogger(__name__).warning(
+            "The mesh has %s, as at %s, so nothing flows across there. If that is no slit, join "
+            "the parts: in Gmsh, with Coherence or BooleanFragments.",
+            fault,
+            _place(place),
+        )
 
     def _refuse(self, elements: Integers, fault: str) -> None:
         if count := len(np.unique(elements)):
@@ -154,7 +196,17 @@ def _domain_blocks(blocks: list[Block], point_count: int) -> list[Block]:
     solid = [block for block in blocks if block.dimension == dimension]
     kinds = sorted({f"{block.shape} with {block.nodes.shape[1]} nodes" for block in solid})
     if len(kinds) > 1:
-        raise InputError(f"The mesh mixes elements: {', '.join(kinds)}. slip needs one kind.")
+        advice = WITHOUT_PRISMS
+        if len({block.shape for block in solid}) == 1:
+            advice = "In Gmsh, set Mesh.ElementOrder for the whole mesh."
+        elif dimension == 2:
+            advice = (
+                "In Gmsh, leave out Recombine and set Mesh.RecombineAll = 0 for triangles, or set "
+                "Mesh.SubdivisionAlgorithm = 1 for quadrilaterals."
+            )
+        raise InputError(
+            f"The mesh mixes elements: {', '.join(kinds)}. slip needs one kind. {advice}"
+        )
     return solid
 
 
@@ -191,8 +243,8 @@ def _distinct(rows: Integers) -> tuple[Integers, Integers]:
     return numbers, first_rows
 
 
-def _number_faces(own: Integers, marked: list[Block]) -> tuple[Integers, Integers]:
-    """The numbers of the elements' own faces, and of the marked ones: −1 if no element has it."""
+def _number_entities(own: Integers, marked: list[Block]) -> tuple[Integers, Integers]:
+    """The numbers of the elements' own entities, and of the marked ones: −1 if no element's."""
     count, width = own.shape[0] * own.shape[1], own.shape[2]
     rows = [
         block.vertices

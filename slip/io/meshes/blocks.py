@@ -48,6 +48,15 @@ class RawMesh(NamedTuple):
     blocks: list[Block]
 
 
+def named(dimension: int, *labels: Label) -> Block:
+    """Makes a group known, so that it is not taken for something else if it has no members."""
+    for shape, (of_dimension, count) in SHAPES.items():
+        if of_dimension == dimension:
+            nothing = np.empty(0, np.int64)
+            return Block(shape, nothing.reshape(0, count), dict.fromkeys(labels, nothing))
+    raise InputError(f"The group {labels[0]!r} has the dimension {dimension}.")
+
+
 def rows_by_tag(tags: Integers) -> dict[Label, Integers]:
     numbers = np.unique(tags).tolist()
     limits.require(len(numbers), limits.MESH_GROUPS, "The mesh has {} groups")

@@ -18,14 +18,14 @@ from numpy.typing import NDArray
 
 from slip import limits
 from slip.errors import InputError
-from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, rows_by_tag
+from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, named, rows_by_tag
 from slip.io.text import decode
 
 type Key = tuple[int, int]
 """A dimension and a number, which together tell a group or an entity of the geometry."""
 
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
-_BINARY = re.compile(rb"\$MeshFormat\s+[\d.]+ 1 ")
+_BINARY = re.compile(rb"\$MeshFormat\s+\S+\s+1\s")
 _NAME = re.compile(r'\s*(\d)\s+(-?\d+)\s+"(.*)"\s*')
 _PARAMETRIC = "it has parametric nodes. Save it with Mesh.SaveParametric = 0"
 
@@ -43,12 +43,17 @@ def read(content: bytes) -> RawMesh:
         entities = _entities(sections["Entities"], is_binary) if "Entities" in sections else {}
     except InputError:
         raise
+    except KeyError as error:
+        raise InputError(
+            f"it has elements of the type {error.args[0]}, which slip does not take. Save it with "
+            "Mesh.SecondOrderIncomplete = 0, and without Recombine, which may leave pyramids"
+        ) from None
     except Exception as error:  # meshio passes on whatever the damage leads to
         raise InputError(f"it is damaged ({_cause(error)})") from None
     if not is_binary:
         _require_all_read(sections["Elements"], mesh.cells, version)
 
-    blocks = []
+    blocks = [named(dimension, name, number) for (dimension, number), name in names.items()]
     for index, cells in enumerate(mesh.cells):
         shape = cells.type.rstrip("0123456789")
         dimension = SHAPES[shape][0]
@@ -82,9 +87,17 @@ def _sections(content: bytes) -> dict[str, bytes]:
 
 
 def _version(sections: dict[str, bytes]) -> int:
-    version = b"".join(sections.get("MeshFormat", b"").split()[:1]).decode(errors="replace")
-    if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
-        raise InputError(f"it has the format '{version}'. Save it as version 4.1 or 2.2")
+    """Also respells it, as meshio takes the version for a word."""
+    header = sections.get("MeshFormat", b"")
+    word = b"".join(header.split()[:1])
+    try:
+        version = round(float(word), 5)  # it may have been kept in single precision
+    except ValueError:
+        version = 0
+    if version not in (2, 2.1, 2.2, 4.1):
+        shown = word.decode(errors="replace")
+        raise InputError(f"it has the format '{shown}'. Save it as version 4.1 or 2.2")
+    sections["MeshFormat"] = header.lstrip().replace(word, b"4.1" if version > 4 else b"2.2", 1)
     if "PartitionedEntities" in sections:
         raise InputError("it is partitioned. Save it whole; slip distributes it among the ranks")
     if "ParametricNodes" in sections:
@@ -92,7 +105,7 @@ def _version(sections: dict[str, bytes]) -> int:
     for name in ("Nodes", "Elements"):
         if name not in sections:
             raise InputError(f"it has no section ${name}. Was the geometry meshed before saving?")
-    return int(version[0])
+    return int(version)
 
 
 def _node_numbers(section: bytes, version: int, is_binary: bool) -> NDArray:
@@ -145,8 +158,6 @@ def _lines(section: bytes) -> list[bytes]:
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, KeyError):
-        return f"there is no element type {error.args[0]}"
     if isinstance(error, StopIteration):
         return "a section is shorter than it announces"
     if isinstance(error, IndexError):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from slip import limits
 from slip.arrays import Integers
 from slip.errors import InputError
-from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, joined, rows_by_tag
+from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, joined, named, rows_by_tag
 
 #: By how XDMF's name of a topology begins.
 _SHAPES = {
@@ -25,7 +25,7 @@ _CODES = {
     **{1: ("vertex", 1), 2: ("line", 2), 4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4)},
     **{7: ("pyramid", 5), 8: ("wedge", 6), 9: ("hexahedron", 8), 34: ("line", 3), 35: ("quad", 9)},
     **{36: ("triangle", 6), 37: ("quad", 8), 38: ("tetra", 10), 48: ("hexahedron", 20)},
-    **{50: ("hexahedron", 27)},
+    **{50: ("hexahedron", 27), 51: ("hexahedron", 64)},
 }
 
 
@@ -53,7 +53,9 @@ def read(content: bytes, folder: Path) -> RawMesh:
         for grid in grids:
             blocks += (own := list(_blocks(grid.findall("Topology")[0], folder)))
             tags += _tags(grid, own, folder)
-        _label(tags, _names(root))
+        names = _names(root)
+        _label(tags, names)
+        blocks += [named(dimension, name) for (dimension, _), name in names.items()]
     except InputError:
         raise
     except (ElementTree.ParseError, ValueError, LookupError, TypeError) as error:
@@ -78,7 +80,9 @@ def _blocks(topology: Element, folder: Path) -> Iterator[Block]:
     nodes = numbers.astype(np.int64) - int(topology.get("BaseOffset", 0))
     if shape is None:
         yield from _unmixed(nodes.ravel())
-    elif nodes.size:
+    elif not nodes.size:
+        yield named(SHAPES[shape][0])
+    else:
         count = nodes.shape[1] if nodes.ndim == 2 else kind.partition("_")[2] or SHAPES[shape][1]
         yield Block(shape, nodes.reshape(-1, int(count)), {})
 
@@ -117,6 +121,8 @@ def _label(tags: list[_Tags], names: dict[tuple[int, Label], str]) -> None:
     sets_with = Counter((dimension, number) for _, dimension, number in used)
     numbers_in = Counter(name for name, _, _ in used)
     for name, block, rows in tags:
+        if not numbers_in[name]:
+            block.groups[name] = np.empty(0, np.int64)
         for number, members in rows.items():
             key = block.dimension, number
             block.groups[number if sets_with[key] == 1 else f"{name}={number}"] = members
