@@ -14,6 +14,7 @@ from slip.errors import InputError
 from slip.fem.arguments import require_fit
 from slip.fem.compiler import compile_expression
 from slip.fem.forms import COMPLEX_ADVICE, require_real
+from slip.fem.symbols import with_numbers
 from slip.fem.versions import interpolation_points
 
 type Field = ArrayLike | Callable[[Floats], ArrayLike] | ufl.core.expr.Expr
@@ -37,7 +38,9 @@ def interpolant(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.F
         else:
             if not ufl.domain.extract_domains(field):
                 field = field + dolfinx.fem.Constant(space.mesh, np.zeros(field.ufl_shape))
-            function.interpolate(compile_expression(field, interpolation_points(space)))
+            function.interpolate(
+                compile_expression(with_numbers(field), interpolation_points(space))
+            )
         function.x.scatter_forward()
         return function
 

@@ -20,6 +20,7 @@ from slip.fem.formula import Formula
 from slip.fem.symbols import Time
 
 _PARTIAL = (classes.Sqrt, classes.Ln, classes.Acos, classes.Asin, classes.BesselFunction)
+_HUGE = 1e300  # stands for infinity, which a form cannot hold
 _OVERFLOWING = (classes.Exp, classes.Sinh, classes.Cosh)
 
 
@@ -133,7 +134,7 @@ def _at(
         if part.ufl_free_indices or _is_finite_number(part):
             return part
         # At 0 the value is the same either way, but a root's derivative is infinite.
-        is_regular = ufl.And(abs(part) > 0, abs(part) < np.finfo(float).max)
+        is_regular = ufl.And(abs(part) > 0, abs(part) < _HUGE)
         return ufl.conditional(ufl.Or(ufl.ne(share, 0), is_regular), part, 0)
 
     new: dict[classes.Expr, classes.Expr] = dict.fromkeys(us, value)

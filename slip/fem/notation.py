@@ -210,7 +210,7 @@ def _comparisons() -> Iterator[None]:
         for kind in {classes.Expr, *kinds}
         if name in vars(kind) or kind is classes.Expr
     ]
-    for kind in (Symbol, Time, classes.Indexed):
+    for kind in (Symbol, Time, classes.Indexed, classes.Sum, classes.Product, classes.Division):
         methods.append((kind, "__hash__", _for_users(_refuse_lookup, kind.__hash__)))
     for name, logic in {"__and__": ufl.And, "__or__": ufl.Or, "__invert__": ufl.Not}.items():
         methods.append((classes.Condition, name, logic))

@@ -117,23 +117,30 @@ def called(
 def resolved(form: ufl.Form, meanings: Mapping[Function, Function]) -> ufl.Form:
     """The form with the symbol of each function replaced by its meaning."""
     if extract_type(form, classes.Condition):
-        form = ufl.Form([i.reconstruct(_with_numbers(i.integrand())) for i in form.integrals()])
+        form = ufl.Form([i.reconstruct(with_numbers(i.integrand())) for i in form.integrals()])
     return ufl.replace(form, {_symbol_of(f): meaning for f, meaning in meanings.items()})
 
 
-def _with_numbers(integrand: classes.Expr) -> classes.Expr:
-    """A comparison that stands in the place of a number becomes 1 or 0."""
+def with_numbers(integrand: classes.Expr) -> classes.Expr:
+    """A comparison that stands in the place of a number becomes 1 or 0.
+
+    Conditionals get real values, since the compiled code would divide whole ones with remainder.
+    """
 
     def number(part: classes.Expr) -> classes.Expr:
-        return ufl.conditional(part, 1, 0) if isinstance(part, classes.Condition) else part
+        return ufl.conditional(part, 1.0, 0) if isinstance(part, classes.Condition) else part
 
     logical = classes.AndCondition | classes.OrCondition | classes.NotCondition
     new: dict[classes.Expr, classes.Expr] = {}
     for node in unique_post_traversal(integrand):
         parts = [new[part] for part in node.ufl_operands]
-        if not isinstance(node, logical):
-            first = int(isinstance(node, classes.Conditional))
-            parts[first:] = map(number, parts[first:])
+        if isinstance(node, classes.Conditional):
+            parts[1:] = (
+                ufl.as_ufl(float(part)) if isinstance(part, classes.IntValue) else number(part)
+                for part in parts[1:]
+            )
+        elif not isinstance(node, logical):
+            parts = [number(part) for part in parts]
         is_same = all(a is b for a, b in zip(parts, node.ufl_operands, strict=True))
         new[node] = node if is_same else node._ufl_expr_reconstruct_(*parts)
     return number(new[integrand])

@@ -102,6 +102,7 @@ def test_arguments_of_forms_costs_and_fields():
         lambda u: (u != 2) * u - (u == np.int64(1)),
         lambda u: (2 * u + 1 == 3) + 3 * (u > 1),
         lambda u: 4 * ((u > 0) & (u != 2)) + ((u == 0) | (u == 2)),
+        lambda u: (u > 0) / (1 + (u == 2)),
         lambda u: sum(k * k * (u == k) for k in range(3)),
     ],
 )
@@ -111,6 +112,13 @@ def test_comparisons_are_numbers(law):
     problem = fem.TimeControlProblem(equation, lambda y, u: law(u) * dx, final=total)
     assert problem.objective([0, 1, 2]) == pytest.approx(2 * right.sum())
     assert problem.mixture([0, 1, 2]).gradient(np.eye(3))[0] == pytest.approx(2 * right)
+
+
+def test_whole_numbers_in_conditionals_divide_as_reals():
+    ratio = ufl.conditional(MESH.x[0] < 2, 3, 1) / ufl.conditional(MESH.x[0] < 3, 2, 5)
+    assert MESH.interpolate(ratio).x.array == pytest.approx(1.5)
+    equation = fem.StateEquation(MESH, lambda y, u, v: (y - ratio) * v * dx)
+    assert equation.solve().x.array == pytest.approx(1.5)
 
 
 def test_comparisons_in_stationary_forms():
@@ -135,6 +143,7 @@ def test_comparisons_in_stationary_forms():
         lambda y, u, t: 5 if u else 0,
         lambda y, u, t: u in (1, 2),
         lambda y, u, t: u in {1, 2},
+        lambda y, u, t: u + 1 in {1, 2},
         lambda y, u, t: u[0] in {1: 0},
         lambda y, u, t: {1: 5}.get(u, 0),
         lambda y, u, t: (u == 1) or (u == 2),

@@ -6,6 +6,7 @@ no periodic forcing looks the same to both.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,9 @@ class _Estimate(NamedTuple):
     size: float
     noise: float
 
+    def is_near(self, value: float, tolerance: float) -> bool:
+        return abs(value - self.value) <= tolerance * self.size + self.noise
+
 
 def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
     """A message if F at this control is clearly off."""
@@ -42,20 +46,17 @@ def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
     scheme, steps = evolution.dynamics.scheme, evolution.steps
     has_shorter_cells = evolution.cells is not None and evolution.cells.shape[0] > steps
     parts = max(scheme.stages, 1 + has_shorter_cells, math.ceil(_FEWEST_STEPS / steps))
-    errors = []
+    others = []
     for factor, tolerance in ((1, _TOLERANCE / 2), (_CONFIRMATION, _TOLERANCE)):
-        try:
-            other = _estimate(reduced, control, factor * parts * steps)
-        except EvaluationError:  # its stages may overshoot, to where the form is undefined
-            continue
-        errors.append(abs(value - other.value))
-        if errors[-1] <= tolerance * other.size + other.noise:
-            return None
-    # If the steps are exact and F is 0, the others only approach that.
-    if errors and abs(value) <= other.noise and errors[-1] < errors[0] / _CONFIRMATION:
+        # Its stages may overshoot, to where the form is undefined. That says nothing against F.
+        with suppress(EvaluationError):
+            others.append(_estimate(reduced, control, factor * parts * steps))
+            if others[-1].is_near(value, tolerance):
+                return None
+    if not others or (other := others[-1]).is_near(value, _TOLERANCE):
         return None
-    if not errors or errors[-1] <= _TOLERANCE * other.size + other.noise:
-        return None
+    if abs(value) <= other.noise and abs(other.value) < abs(others[0].value) / _CONFIRMATION:
+        return None  # the steps are exact and F is 0, which the others only approach
     cure = ""
     if scheme == IMPLICIT_EULER:
         cure = ' For smooth data, scheme="crank_nicolson" needs fewer.'
@@ -73,7 +74,7 @@ def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
 def _estimate(reduced: ReducedObjective, control: Floats, steps: int) -> _Estimate:
     old = reduced.evolution
     dynamics = old.dynamics._replace(
-        times=np.linspace(*old.dynamics.times[[0, -1]], steps + 1),
+        times=np.linspace(old.dynamics.times[0], old.dynamics.times[-1], steps + 1),
         scheme=old.dynamics.scheme.damped(),
         jitter=_JITTER,
     )

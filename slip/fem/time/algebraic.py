@@ -21,11 +21,11 @@ from slip.fem.time.stepper import Dynamics
 
 # A rate whose term is this small beside the others in its row would ring for millions of steps.
 _NEGLIGIBLE = 1e-7
-_TIMES_TRIED = 9
+_TIMES_TRIED, _HIGHEST_LEVEL = 9, 3  # each try may take a factorisation
 
 
 def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool:
-    """Judged by ∂R/∂rate at the initial state, the controls 0 and 1, and a few times."""
+    """Judged by ∂R/∂rate at the initial state, and a few controls from 0 on and a few times."""
     form, y, u, times = dynamics.form, dynamics.y.function, dynamics.u, dynamics.times
     unused, slope = Function(u.function.function_space), forms.derivative(form, dynamics.rate)
     fields, length = Fields(y.function_space), times[1] - times[0]
@@ -34,7 +34,7 @@ def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool
         for by in (dynamics.rate, y)
     )
     mass = Linearisation(dynamics.mesh, inertia, dynamics.rate, fields, PetscOptions({}))
-    levels = (0, 1) if forms.degree(slope, [u.function]) else (1,)
+    levels = range(int(min(forms.degree(slope, [u.function]), _HIGHEST_LEVEL)) + 1)
     middles = (times[:-1] + times[1:]) / 2
     count = _TIMES_TRIED if forms.degree(slope, [dynamics.t]) else 1
     chosen = np.unique(np.linspace(0, len(middles) - 1, count).astype(int))
@@ -48,6 +48,7 @@ def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool
         stiffness.update()
         own, others = np.abs(inertia.diagonal()), length * np.abs(stiffness.diagonal())
         is_lost = (own > 0) & (own < _NEGLIGIBLE * others) & np.isfinite(others)
+        is_lost |= mass.linear.row_sizes(np.ones_like(own)) == 0  # spares the factorisation
         if fields.largest((is_lost & ~inertia.fixed).astype(float)):
             return True
         try:

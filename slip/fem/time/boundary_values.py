@@ -52,10 +52,10 @@ class BoundaryValues:
             changes[n] = fields.sizes(self.at(times[n] + margin) - before)
             sizes[n] = fields.sizes(before)
         found = set()
-        for n in np.flatnonzero((changes > _NOISE * sizes.max(axis=0)).any(axis=1)):
+        for n in np.flatnonzero((changes > _NOISE * sizes.max(axis=0)).any(axis=1)).tolist():
             after = self.at(times[n] + margin).copy()
             if (changes[n] > _ABRUPT * fields.sizes(self.at(times[n] + 3 * margin) - after)).any():
-                found.add(int(n))
+                found.add(n)
         return frozenset(found)
 
 

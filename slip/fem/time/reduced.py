@@ -186,9 +186,9 @@ class ReducedObjective:
 
     def _terms(self, n: int) -> Iterator[_Term]:
         if self.running:
-            for window, length, *where in self._nodes(n):
+            for window, length, time, stage, has_jumped in self._nodes(n):
                 for share, row in self._schedule.shares(window):
-                    yield _Term(self.running, share * length, row, *where)
+                    yield _Term(self.running, share * length, row, time, stage, has_jumped)
         if self.final and n == self.evolution.steps:
             yield _Term(self.final, 1.0, 0, self.evolution.dynamics.times[n] - self._margin)
 

@@ -11,7 +11,10 @@ from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_post_traversal
 
 from slip.fem.arguments import with_time
+from slip.fem.forms import node_degree
 from slip.fem.symbols import Time
+
+_BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
 
 
 def timed(
@@ -28,20 +31,19 @@ def timed(
 
 
 def may_jump(form: ufl.Form, t: Time) -> bool:
-    """Whether t is compared or divided by, as in a table, a sign or a sawtooth."""
+    """Whether t enters something with branches, as in a table, a sign or a sawtooth."""
     has_time = {t: True}
     for integral in form.integrals():
         for node in unique_post_traversal(integral.integrand()):
             parts = [has_time[part] for part in node.ufl_operands]
-            has_time.setdefault(node, any(parts))
-            if isinstance(node, classes.Condition | classes.Tan | classes.Atan2) and any(parts):
+            if has_time.setdefault(node, any(parts)) and isinstance(node, _BRANCHING):
                 return True
-            if isinstance(node, classes.Division) and parts[1]:
+            if (
+                isinstance(node, classes.Power)
+                and parts[0]
+                and node_degree(node, [1, 0]) == math.inf
+            ):
                 return True
-            if isinstance(node, classes.Power) and parts[0]:
-                exponent = node.ufl_operands[1]
-                if not isinstance(exponent, classes.RealValue) or float(exponent) < 0:
-                    return True
     return False
 
 
