@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,11 @@ def taylor_test(
             unit * np.where(high, -(mixed**4), np.where(low, mixed**4, mixed)),
         ]
     results = [_along(problem, point, value, gradient, d) for d in directions]
-    return min(results, key=lambda result: result.passed)
+    worst = min(results, key=lambda result: result.passed)
+    # Within a stair of a stepped F, even a gradient that misses the stairs is the slope.
+    if hasattr(problem, "check_gradient") and (fault := problem.check_gradient(point)):
+        return replace(worst, passed=False, verdict=fault)
+    return worst
 
 
 def _along(

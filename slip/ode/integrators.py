@@ -10,26 +10,35 @@ from casadi import MX, SX, Function
 
 from slip.ode.system import System
 
-#: Takes the function (y, u, t) → (rhs, cost), and y, u, t, h. Gives the next y and the step's cost.
-type Integrator = Callable[[Function, Any, Any, Any, Any], tuple[Any, Any]]
+#: The share of a step at which it is split. As it is irrational, no cycle in the data can meet the
+#: stages of both the step and its parts in one phase, which would make them agree in error.
+SPLIT = math.sqrt(2) / 3
+
+_NODES = np.array(casadi.collocation_points(3, "radau"))
+
+#: Takes the function (y, u, t) → (rhs, cost), then y, u, the times of the stages as a function of
+#: their share of the step, and its length. Gives the next y and the step's cost.
+type Integrator = Callable[[Function, Any, Any, Clock, Any], tuple[Any, Any]]
+type Clock = Callable[[Any], Any]
 
 
-def euler(rates: Function, y: SX, u: SX, t: SX, h: SX) -> tuple[SX, SX]:
-    slope, cost = rates(y, u, t)
+def euler(rates: Function, y: SX, u: SX, at: Clock, h: SX) -> tuple[SX, SX]:
+    slope, cost = rates(y, u, at(0))
     return y + h * slope, h * cost
 
 
-def rk4(rates: Function, y: SX, u: SX, t: SX, h: SX) -> tuple[SX, SX]:
-    k1, c1 = rates(y, u, t)
-    k2, c2 = rates(y + h / 2 * k1, u, t + h / 2)
-    k3, c3 = rates(y + h / 2 * k2, u, t + h / 2)
-    k4, c4 = rates(y + h * k3, u, t + h)
+def rk4(rates: Function, y: SX, u: SX, at: Clock, h: SX) -> tuple[SX, SX]:
+    middle = at(0.5)
+    k1, c1 = rates(y, u, at(0))
+    k2, c2 = rates(y + h / 2 * k1, u, middle)
+    k3, c3 = rates(y + h / 2 * k2, u, middle)
+    k4, c4 = rates(y + h * k3, u, at(1))
     return y + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), h / 6 * (c1 + 2 * c2 + 2 * c3 + c4)
 
 
-def radau(rates: Function, y: MX, u: MX, t: MX, h: MX) -> tuple[MX, MX]:
+def radau(rates: Function, y: MX, u: MX, at: Clock, h: MX) -> tuple[MX, MX]:
     """Radau IIA with three stages: L-stable, of order 5. Where Newton's method fails, NaN."""
-    sizes = (y.numel(), u.numel(), 1, 1, y.numel())
+    sizes = (y.numel(), u.numel(), 3, 1, y.numel())
     equations = _collocation(rates, *(SX.sym("given", size) for size in sizes))
     options = {"abstol": 1e-14, "abstolStep": 1e-14, "max_iter": 30, "line_search": False}
     quiet = {"error_on_fail": False, "show_eval_warnings": False}
@@ -37,46 +46,59 @@ def radau(rates: Function, y: MX, u: MX, t: MX, h: MX) -> tuple[MX, MX]:
         "stages", "newton", equations.slice("gap", [0, 1], [0]), options | quiet
     )
     # Newton's tolerances are absolute, so each unknown gets a unit of its own size.
-    unit = casadi.fabs(y) + h * casadi.fabs(rates(y, u, t + h)[0])
+    times = at(casadi.DM(_NODES))
+    unit = casadi.fabs(y) + h * casadi.fabs(rates(y, u, times[-1])[0])
     unit += 1e-6 * casadi.mmax(unit) + 1e-100
-    given = casadi.vertcat(y, u, t, h, casadi.stop_diff(unit, 1))
+    given = casadi.vertcat(y, u, times, h, casadi.stop_diff(unit, 1))
     _, end, cost = equations(newton(0, given), given)
     return end, cost
 
 
-def _collocation(rates: Function, y: SX, u: SX, t: SX, h: SX, unit: SX) -> Function:
+def _collocation(rates: Function, y: SX, u: SX, times: SX, h: SX, unit: SX) -> Function:
     """From the stages' distances to y: the gaps in their equations, the next y, and the cost."""
-    nodes, powers = np.array(casadi.collocation_points(3, "radau")), np.arange(3)
-    tableau = (
-        nodes[:, None] ** (powers + 1) / (powers + 1) @ np.linalg.inv(nodes[:, None] ** powers)
-    )
+    nodes, powers = _NODES[:, None], np.arange(3)
+    tableau = nodes ** (powers + 1) / (powers + 1) @ np.linalg.inv(nodes**powers)
     unknowns, units = SX.sym("distances", y.numel(), 3), casadi.repmat(unit, 1, 3)
     stages = casadi.repmat(y, 1, 3) + units * unknowns
-    slopes, costs = rates.map(3)(stages, u, t + h * casadi.DM(nodes).T)
+    slopes, costs = rates.map(3)(stages, u, times.T)
     gaps, flat = casadi.vec(unknowns - h * slopes @ tableau.T / units), casadi.vec(unknowns)
     terms = casadi.fabs(casadi.jacobian(gaps, flat)) @ (1 + casadi.fabs(flat))
     failure = casadi.if_else(casadi.logic_all(casadi.fabs(gaps) <= 1e-11 * terms), 0, math.nan)
     results = [gaps, stages[:, -1] + failure, h * costs @ tableau[-1]]
-    return Function("collocation", [flat, casadi.vertcat(y, u, t, h, unit)], results)
+    return Function("collocation", [flat, casadi.vertcat(y, u, times, h, unit)], results)
 
 
 INTEGRATORS: dict[str, Integrator] = {"euler": euler, "rk4": rk4, "radau": radau}
 QUADRATURES = ("integrator", "trapezoid")
 
 
-def step_functions(system: System, integrator: str, quadrature: str) -> tuple[Function, Function]:
-    """With data = (u, t, h): (y, data) → (next y, cost), and (next p, y, data) → (p, ∂F/∂u)."""
-    rates = Function("rates", [system.y, system.u, system.t], [system.rhs, system.cost])
-    kind = MX if integrator == "radau" else SX  # SX is faster, but cannot hold Newton's method
-    y, adjoint = (kind.sym(name, system.y.numel()) for name in ("y", "adjoint"))
-    u, t, h = kind.sym("u", system.u.numel()), kind.sym("t"), kind.sym("h")
-    end, cost = INTEGRATORS[integrator](rates, y, u, t, h)
-    if quadrature == "trapezoid":
-        cost = h / 2 * (rates(y, u, t)[1] + rates(end, u, t + h)[1])
-    slopes = casadi.gradient(cost + casadi.dot(adjoint, end), casadi.vertcat(y, u))
-    data, count = casadi.vertcat(u, t, h), y.numel()
-    forward, backward = [end, cost], [slopes[:count], slopes[count:]]
-    return (
-        Function("step", [y, data], [casadi.densify(part) for part in forward]),
-        Function("adjoint_step", [adjoint, y, data], [casadi.densify(part) for part in backward]),
-    )
+class Step:
+    """One step of an integrator, as functions of y and of the step's data (u, t, h).
+
+    It reads the time at least `margin` inside its ends, where the data may jump.
+    """
+
+    def __init__(self, system: System, integrator: str, quadrature: str, margin: float) -> None:
+        rates, count = system.function(system.rhs, system.cost), system.y.numel()
+        self.is_implicit = integrator == "radau"
+        # SX is faster, but cannot hold Newton's method.
+        self.symbol = symbol = (MX if self.is_implicit else SX).sym
+        y, u, t, h = symbol("y", count), symbol("u", system.u.numel()), symbol("t"), symbol("h")
+        inset = casadi.fmin(margin, h / 2)
+
+        def at(share: Any) -> Any:
+            return t + inset + share * (h - 2 * inset)
+
+        end, cost = INTEGRATORS[integrator](rates, y, u, at, h)
+        data, adjoint = casadi.vertcat(u, t, h), symbol("adjoint", count)
+        if quadrature == "trapezoid":
+            cost = h / 2 * (rates(y, u, at(0))[1] + rates(end, u, at(1))[1])
+        slopes = casadi.gradient(cost + casadi.dot(adjoint, end), casadi.vertcat(y, u))
+        #: (y, data) → (next y, cost)
+        self.forward = _function([y, data], end, cost)
+        #: (next adjoint, y, data) → (adjoint, ∂F/∂u)
+        self.backward = _function([adjoint, y, data], slopes[:count], slopes[count:])
+
+
+def _function(arguments: list[Any], *results: Any) -> Function:
+    return Function("step", arguments, [casadi.densify(result) for result in results])

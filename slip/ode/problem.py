@@ -14,11 +14,12 @@ from slip import arrays
 from slip.arrays import Floats
 from slip.errors import InputError
 from slip.io.files import write_table
-from slip.model.horizon import TimeGrid, require_choice
+from slip.model.horizon import Horizon, TimeGrid, require_choice
 from slip.model.picture import Curves
 from slip.model.problem import changes_f, values_to_mix
+from slip.ode.integration import Setting
 from slip.ode.integrators import INTEGRATORS, QUADRATURES
-from slip.ode.reduced import ReducedObjective, Setting
+from slip.ode.reduced import ReducedObjective
 from slip.ode.symbols import require_signature, written
 from slip.ode.system import System
 
@@ -45,7 +46,7 @@ class ControlProblem:
         rhs: Callable[..., Any],
         cost: Callable[..., Any] | None,
         initial: ArrayLike,
-        horizon: float,
+        horizon: Horizon,
         n: int,
         *,
         final: Callable[..., Any] | None = None,
@@ -98,9 +99,17 @@ class ControlProblem:
         return self._reduced_for(control).gradient(control)
 
     def state(self, control: ArrayLike) -> tuple[Floats, Floats]:
-        """The times of the steps, from 0 to the horizon, and a row of states for each."""
+        """The times of the steps, from the first to the last, and a row of states for each."""
         path = self._reduced_for(control).path(control)
-        return path.simulation.times.copy(), path.states.copy()
+        return path.steps.times.copy(), path.states.copy()
+
+    def check_accuracy(self, control: ArrayLike) -> str | None:
+        """What is wrong with the given `steps` at this control, if anything."""
+        return self._reduced_for(control).check_accuracy(control)
+
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        """Why the gradient at this control is not the slope of F, if it is not."""
+        return self._reduced_for(control).check_gradient(control)
 
     def mixture(self, values: ArrayLike) -> ReducedObjective | None:
         """F as a function of each value's share in each cell, unless all is affine in u anyway."""

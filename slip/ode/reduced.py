@@ -1,34 +1,32 @@
-"""F and its gradient for one system, on steps that are given or found by halving."""
+"""F and its gradient for one system, with a warning where they are less accurate than they seem."""
 
+import itertools
 import logging
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
-from casadi import Function
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import EvaluationError
 from slip.model.horizon import shaped
-from slip.ode.integrators import step_functions
-from slip.ode.simulation import Path, Simulation
+from slip.ode.accuracy import GRADIENT, OBJECTIVE, Pair, Pairs, Standard, settle
+from slip.ode.integration import Integration, Setting
+from slip.ode.simulation import Path
 from slip.ode.system import System
 
-# The change of F when the steps are halved, relative: what is sought, and what will do at last.
-_SOUGHT, _ACCEPTED = 1e-8, 1e-4
-_FEWEST_STEPS = 256
-_MOST_HALVINGS = {"rk4": 8, "radau": 5}
 
+@dataclass
+class _Evaluation:
+    """`pairs` go on from where F has settled, unless the steps are given."""
 
-class Setting(NamedTuple):
-    """All but the system. `borders` are those of the cells, and None leaves the choice to us."""
-
-    initial: Floats
-    borders: Floats
-    integrator: str | None
-    steps: int | None
-    quadrature: str
+    control: Floats
+    path: Path
+    pairs: Pairs | None = None
+    gradient: Floats | None = None
 
 
 class ReducedObjective:
@@ -37,70 +35,120 @@ class ReducedObjective:
     def __init__(self, system: System, shape: tuple[int, ...], setting: Setting) -> None:
         self.system, self._setting = system, setting
         self._shape = (len(setting.borders) - 1, *shape)
-        self._steps: dict[str, tuple[Function, Function]] = {}
-        self._simulations: dict[tuple[str, int], Simulation] = {}
-        self._latest: tuple[Floats, Path] | None = None
-        self._has_warned = False
+        self._integration = Integration(system, setting)
+        self._latest: _Evaluation | None = None
+        self._doubts_seen: set[object] = set()
 
     def objective(self, control: ArrayLike) -> float:
         return self.path(control).objective
 
-    def gradient(self, control: ArrayLike) -> Floats:
-        path = self.path(control)
-        return path.simulation.gradient(path).reshape(self._shape)
-
     def path(self, control: ArrayLike) -> Path:
+        return self._evaluate(control).path
+
+    def gradient(self, control: ArrayLike) -> Floats:
+        latest = self._evaluate(control)
+        if latest.gradient is None:
+            self._latest = None  # a search that fails has used up its pairs
+            latest.gradient, self._latest = self._gradient(latest), latest
+        return latest.gradient.reshape(self._shape).copy()
+
+    def check_accuracy(self, control: ArrayLike) -> str | None:
+        """What is wrong with the given steps at this control."""
+        if not self._setting.steps:
+            return None
+        latest = self._evaluate(control)
+        return self._fault_of_steps(latest, OBJECTIVE) or self._fault_of_steps(latest, GRADIENT)
+
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        """Why the gradient at this control is not the slope of F."""
+        return _fault_of_jump(self.path(control))
+
+    def _evaluate(self, control: ArrayLike) -> _Evaluation:
         rows = shaped(control, "control", self._shape).reshape(self._shape[0], -1)
-        if self._latest is None or not np.array_equal(rows, self._latest[0]):
-            integrator, steps = self._setting.integrator or "rk4", self._setting.steps
-            self._latest = rows, self._run(integrator, steps, rows) if steps else self._halve(rows)
-        return self._latest[1]
+        if self._latest is not None and np.array_equal(rows, self._latest.control):
+            return self._latest
+        if self._setting.steps:
+            latest = _Evaluation(rows, self._on_given_steps(rows))
+            self._warn_once(OBJECTIVE, lambda: self._fault_of_steps(latest, OBJECTIVE))
+        else:
+            pairs = self._integration.pairs(rows)
+            pair = self._settle(pairs, OBJECTIVE)
+            latest = _Evaluation(rows, pair.fine, itertools.chain([pair], pairs))
+        self._latest = latest
+        return latest
 
-    def _halve(self, control: Floats) -> Path:
-        """Always from the same coarse steps on, so that one control has one F."""
-        fewest = len(control) * math.ceil(_FEWEST_STEPS / len(control))
-        chosen, best, least = self._setting.integrator, None, _ACCEPTED
-        for integrator in [chosen] if chosen else _MOST_HALVINGS:
-            coarse = None
-            for halvings in range(_MOST_HALVINGS[integrator] + 1):
-                try:
-                    fine = self._run(integrator, fewest << halvings, control)
-                except EvaluationError as error:
-                    coarse, failure = None, str(error)
-                    continue
-                change = _change(coarse, fine) if coarse else math.inf
-                if change <= _SOUGHT:
-                    return fine
-                if change <= least:
-                    best, least = fine, change
-                coarse, failure = fine, "F does not settle at this control as the steps are halved."
-            if best:
-                self._warn(least)
-                return best
-        hint = ' If the ODE is stiff, take integrator="radau".' if chosen == "rk4" else ""
-        raise EvaluationError(f"{failure}{hint} To choose the steps yourself, give `steps`.")
+    def _gradient(self, latest: _Evaluation) -> Floats:
+        if jump := _fault_of_jump(latest.path):  # shorter steps would not mend this
+            self._warn_once("jump", lambda: jump)
+        elif latest.pairs:
+            return self._settle(latest.pairs, GRADIENT).fine.gradient
+        else:
+            self._warn_once(GRADIENT, lambda: self._fault_of_steps(latest, GRADIENT))
+        return latest.path.gradient
 
-    def _run(self, integrator: str, count: int, control: Floats) -> Path:
-        setting = self._setting
-        if integrator not in self._steps:
-            self._steps[integrator] = step_functions(self.system, integrator, setting.quadrature)
-        if (key := (integrator, count)) not in self._simulations:
-            steps = self._steps[integrator]
-            self._simulations[key] = Simulation(self.system, steps, setting.borders, count)
-        return self._simulations[key].run(setting.initial, control)
-
-    def _warn(self, change: float) -> None:
-        if not self._has_warned:
-            logging.getLogger(__name__).warning(
-                "F is accurate only to about %.0e, even with very short steps. Do the dynamics or "
-                "the cost jump? Giving `steps` saves the search.",
-                change,
+    def _settle(self, pairs: Pairs, standard: Standard) -> Pair:
+        try:
+            pair, change = settle(pairs, standard)
+        except EvaluationError as error:
+            hint = ' If the ODE is stiff, take integrator="radau".'
+            raise EvaluationError(f"{error}{hint * (self._setting.integrator == 'rk4')}") from None
+        if change > standard.quiet:
+            cause = "be chaotic, or as steep as a root at 0"
+            if pair.fine.jump_time is not None:
+                cause = "jump where the state passes a threshold"
+            warning = (
+                f"{standard.name} is accurate only to about {change:.0e}, even with very short "
+                f"steps. The dynamics seem to {cause}."
             )
-        self._has_warned = True
+            self._warn_once(standard, lambda: warning)
+        return pair
+
+    def _on_given_steps(self, control: Floats) -> Path:
+        try:
+            return self._integration.on_given_steps(control)
+        except EvaluationError as error:
+            if "failure" not in self._doubts_seen:  # once, since a run may meet many
+                self._doubts_seen.add("failure")
+                with suppress(EvaluationError):
+                    self._reference(control, OBJECTIVE)
+                    error = EvaluationError(f"{error} Shorter steps do not fail. {self._cure}")
+            raise error from None
+
+    def _fault_of_steps(self, latest: _Evaluation, standard: Standard) -> str | None:
+        if standard is GRADIENT and latest.path.jump_time is not None:
+            return None
+        subject, share = f"{standard.name} with steps={self._setting.steps}", math.inf
+        try:
+            reference = self._reference(latest.control, standard)
+        except EvaluationError as error:
+            return f"{subject} cannot be confirmed on shorter steps. {error}"
+        with suppress(EvaluationError), np.errstate(all="ignore"):
+            share = standard.change(latest.path, reference)
+        size = f"about {100 * share:.2g} %" if share < 0.995 else "its whole size or more"
+        return None if share <= standard.given else f"{subject} is off by {size}. {self._cure}"
+
+    def _reference(self, control: Floats, standard: Standard) -> Path:
+        """A path that is just good enough to judge the given steps by."""
+        loose = standard._replace(sought=standard.given / 100, accepted=10 * standard.given)
+        return settle(self._integration.pairs(control), loose)[0].fine
+
+    @property
+    def _cure(self) -> str:
+        stiff = "" if self._setting.integrator == "radau" else ', or "radau" if the ODE is stiff'
+        return f"Take more steps{stiff}. Without `steps` and `integrator`, slip chooses them."
+
+    def _warn_once(self, doubt: object, find: Callable[[], str | None]) -> None:
+        if doubt not in self._doubts_seen:
+            self._doubts_seen.add(doubt)
+            if warning := find():
+                logging.getLogger("slip").warning("%s", warning)
 
 
-def _change(coarse: Path, fine: Path) -> float:
-    change, scale = abs(fine.objective - coarse.objective), float(np.abs(fine.costs).sum())
-    if change > _SOUGHT * scale:
-        scale += fine.simulation.sensitivity(fine)
-    return change / max(scale, math.ulp(0))
+def _fault_of_jump(path: Path) -> str | None:
+    if path.jump_time is None:
+        return None
+    return (
+        f"The dynamics or the cost jump near t = {path.jump_time:.4g}, where the state passes a "
+        "threshold. The gradient misses that the control moves this moment, so it is wrong. Smooth "
+        "the jump: write 0.5 + 0.5*casadi.tanh((y - a)/width) for y > a."
+    )

@@ -1,7 +1,7 @@
-"""One integrator on fixed steps. The loops over the steps run inside CasADi."""
+"""One integrator on given steps. The loops over the steps run inside CasADi."""
 
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import casadi
 import numpy as np
@@ -9,15 +9,47 @@ from casadi import Function
 
 from slip import limits
 from slip.arrays import Floats
-from slip.errors import EvaluationError
-from slip.model.horizon import SAME_TIME
+from slip.ode.calls import call, for_rows
+from slip.ode.faults import not_finite, state_jump
+from slip.ode.integrators import Step
 from slip.ode.system import System
+from slip.ode.times import Steps
+
+#: A state is measured against at least this share of the largest one.
+NEGLIGIBLE = 1e-6
 
 
-class Path(NamedTuple):
+class Simulation:
+    def __init__(self, system: System, step: Step, initial: Floats) -> None:
+        self.system, self.step, self.initial = system, step, initial
+        slope = casadi.densify(casadi.gradient(system.final, system.y))
+        self.final = Function("final", [system.y], [system.final, slope])
+        self.running = system.function(system.cost)
+        # Building a loop takes as long as running it.
+        self.forward = lru_cache(16)(lambda count: step.forward.mapaccum(count))
+        self.backward = lru_cache(16)(lambda count: step.backward.mapaccum(count))
+
+    def run(self, steps: Steps, control: Floats) -> "Path":
+        """`control` has a row for each cell."""
+        count, size = len(steps.cells), 4 * self.initial.size + 3 * control.shape[1] + 10
+        limits.require_memory(8 * size * count, f"An ODE with {count:,} steps")
+        data = np.hstack([control.take(steps.cells, axis=0), steps.clock])
+        ends, costs = call(self.forward(count), self.initial, data)
+        states = np.vstack([self.initial, ends])
+        costs = np.append(costs, call(self.final, ends[-1])[0])
+        for name, numbers in (("state", ends), ("cost", costs)):
+            if not np.isfinite(numbers).all():
+                first = min(np.argwhere(~np.isfinite(numbers))[0, 0], count - 1)
+                raise not_finite(name, self.system, states[first], data[first])
+        return Path(self, steps, states, data, costs)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
     """The `states` at all times; each step's `data` (u, t, h); its cost, and last the final one."""
 
-    simulation: "Simulation"
+    simulation: Simulation
+    steps: Steps
     states: Floats
     data: Floats
     costs: Floats
@@ -26,80 +58,50 @@ class Path(NamedTuple):
     def objective(self) -> float:
         return float(self.costs.sum())
 
+    @property
+    def cell_costs(self) -> Floats:
+        """The cost of each cell. The last has the final cost too."""
+        return np.add.reduceat(self.costs, self.steps.firsts)
 
-class Simulation:
-    """Equal steps, which are cut where a cell ends. So each has one value of the control."""
-
-    def __init__(
-        self, system: System, steps: tuple[Function, Function], borders: Floats, count: int
-    ) -> None:
-        size = 4 * system.y.numel() + 3 * system.u.numel() + 10
-        limits.require_memory(8 * size * count, f"An ODE with {count:,} steps")
-        times = np.union1d(borders, np.linspace(0, borders[-1], count + 1))
-        self.times: Floats = times[np.diff(times, prepend=-np.inf) > SAME_TIME * borders[-1]]
-        self._clock = np.column_stack([self.times[:-1], np.diff(self.times)])
-        self._cells = np.searchsorted(borders, self._clock @ [1, 0.5]) - 1
-        self._system, (step, self._adjoint_step) = system, steps
-        self._forward = step.mapaccum(len(self._cells))
-        slope = casadi.densify(casadi.gradient(system.final, system.y))
-        self._final = Function("final", [system.y], [system.final, slope])
-
-    def run(self, initial: Floats, control: Floats) -> Path:
-        """`control` has a row for each cell."""
-        data = np.hstack([control.take(self._cells, axis=0), self._clock])
-        ends, costs = _call(self._forward, initial, data)
-        states = np.vstack([initial, ends])
-        path = Path(self, states, data, np.append(costs, _call(self._final, ends[-1])[0]))
-        for name, numbers in (("state", ends), ("cost", path.costs)):
-            if not np.isfinite(numbers).all():
-                first = np.argwhere(~np.isfinite(numbers))[0, 0]
-                raise EvaluationError(
-                    f"The {name} is NaN or infinite from t = {self.times[first]:.4g} on at this "
-                    "control, or the integrator failed there."
-                )
-        return path
-
-    def gradient(self, path: Path) -> Floats:
-        last = _call(self._final, path.states[-1])[1]
-        by_step = _call(self._backward, last, path.states[-2::-1], path.data[::-1])[1][::-1]
+    @cached_property
+    def gradient(self) -> Floats:
+        simulation, states, data = self.simulation, self.states[-2::-1], self.data[::-1]
+        last = call(simulation.final, self.states[-1])[1]
+        by_step = call(simulation.backward(len(data)), last, states, data)[1]
         if not np.isfinite(by_step).all():
-            raise EvaluationError("The gradient is NaN or infinite at this control.")
-        return np.column_stack([np.bincount(self._cells, column) for column in by_step.T])
+            first = np.argwhere(~np.isfinite(by_step))[0, 0]
+            raise not_finite("gradient", simulation.system, states[first], data[first])
+        return np.add.reduceat(by_step[::-1], self.steps.firsts)
 
-    def sensitivity(self, path: Path) -> float:
+    @cached_property
+    def jump_time(self) -> float | None:
+        """When the rates first jump because the state passes a threshold."""
+        system, y, data = self.simulation.system, self.states[:-1], self.data
+        if not system.parts.state_switches:
+            return None
+        time = state_jump(system, y, self.states[1:], data)
+        if time is None and not self.simulation.step.is_implicit:
+            # A state that is caught at a threshold stands still, and only the stages pass it.
+            u, t, h = data[:, :-2], data[:, -2], data[:, -1]
+            (slopes,) = for_rows(system.function(system.rhs), y, u, t + h / 2)
+            return state_jump(system, y, y + h[:, None] * slopes, data)
+        return time
+
+    @property
+    def sizes(self) -> Floats:
+        """How large each state gets. One that is but round-off of another counts as larger."""
+        sizes = np.abs(self.states).max(axis=0)
+        return sizes + NEGLIGIBLE * sizes.max() + np.finfo(float).tiny
+
+    @cached_property
+    def sensitivity(self) -> float:
         """How much the costs change if the states are off by a thousandth: a scale for F ≈ 0."""
-        u, (t, h), states = path.data[:, :-2], self._clock.T, path.states
+        u, (t, h), simulation = self.data[:, :-2], self.steps.clock.T, self.simulation
 
         def costs(y: Floats) -> Floats:
-            running = h * _call(self._running, y[:-1], u, t)[0].ravel()
-            return np.append(running, _call(self._final, y[-1])[0])
+            running = h * for_rows(simulation.running, y[:-1], u, t)[0].ravel()
+            return np.append(running, call(simulation.final, y[-1])[0])
 
-        changes = np.abs(costs(0.999 * states) - costs(states))
-        return float(changes[np.isfinite(changes)].sum())
-
-    @cached_property
-    def _backward(self) -> Function:
-        return self._adjoint_step.mapaccum(len(self._cells))
-
-    @cached_property
-    def _running(self) -> Function:
-        y, u, t, _, cost, _ = self._system
-        return Function("running", [y, u, t], [cost]).map(len(self._cells))
-
-
-def _call(function: Function, *arguments: Floats) -> list[Floats]:
-    """Our rows are CasADi's columns. Buffers spare the copies, which cost more than the steps."""
-    buffer, evaluate = function.buffer()
-    inputs = [np.ascontiguousarray(argument) for argument in arguments]
-    results = [np.empty(function.size_out(k)[::-1]) for k in range(function.n_out())]
-    for k, array in enumerate(inputs):
-        buffer.set_arg(k, array.data)
-    for k, array in enumerate(results):
-        buffer.set_res(k, array.data)
-    try:
-        evaluate()
-    except RuntimeError as error:
-        raise EvaluationError("The integrator failed at this control.") from error
-    if buffer.ret():
-        raise EvaluationError("The integrator failed at this control.")
-    return results
+        with np.errstate(all="ignore"):
+            changes = np.abs(costs(0.999 * self.states) - costs(self.states))
+            return float(changes[np.isfinite(changes)].sum())

@@ -1,16 +1,19 @@
 """The dynamics and the costs as expressions, and what their structure says about F."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi
 import numpy as np
 from casadi import SX
 
 from slip.arrays import Floats
+from slip.ode.expressions import Parts, degree
 
 
-class System(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class System:
     """y' = rhs and F = ∫ cost dt + final, in the symbols y, u and t."""
 
     y: SX
@@ -20,8 +23,22 @@ class System(NamedTuple):
     cost: SX
     final: SX
 
+    @property
+    def rates(self) -> SX:
+        return casadi.vertcat(self.rhs, self.cost)
+
+    @cached_property
+    def parts(self) -> Parts:
+        # With the factor, rates that are mere data count as data too.
+        return Parts(self.y[0] * self.rates, self.y, self.u, self.t)
+
+    def function(self, *results: SX) -> casadi.Function:
+        """The results as a function of (y, u, t)."""
+        dense = [casadi.densify(result) for result in results]
+        return casadi.Function("of_y_u_t", [self.y, self.u, self.t], dense)
+
     def degree_in_control(self) -> float:
-        return degree(casadi.vertcat(self.rhs, self.cost), self.u)
+        return degree(self.rates, self.u)
 
     def is_quadratic(self) -> bool:
         both, costs = casadi.vertcat(self.y, self.u), casadi.vertcat(self.cost, self.final)
@@ -38,49 +55,18 @@ class System(NamedTuple):
     def mixed(self, values: Floats) -> "System":
         """Outer convexification: the control becomes the share of each value."""
         shares = SX.sym("shares", len(values))
-
-        def mix(expression: SX) -> SX:
-            at_values = [casadi.substitute(expression, self.u, SX(value)) for value in values]
-            return casadi.horzcat(*at_values) @ shares
-
-        return self._replace(u=shares, rhs=mix(self.rhs), cost=mix(self.cost))
+        at_values = [casadi.substitute(self.rates, self.u, SX(value)) for value in values]
+        mix = sum(_share_of(each, shares[k], self.y, self.t) for k, each in enumerate(at_values))
+        mix = casadi.densify(mix)
+        return replace(self, u=shares, rhs=mix[:-1], cost=mix[-1])
 
 
-def degree(expressions: SX, variables: SX) -> float:
-    """The highest degree as polynomials in the variables, or infinity if one may be none.
-
-    casadi.is_linear would not do: it looks at derivatives, and that of a step vanishes.
-    """
-    others = [s for s in casadi.symvar(expressions) if not casadi.depends_on(s, variables)]
-    program = casadi.Function("program", [variables, *others], [expressions])
-    degrees: dict[int, float] = {}
-    highest = 0.0
-    for k in range(program.n_instructions()):
-        operation, inputs = program.instruction_id(k), program.instruction_input(k)
-        if operation == casadi.OP_OUTPUT:
-            highest = max(highest, degrees[inputs[0]])
-            continue
-        if operation == casadi.OP_INPUT:
-            found = float(inputs[0] == 0)
-        else:
-            found = _degree_of(operation, [degrees[place] for place in inputs])
-        degrees |= dict.fromkeys(program.instruction_output(k), found)
-    return highest
-
-
-def _degree_of(operation: int, parts: list[float]) -> float:
-    if not any(parts):
-        return 0
-    if operation == casadi.OP_MUL:
-        return sum(parts)
-    if operation == casadi.OP_SQ:
-        return 2 * parts[0]
-    linear = (
-        operation in (casadi.OP_ADD, casadi.OP_SUB, casadi.OP_NEG, casadi.OP_TWICE)
-        or (operation == casadi.OP_DIV and not parts[1])
-        or (operation == casadi.OP_IF_ELSE_ZERO and not parts[0])
-    )
-    return max(parts) if linear else math.inf
+def _share_of(rates: SX, share: SX, y: SX, t: SX) -> SX:
+    """share·rates, but 0 where a value that is not used has no rates or no slope."""
+    if degree(rates, casadi.vertcat(y, t)) < math.inf:
+        return share * rates
+    size = casadi.norm_1(casadi.vertcat(rates, casadi.vec(casadi.jacobian(rates, y))))
+    return casadi.if_else(casadi.logic_or(share != 0, size < math.inf), share * rates, 0)
 
 
 def _is_semidefinite(matrix: Floats) -> bool:

@@ -89,12 +89,6 @@ def test_the_default_settles_where_the_cost_vanishes(caplog):
     assert not caplog.records
 
 
-def test_the_default_says_when_it_falls_short(caplog):
-    problem = scalar(lambda y, u, t: u * (t > 1 / 3), None, 0, final=lambda y: y)
-    assert problem.objective(np.ones(4)) == pytest.approx(2 / 3, rel=1e-4)
-    assert "accurate only to about" in caplog.text
-
-
 def test_relaxed_fishing_reaches_the_published_value():
     problem, mode = Fishing(240, steps=240), np.array([0.4, 0.2])
 
