@@ -23,7 +23,7 @@ from slip.solvers import solve
 _ROUNDS = 100
 #: The gap, as a share of the reduction so far and of J, that counts as converged.
 _TOLERANCE = 1e-4
-#: One that ends for lack of rounds with a gap above this share of J has fallen short.
+#: One that gets no further with a gap above this share of J has fallen short.
 _WIDE_GAP = 0.05
 _NEWTON_STEPS, _HALVINGS = 8, 12
 
@@ -55,7 +55,7 @@ def relax_with_tv(
         atoms.add(start, None)
         mixture = first = atoms.mix(np.ones(1))
         with threadpool_limits(1):
-            for _ in range(_ROUNDS):
+            for rounds in range(1, _ROUNDS + 1):
                 atom, tangent = minimise_tangent(objective, mixture.control)
                 bound = max(bound, tangent)
                 scale = min(first.objective - mixture.objective, abs(mixture.objective))
@@ -65,13 +65,14 @@ def relax_with_tv(
                     shortfall = "The time limit was reached."
                     break
                 atoms.add(atom, mixture)
+                is_far = atoms.promise(mixture) > _WIDE_GAP * abs(mixture.objective)
                 before, mixture = mixture, atoms.improve(mixture)
-                if mixture.objective >= before.objective:
-                    shortfall = atoms.failure and f"F fails on the way: {atoms.failure}"
+                if mixture.objective >= before.objective or rounds == _ROUNDS:
+                    if atoms.failure:
+                        shortfall = f"F fails on the way: {atoms.failure}"
+                    elif is_far:
+                        shortfall = f"It stands at {mixture.objective:.4g} after {rounds} rounds."
                     break
-            else:
-                if mixture.objective - bound > _WIDE_GAP * abs(mixture.objective):
-                    shortfall = f"It stands at J = {mixture.objective:.4g} after {_ROUNDS} rounds."
     except EvaluationError as error:
         shortfall = f"F fails on the way: {error}"
     control = mixture.control if mixture else objective.smooth.relaxed(start)
@@ -141,6 +142,11 @@ class _Atoms:
                 change = self._objective.smooth_part(nearer)[1] - mixture.gradient
                 return mixture.gradient + change / share
         return mixture.gradient
+
+    def promise(self, mixture: _Mixture) -> float:
+        """By how much the tangent at the mixture falls on the way to the latest atom."""
+        rise = (mixture.gradient * (self._controls[-1] - mixture.control)).sum()
+        return float(mixture.objective - (mixture.f + rise + self._penalties[-1]))
 
     def _trials(self, shares: Floats, step: Floats) -> Iterator[_Mixture]:
         for halvings in range(_HALVINGS):

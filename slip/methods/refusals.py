@@ -34,6 +34,8 @@ def refuse_unfit(objective: Objective, options: Options, solver: Solver) -> None
     for sub in _on_patches(whole, objective, options.layout) if options.layout else [whole]:
         try:
             check_support(solver, sub)
+            if hasattr(solver, "check_fit"):
+                solver.check_fit(sub)
         except UnsupportedError as error:
             raise UnsupportedError(_reworded(str(error), objective, options, solver)) from None
 

@@ -99,8 +99,6 @@ def for_all_radii(solver: Solver, sub: Subproblem) -> Prepared:
 
 def check_support(solver: Solver, sub: Subproblem) -> None:
     require_support(f"The solver '{name_of(solver)}'", getattr(solver, "supports", CLASSIC), sub)
-    if hasattr(solver, "check_fit"):
-        solver.check_fit(sub)
 
 
 def require_support(who: str, supported: Collection[Feature], sub: Subproblem) -> None:

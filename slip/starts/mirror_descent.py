@@ -19,6 +19,8 @@ from slip.starts.progress import Progress, Relaxed
 _MEMORY = 8
 #: Steps that may raise F can go round in a circle. After so many without a new low, none may.
 _PATIENCE = 2 * _MEMORY
+#: After a huge slope the length is tiny, and would pass for a stall. A logarithm moves this far.
+_LEAST_STEP = 1e-4
 #: No share falls below the exponential of this, so that it can come back.
 _FLOOR = -30.0
 #: Changes of F below this share of it are noise.
@@ -139,8 +141,10 @@ def descend(
         guess = (measures * (new_logs - logs) * change).sum() / (curvature or np.inf)
         length = np.clip(guess, length / 4, 4 * length) if guess > 0 else 4 * length
         logs, slopes = new_logs, new_slopes
+        length = max(length, _LEAST_STEP / (np.abs(slopes / measures).max() or 1))
         recent = np.ptp(values[-_MEMORY:]) if len(values) > _MEMORY else np.inf
-        if recent <= max(stalled * min(values[0] - min(values), abs(f)), _ROUND_OFF * abs(f)):
+        scale = min(values[0] - min(values), max(abs(f), progress.price))
+        if recent <= max(stalled * scale, _ROUND_OFF * abs(f)):
             break
     shares, slopes = np.exp(best[0]), best[1]
     gap = (shares * slopes).sum() - _least_tangent(slopes, volume, places)

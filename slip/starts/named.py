@@ -134,7 +134,8 @@ class Starts:
 
                 end, shortfall = ramp(objective, self.out_of_time)
                 self._note("The relaxation for ramp", end, shortfall)
-                return at_level(objective, end)
+                has_failed = shortfall and not self.out_of_time()
+                return at_level(objective, self.relaxed.control if has_failed else end)
             case "relaxed" | "ramp":
                 return at_level(objective, self.relaxed.control)
             case "mean":

@@ -10,8 +10,11 @@ from slip.methods.objective import Objective
 
 #: F counts as the optimum if it seems to be within this share of itself.
 _CLOSE = 1e-2
-#: An optimum of 0 is never met within a share, so this share of the reduction will do too.
-_NEGLIGIBLE = 1e-7
+#: An optimum of 0 is never met within a share. Beside F's fall or its slope, this share is 0.
+_NEGLIGIBLE = 1e-5
+#: F may be huge at the start, so the whole fall counts only up to this many times the fall since
+#: that evaluation.
+_MOST_FALL, _SETTLING = 1e2, 8
 #: Off chains, a gap below this share of the price of one jump is a trifle: rounding adds many.
 _JUMPS = 0.1
 
@@ -36,8 +39,9 @@ class Progress:
         self.gradient: Floats | None = None
         self.failure: str | None = None
         self._lows: list[float] = []
-        graph = objective.graph
-        self.trifle = 0 if graph.is_chain else _JUMPS * objective.alpha * graph.typical_jump
+        #: Of one jump.
+        self.price = objective.alpha * objective.graph.typical_jump
+        self.trifle = 0 if objective.graph.is_chain else _JUMPS * self.price
 
     def evaluate(self, control: Floats) -> tuple[float, Floats] | None:
         """F and its gradient, or None where they fail."""
@@ -70,15 +74,19 @@ class Progress:
         """
         if self.f == math.inf:
             return Relaxed(self.control, self.f, f"F fails where it begins: {self.failure}")
-        close = max(_CLOSE * abs(self.f), _NEGLIGIBLE * (self.first_f - self.f), self.trifle)
-        lately = self._lows[len(self._lows) // 2] - self.f
+        lows, size = [low for low in self._lows if low < math.inf], abs(self.f)
+        settled = lows[min(len(lows) // 4, _SETTLING)]
+        fall = min(self.first_f - self.f, _MOST_FALL * (settled - self.f))
+        lately = lows[len(lows) // 2] - self.f
+        close = max(_CLOSE * max(size, self.price), self.trifle)
+        is_zero = size <= max(close, _NEGLIGIBLE * max(fall, gap))
         if gap <= close:
             cause = None
         elif self._out_of_time():
             cause = "The time limit was reached."
         elif self.failure:
             cause = f"F fails on the way: {self.failure}"
-        elif lately <= close and gap <= abs(self.f):
+        elif is_zero or (lately <= close and gap <= size):
             cause = None
         else:
             cause = f"It stands at F = {self.f:.4g} after {len(self._lows)} evaluations."

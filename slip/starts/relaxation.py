@@ -33,13 +33,11 @@ def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) 
     progress = Progress(objective, start, budget + 1, out_of_time)  # SciPy repeats the start
     if not progress.evaluate(start):
         return progress.result(np.inf)
-    price = objective.alpha * objective.graph.typical_jump
 
     def is_done() -> bool:
         reduction = progress.first_f - progress.f
-        felt = min(reduction, _MOST_REDUCTION * max(abs(progress.f), price))
-        # The last term is round-off, which ends the way to an optimum of 0.
-        enough = max(_TOLERANCE * felt, progress.trifle, _TOLERANCE**2 * reduction)
+        felt = min(reduction, _MOST_REDUCTION * max(abs(progress.f), progress.price))
+        enough = max(_TOLERANCE * felt, progress.trifle)
         return _promise(objective, progress) <= enough or progress.must_end()
 
     before = np.inf

@@ -1,7 +1,10 @@
 """A relaxation shortens a step at which F fails, and says so if it does not converge."""
 
+from itertools import accumulate
+
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import slip
 from slip.starts import relaxation
@@ -76,6 +79,42 @@ def test_a_rounding_at_which_f_fails_is_replaced(caplog):
     assert "F fails at the start relaxed" in caplog.text
 
 
+class Unstable:
+    """y' = y³ − u by Euler's method. From the control 0, it leads to a huge F."""
+
+    shape, step = (8,), 1.5 / 8
+
+    def states(self, u):
+        return np.array([*accumulate(u, lambda y, c: y + self.step * (y**3 - c), initial=0.9)])
+
+    def objective(self, u):
+        return np.sum((self.states(u) - 0.7) ** 2)
+
+    def gradient(self, u):
+        y, adjoint, gradient = self.states(u), 0, np.zeros(8)
+        for k in reversed(range(8)):
+            adjoint = adjoint * (1 + 3 * self.step * y[k + 1] ** 2) + 2 * (y[k + 1] - 0.7)
+            gradient[k] = -self.step * adjoint
+        return gradient
+
+
+@pytest.mark.parametrize("keys", KINDS)
+def test_a_huge_first_f_does_not_pass_for_convergence(keys):
+    problem = Unstable()
+    best = minimize(problem.objective, np.full(8, 0.75), bounds=[(0, 1)] * 8, method="SLSQP").fun
+    assert rounded(problem, **keys).relaxed_f == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize(("keys", "alpha"), [({}, 0), *((keys, 1e-4) for keys in KINDS)])
+@pytest.mark.parametrize("shape", [30, (6, 6)])
+def test_an_optimum_of_zero_counts_as_converged(shape, keys, alpha, caplog):
+    problem = Mixing(shape)
+    inner = np.random.default_rng(0).uniform(0.1, 0.9, problem.target.size)
+    problem.target = (problem.matrix @ inner).reshape(problem.target.shape)
+    result = slip.optimize(problem, alpha, start="sur", max_iterations=0, **keys)
+    assert result.relaxed_f < 1e-5 and not caplog.records
+
+
 def test_an_unstable_ode_is_relaxed_to_its_optimum():
     pytest.importorskip("casadi")
     problem = slip.ode.ControlProblem(
@@ -95,7 +134,6 @@ def test_fishing_with_modes_that_fail_in_their_mixture():
         lambda y, u, t: [y[0] - y[0] * y[1] - u[0], y[0] * y[1] - y[1] - u[1]],
         lambda y, u, t: (y[0] - 1) ** 2 + (y[1] - 1) ** 2,
         *([0.5, 0.7], 12, 30),
-        steps=2,
     )
     modes = [[0.2, 0.1], [0.4, 0.2], [0.01, 0.1], [0, 0], [0.1, 0.2]]
     result = slip.optimize(problem, 0.0, values=modes, start="sur", max_iterations=0)
