@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import ufl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from ufl import dot, dx, grad
 from ufl.classes import Expr
 
@@ -51,5 +51,5 @@ class Imaging(fem.ControlProblem):
         target = equation.solve(WHITE * self.noisy)
         super().__init__(equation, lambda y, u: 0.5 * (y - target) ** 2 * dx, target=target)
 
-    def comparison(self, control: NDArray) -> dict[str, NDArray]:
-        return {"original": self.original, "noisy": self.noisy, "result": control / WHITE}
+    def comparison(self, control: ArrayLike) -> dict[str, NDArray]:
+        return {"original": self.original, "noisy": self.noisy, "result": np.divide(control, WHITE)}

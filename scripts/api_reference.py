@@ -17,7 +17,7 @@ MEMBERS = {
     "slip.Result": "control modes iterates starts gap converged patch_seconds message",
     "slip.Subproblem": "scale capacity jumps objective is_feasible replace restrict solution",
     "slip.fem.ControlProblem": "objective gradient state pictures write_fields mixture",
-    "slip.fem.Mesh": "interpolate cellwise dx ds",
+    "slip.fem.Mesh": "interpolate cellwise dx ds dS",
     "slip.fem.StateEquation": "solve",
     "slip.fem.TimeControlProblem": "state mixture pictures write_fields",
     "slip.fem.TimeEquation": "solve",

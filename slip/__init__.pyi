@@ -13,6 +13,12 @@ from .methods.taylor import taylor_test as taylor_test
 from .model.graph import Graph as Graph
 from .model.grid import Grid as Grid
 from .model.patches import Patches as Patches
+from .model.protocols import Curvature as Curvature
+from .model.protocols import HasChecks as HasChecks
+from .model.protocols import HasCurvature as HasCurvature
+from .model.protocols import HasMixture as HasMixture
+from .model.protocols import HasPictures as HasPictures
+from .model.protocols import Problem as Problem
 from .model.subproblem import Solution as Solution
 from .model.subproblem import Subproblem as Subproblem
 from .runs.certify import certify as certify

@@ -28,6 +28,8 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     from slip.config.reading import load_config
     from slip.methods.smooth_part import SmoothPart
     from slip.methods.state_check import state_fault
+    from slip.model.offers import offered
+    from slip.model.protocols import HasChecks
 
     loaded = load_config(config, parse_assignments(assignments) | {"max_iterations": 0})
     # The other named starts rely on the gradient.
@@ -52,7 +54,7 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     for where, codes in controls.items():
         if fault := state_fault(problem, *map(encoding.decode, (codes, *controls.values()))):
             _fail(f"\nThe state is wrong at {where}, so the gradient is not tested. {fault}")
-    if hasattr(problem, "check_state"):
+    if offered(problem, HasChecks.check_state):
         click.echo("The state is right: it solves its equation, and is the same each time.")
     ends = (0, 1) if smooth.on_simplex else encoding.values.codes
     tests = []

@@ -11,7 +11,8 @@ from slip import fem
 from slip.errors import InputError, SlipError, did_you_mean
 from slip.fem import loading
 from slip.io.document import Document, match_name
-from slip.model.problem import Problem, is_factory
+from slip.model.offers import is_problem
+from slip.model.problem import is_factory
 from slip.problems import BUILT_IN
 from slip.tracebacks import describe
 
@@ -34,7 +35,7 @@ def find_problem(document: Document, spec: str) -> tuple[str, Any]:
     if not hasattr(module, name):
         raise InputError(f"{path} defines no '{name}'.{did_you_mean(name, vars(module))}")
     found = getattr(module, name)
-    if not is_factory(found) and not isinstance(found, Problem):
+    if not is_factory(found) and not is_problem(found):
         raise InputError(f"{name} in {path} is no class, function or problem.")
     return f"{path}:{name}", found
 

@@ -21,6 +21,8 @@ from slip.experiments.measurements import Answer, Finished, Instance, Solved
 from slip.io.files import reporting_write_errors, writing
 from slip.io.instances import load_subproblem, save_subproblem
 from slip.methods.result import Result, Trial
+from slip.model.offers import offered
+from slip.model.protocols import HasPictures
 from slip.model.subproblem import Subproblem
 from slip.runs import plots
 from slip.runs.optimize import optimize
@@ -66,7 +68,7 @@ class RunTask:
         cpu_seconds = time.process_time() - started
         if self.portray:
             _portray(result, folder)
-        if comparison := getattr(result.problem, "comparison", None):
+        if comparison := offered(result.problem, HasPictures.comparison):
             with writing(folder / PICTURES) as file:
                 np.savez_compressed(file, **comparison(result.control))
         return {
@@ -182,7 +184,7 @@ class _Collector:
 
 def _portray(result: Result, folder: Path) -> None:
     plots.save(plots.control(result), folder / PORTRAITS["control"])
-    draw = getattr(result.problem, "pictures", None)
+    draw = offered(result.problem, HasPictures.pictures)
     if pictures := draw and draw(result.control):
         chart = plots.field(next(iter(pictures)), pictures, result.grid)
         plots.save(chart, folder / PORTRAITS["state"])

@@ -14,6 +14,7 @@ from typing import Any
 import ufl
 
 from slip.errors import InputError
+from slip.signatures import require_signature
 
 _TIME = ("t", "time")
 _CONTROL = re.compile(r"u(_\w+|\d*)|controls?|ctrl|modes?")
@@ -23,22 +24,9 @@ _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 def require_fit(function: object, name: str, arguments: Sequence[str]) -> None:
     """Refuse a function that cannot take these arguments, or names them in another order."""
-    wanted = f"The {name} must be a function of ({', '.join(arguments)})"
     if isinstance(function, ufl.Form | ufl.classes.Expr):
-        raise InputError(f"{wanted}, not UFL.")
-    if not callable(function):
-        raise InputError(f"{wanted}.")
-    if (signature := _signature(function)) is None:
-        return
-    written = list(signature.parameters)
-    refusal = f"{wanted}, but takes ({', '.join(written)})."
-    try:
-        signature.bind(*arguments)
-    except TypeError:
-        raise InputError(refusal) from None
-    for own, meant in zip(written, arguments, strict=False):
-        if own != meant and own in arguments and meant in written:
-            raise InputError(f"{refusal} Its {own} would get {meant}; put them in this order.")
+        raise InputError(f"The {name} must be a function of ({', '.join(arguments)}), not UFL.")
+    require_signature(function, f"The {name}", arguments)
 
 
 def with_time(

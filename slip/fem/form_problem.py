@@ -1,35 +1,17 @@
-"""What stationary problems and those in time share: defaults, and what their forms tell."""
+"""What stationary problems and those in time share: what their forms tell."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any
+from abc import abstractmethod
 
 from numpy.typing import ArrayLike
 
+from slip.arrays import Floats
+from slip.errors import InputError
 from slip.fem.curvature import Shape
+from slip.model.problem import DerivedProblem
+from slip.model.protocols import Curvature, HasChecks, HasPictures
 
 
-class _Derived:
-    """An attribute that is worked out each time it is read, unless it has been set."""
-
-    def __init__(self, derive: Callable[[Any], bool]) -> None:
-        self._derive = derive
-
-    def __get__(self, problem: object, _owner: type) -> bool:
-        return problem is not None and self._derive(problem)
-
-
-class FormProblem(ABC):
-    values: Sequence[Any] = (0, 1)
-    radius_fraction: float = 1 / 8
-    theta: float = 1e-4
-    convex: Any = _Derived(lambda problem: problem.is_proved_convex())
-    quadratic: Any = _Derived(lambda problem: problem._shape().degree <= 2)
-
-    def is_proved_convex(self) -> bool:
-        """Whether the forms show that F is convex, with the data as they are now."""
-        return self._shape().convex
-
+class FormProblem(DerivedProblem, HasChecks, HasPictures):
     def check_state(self, control: ArrayLike) -> str | None:
         """What is wrong with a state, judged by the weak form assembled anew."""
         if (error := self._correction(control, finer=False)) > 1e-8:
@@ -42,6 +24,13 @@ class FormProblem(ABC):
             )
         return None
 
+    def state_error(self, control: ArrayLike) -> float:
+        return self._correction(control, finer=False)
+
+    def _curvature(self) -> Curvature:
+        shape = self._shape()
+        return Curvature(shape.convex, shape.degree <= 2)
+
     @abstractmethod
     def _shape(self) -> Shape:
         """F has the shape of the costs if the states are affine in u. Otherwise none is known."""
@@ -49,3 +38,13 @@ class FormProblem(ABC):
     @abstractmethod
     def _correction(self, control: ArrayLike, finer: bool) -> float:
         """How far a Newton step would move a state, with a `finer` quadrature if so."""
+
+
+def require_value_shape(table: Floats, shape: tuple[int, ...]) -> None:
+    """`shape` is that which the equation gives each value."""
+    if shape != table.shape[1:]:
+        each = f"vectors of length {shape[0]}" if shape else "numbers"
+        raise InputError(
+            f"values must be a list of {each}, but has shape {table.shape}. The equation's "
+            "argument controls=d sets the length of the control."
+        )

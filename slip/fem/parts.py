@@ -16,6 +16,7 @@ from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError, did_you_mean
 from slip.fem.locating import roundoff
 from slip.io.meshes.blocks import Label
+from slip.signatures import require_signature
 
 type Part = Label | Sequence[Label] | Callable[[Floats], ArrayLike] | None
 """Sides or groups, or a function that is true at the chosen midpoints. None is everything."""
@@ -206,6 +207,7 @@ def members(groups: Groups, dimension: int, label: Label, sides: Sequence[str] =
 
 
 def chosen_by(function: Callable[[Floats], ArrayLike], points: Floats, name: str) -> Mask:
+    require_signature(function, name, ["x"])
     requirement = f"{name} must give true or false for each point"
     try:
         chosen = np.asarray(function(points))

@@ -19,14 +19,14 @@ from slip.fem import curvature, display, forms, output, spaces
 from slip.fem.assembly import holding
 from slip.fem.controls import Placement
 from slip.fem.equation import StateEquation
-from slip.fem.form_problem import FormProblem
+from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.mixture import Mixture, convexified, mixed
 from slip.fem.objective import Objective, WrittenObjective
 from slip.fem.symbols import refusing_deep_forms
-from slip.model.problem import changes_f, values_to_mix
+from slip.model.protocols import HasMixture
 
 
-class ControlProblem(FormProblem):
+class ControlProblem(FormProblem, HasMixture):
     """Minimise `objective(y, u)` subject to a state equation, or to a list of them.
 
     The objective is a UFL integral, or a function of integrals and of values such as y((0.5, 0.5)).
@@ -117,17 +117,13 @@ class ControlProblem(FormProblem):
 
         return self._rewritten(rewrite, (), ends, self._placement)
 
-    def mixture(self, values: ArrayLike) -> Mixture | None:
-        """F for shares of the values, each form being the mixture of those at the values.
-
-        None if the forms are affine in u, so that F at the mixed value says the same, or if F is
-        not what the forms say.
-        """
-        table = values_to_mix(values, self._u.ufl_shape)
-        if changes_f(self, ControlProblem) or self._placement.is_affine:
+    def _mixture(self, table: Floats) -> Mixture | None:
+        require_value_shape(table, self._u.ufl_shape)
+        if self._placement.is_affine:
             return None
         other = self._mixed(self._placement.vertices(table), self._placement.of_shares(table))
-        return Mixture(other.objective, other.gradient)
+        own = ControlProblem  # a subclass's methods expect a control, not shares
+        return Mixture(partial(own.objective, other), partial(own.gradient, other))
 
     def data_revision(self) -> int:
         watches = [equation.watch for equation in self._equations]
@@ -145,9 +141,7 @@ class ControlProblem(FormProblem):
         return max(equation.correction(finer) for equation in self._solve(control))
 
     def _shape(self) -> curvature.Shape:
-        if changes_f(self, ControlProblem) or any(
-            forms.degree(each.form, [each.y, each.u]) > 1 for each in self._equations
-        ):
+        if any(forms.degree(each.form, [each.y, each.u]) > 1 for each in self._equations):
             return curvature.of_degree(math.inf)
         return self._written.shape(self._variables)
 

@@ -16,8 +16,8 @@ from slip.model.graph import Graph
 from slip.model.rules import Rules, Volume
 from slip.model.subproblem import Subproblem
 
-#: The newest. A subproblem that the first can hold is written in that.
-FORMAT = 2
+#: The newest. A subproblem is written in the first that can hold it.
+FORMAT = 3
 _TABLES = ("value_costs", "jump_costs", "distances")
 _RULES = {
     "min_dwell": "min_dwells",
@@ -35,7 +35,7 @@ def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
     """Store a subproblem so that `load_subproblem` and `slip solve` get it back exactly."""
     graph, plain = sub.graph, Graph.grid(sub.shape)
     stored: dict[str, Any] = {
-        "format": 1 if sub.is_plain and graph.centroids is None and sub.cost.ndim < 3 else FORMAT,
+        "format": 1 if sub.is_plain and graph.centroids is None and sub.cost.ndim < 3 else 2,
         "cost": sub.cost,
         "control": sub.control,
         "values": sub.values,
@@ -48,6 +48,8 @@ def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
     }
     if not sub.is_plain:
         stored |= _tables_and_rules(sub)
+    if isinstance(stored.get("dwell_at_ends"), tuple):
+        stored["format"] = 3
     if graph.centroids is not None:
         stored["centroids"] = graph.centroids
     same_places = (

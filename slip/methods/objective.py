@@ -1,6 +1,7 @@
 """J = F + α·TV on one grid: its values, and its subproblem at a control."""
 
 import hashlib
+import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 
 from slip import arrays
 from slip.arrays import Floats, Integers
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, InputError
 from slip.methods.smooth_part import SmoothPart
 from slip.model import tables
 from slip.model.cells import Cells
 from slip.model.dwell import round_with_dwell
 from slip.model.graph import Graph
-from slip.model.problem import Problem
+from slip.model.offers import is_convex, is_quadratic, offered
+from slip.model.protocols import HasChecks, Problem
 from slip.model.rules import Rules
 from slip.model.subproblem import Subproblem
 from slip.model.values import Values
@@ -72,6 +74,15 @@ class Objective:
     @property
     def codes(self) -> tuple[int, ...]:
         return self.values.codes
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return is_convex(self.problem, self.smooth.encoding.controls)
+
+    @cached_property
+    def is_quadratic(self) -> bool | None:
+        """None if nothing is known."""
+        return is_quadratic(self.problem, self.smooth.encoding.controls)
 
     @cached_property
     def plain_dwell(self) -> int | None:
@@ -142,6 +153,20 @@ class Objective:
                 raise EvaluationError(answer)
             self._last_relaxed = (control, answer)
         return self._last_relaxed[1]
+
+    def warn_if_inaccurate(self, control: Integers) -> None:
+        """Pass on what the problem says of its discretisation at this control."""
+        if not (check := offered(self.problem, HasChecks.check_accuracy)):
+            return
+
+        def doubt(codes: Integers) -> str | None:
+            # F may have no value here, and a wrapper may pass other controls on.
+            with suppress(EvaluationError, InputError):
+                return check(self.smooth.encoding.decode(codes))
+            return None
+
+        if (warning := self._share(doubt, [control], [0])[0]) and self.ranks.rank == 0:
+            logging.getLogger("slip").warning("%s", warning)
 
     def linear_model(self, gradient: Floats, control: Integers, radius: int) -> Subproblem:
         on_simplex = self.smooth.on_simplex

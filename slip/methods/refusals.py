@@ -6,7 +6,6 @@ from slip.errors import InputError, UnsupportedError
 from slip.methods.objective import Objective
 from slip.methods.options import Options
 from slip.model.patches import Patches
-from slip.model.problem import is_convex
 from slip.model.subproblem import Subproblem
 from slip.model.tables import checked_jump_costs
 from slip.solvers.interface import Feature, Solver, check_support, name_of
@@ -14,7 +13,7 @@ from slip.solvers.interface import Feature, Solver, check_support, name_of
 
 def refuse_unfit(objective: Objective, options: Options, solver: Solver) -> None:
     """Raise `InputError` or `UnsupportedError` for what would otherwise fail after some work."""
-    if options.lower_bound and not is_convex(objective.problem):
+    if options.lower_bound and not objective.is_convex:
         raise InputError(
             f"lower_bound needs a convex problem, and {type(objective.problem).__name__} does "
             "not say that it is one, by convex = True."

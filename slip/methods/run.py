@@ -16,6 +16,8 @@ from slip.methods.objective import Objective, Point, Value
 from slip.methods.options import Options
 from slip.methods.result import Checkpoint, Iterate, Result, RunStatus, StartResult, Trial
 from slip.model.encoding import Encoding
+from slip.model.offers import offered
+from slip.model.protocols import HasChecks
 from slip.model.subproblem import Subproblem
 from slip.parallel.ranks import Ranks
 from slip.solvers import get_solver
@@ -157,8 +159,7 @@ class Run:
     def call_back(self) -> None:
         if (callback := self.hooks.callback) is None:
             return
-        own = getattr(self.objective.problem, "data_revision", None)
-        revision = own if callable(own) else int
+        revision = offered(self.objective.problem, HasChecks.data_revision) or int
         before = revision()
         if any(self.ranks.gather(lambda: bool(callback(self.result("running"))))):
             raise Stop("stopped")

@@ -11,11 +11,12 @@ from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError, InputError
 from slip.model.encoding import Encoding
-from slip.model.problem import Problem, our_method
+from slip.model.offers import is_trusted, kept, mixture_of, offered, warn_of_lost_mixture
+from slip.model.protocols import HasChecks, HasMixture, Problem
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothPart:
+class SmoothPart(HasChecks):
     """`function` takes the row of `points` for the value in each cell, or a mean of such rows.
 
     A relaxed control has a real code for each cell, if the points lie on a line as their codes do.
@@ -25,6 +26,8 @@ class SmoothPart:
     function: Problem
     encoding: Encoding
     points: NDArray
+    #: F at admissible controls, if `function` has only been tested against it at a few.
+    judge: "SmoothPart | None" = None
 
     @classmethod
     def as_written(cls, problem: Problem, encoding: Encoding) -> "SmoothPart":
@@ -36,12 +39,22 @@ class SmoothPart:
 
         Where u enters nonlinearly, ∂F/∂u says little about a step to another value.
         """
-        table = encoding.values.table
-        if table.shape == (2,) and (convexify := our_method(problem, "convexified")):
-            return cls(convexify(table.tolist()), encoding, table)
-        mix = our_method(problem, "mixture")
-        mixture = mix(table) if mix and len(table) > 1 else None
-        return cls(mixture or problem, encoding, np.eye(len(table)) if mixture else table)
+        written, controls = cls.as_written(problem, encoding), encoding.controls
+        table = controls.table
+        convexify = offered(problem, HasMixture.convexified) if table.shape == (2,) else None
+        if convexify and (function := convexify(table.tolist())):
+            holder = convexify.__self__  # type: ignore[attr-defined]
+            if holder is problem:  # the copy of a subclass keeps its changes
+                return cls(function, encoding, table)
+            if function is holder:
+                return written
+            if kept(problem, HasMixture.convexified, controls):
+                return cls(function, encoding, table, written)
+            warn_of_lost_mixture(problem)
+        elif mixture := mixture_of(problem, controls):
+            judge = None if is_trusted(problem, HasMixture.mixture) else written
+            return cls(mixture, encoding, np.eye(len(table)), judge)
+        return written
 
     @property
     def on_simplex(self) -> bool:
@@ -86,6 +99,8 @@ class SmoothPart:
 
     def objective(self, control: NDArray) -> float:
         """An array of integers holds codes, and one of floats is a relaxed control."""
+        if self.judge and control.dtype.kind != "f":
+            return self.judge.objective(control)
         f: Any = self.function.objective(self._argument(control))
         if np.ndim(f) or np.asarray(f).dtype.kind not in "biuf":
             found = f"an array of shape {np.shape(f)}" if np.ndim(f) else repr(f)
@@ -106,6 +121,10 @@ class SmoothPart:
         gradient = self.encoding.extract(gradient.reshape(argument.shape))
         axes = self.points.ndim - 1
         return np.tensordot(gradient, self.points.T if self.on_simplex else self._step, axes)
+
+    def check_gradient(self, control: Any) -> str | None:
+        check = offered(self.function, HasChecks.check_gradient)
+        return check(self._argument(control)) if check else None
 
     @property
     def _step(self) -> NDArray:

@@ -2,13 +2,14 @@
 
 from numpy.typing import NDArray
 
-from slip.model.problem import Problem
+from slip.model.offers import offered
+from slip.model.protocols import HasChecks, Problem
 
 
 def state_fault(problem: Problem, control: NDArray, *others: NDArray) -> str | None:
     """What is wrong at this control, if anything. The `others` are evaluated in between."""
     first = problem.objective(control)
-    if hasattr(problem, "check_state") and (fault := problem.check_state(control)):
+    if (check := offered(problem, HasChecks.check_state)) and (fault := check(control)):
         return fault
     for other in others:
         scale = max(abs(first), abs(problem.objective(other)))

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from slip import arrays
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
-from slip.model.problem import Problem
+from slip.model.offers import offered
+from slip.model.protocols import HasChecks, Problem
 
 _STEPS: Floats = np.ldexp(0.25, -np.arange(12))
 _SHORTENINGS = (2.0**-8, 2.0**-16)
@@ -78,7 +79,7 @@ def taylor_test(
     results = [_along(problem, point, value, gradient, d) for d in directions]
     worst = min(results, key=lambda result: result.passed)
     # Within a stair of a stepped F, even a gradient that misses the stairs is the slope.
-    if hasattr(problem, "check_gradient") and (fault := problem.check_gradient(point)):
+    if (check := offered(problem, HasChecks.check_gradient)) and (fault := check(point)):
         return replace(worst, passed=False, verdict=fault)
     return worst
 

@@ -13,6 +13,7 @@ from slip.errors import InputError
 from slip.model.cells import Cells
 from slip.model.design import Design
 from slip.model.graph import Graph
+from slip.model.offers import Controls
 from slip.model.values import Values
 
 
@@ -29,6 +30,10 @@ class Encoding:
     @property
     def is_trivial(self) -> bool:
         return self.grid.design is None and self.values.are_integers
+
+    @property
+    def controls(self) -> Controls:
+        return Controls(self.grid.shape, self.values.table)
 
     def decode(self, codes: Integers) -> NDArray:
         control = codes if self.values.are_integers else self.values.table[codes]

@@ -1,6 +1,7 @@
 """What problems in time share, be they ODEs or PDEs: the cells, and the checks of their input."""
 
 from collections.abc import Collection
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,7 @@ class TimeGrid(Grid):
 def time_span(horizon: Horizon) -> tuple[float, float]:
     """The first and the last time."""
     if np.ndim(horizon) == 0:
-        if (end := arrays.number(horizon, "horizon")) <= 0:
+        if (end := arrays.number(cast(float, horizon), "horizon")) <= 0:
             raise InputError(f"horizon is {end:g}, but must be positive.")
         return 0.0, end
     span = arrays.finite_floats(horizon, "horizon")

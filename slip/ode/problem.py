@@ -16,30 +16,43 @@ from slip.errors import InputError
 from slip.io.files import write_table
 from slip.model.horizon import Horizon, TimeGrid, require_choice
 from slip.model.picture import Curves
-from slip.model.problem import changes_f, values_to_mix
+from slip.model.problem import DerivedProblem
+from slip.model.protocols import Curvature, HasChecks, HasPictures
 from slip.ode.integration import Setting
 from slip.ode.integrators import INTEGRATORS, QUADRATURES
 from slip.ode.reduced import ReducedObjective
-from slip.ode.symbols import require_signature, written
+from slip.ode.symbols import written
 from slip.ode.system import System
+from slip.signatures import require_signature
 
 _MOST_SAMPLES = 2001
 
 
-class ControlProblem:
+class ControlProblem(DerivedProblem, HasChecks, HasPictures):
     """Minimise ∫ cost(y, u, t) dt + final(y(horizon)) with y' = rhs(y, u, t) and y(0) = initial.
 
-    The control u is a number or a vector on each of n equal cells. The functions are called with
-    CasADi's symbols. `integrator` is "euler", "rk4" or, for stiff equations, "radau". Without
-    `steps`, the steps are halved until F has eight digits. The `quadrature` of the cost is that of
-    the "integrator", or the "trapezoid" rule. `names` label the states in pictures.
-    """
+    The functions are called once, with CasADi's symbols.
 
-    values: Sequence[Any] | Mapping[str, Any] = (0, 1)
-    radius_fraction: float = 1 / 8
-    theta: float = 1e-4
-    quadratic: bool = False
-    convex: bool = False
+    Args:
+        rhs: The rate of each state, as a list, or as one expression if there is one state.
+        cost: The running cost, or None.
+        initial: The state at the start: a number, or a list.
+        horizon: The last time, or the first and the last.
+        n: The number of equal cells in time. The control is a number or a vector on each.
+        final: The cost of the last state, if any.
+        integrator: "euler", "rk4", or for stiff equations "radau". By default, whichever works.
+        steps: The number of equal steps. By default as many as about eight digits of F need.
+        quadrature: That of the "integrator", or the "trapezoid" rule.
+        names: The labels of the states in pictures.
+
+    Raises:
+        InputError: An argument is wrong, or a function fails on symbols.
+
+    Example:
+        >>> lag = ControlProblem(lambda y, u, t: u - y, lambda y, u, t: (y - 0.5) ** 2, 0, 2, n=4)
+        >>> round(lag.objective([0, 0, 0, 0]), 8)
+        0.5
+    """
 
     def __init__(
         self,
@@ -60,9 +73,9 @@ class ControlProblem:
         self._rhs = rhs
         self._cost = (lambda y, u, t: 0) if cost is None else cost
         self._final = (lambda y: 0) if final is None else final
-        require_signature(self._rhs, "rhs", "y", "u", "t")
-        require_signature(self._cost, "cost", "y", "u", "t")
-        require_signature(self._final, "final", "y")
+        require_signature(self._rhs, "rhs", ["y", "u", "t"])
+        require_signature(self._cost, "cost", ["y", "u", "t"])
+        require_signature(self._final, "final", ["y"])
         start = np.atleast_1d(arrays.finite_floats(initial, "initial"))
         if start.ndim > 1 or not start.size:
             raise InputError(
@@ -81,7 +94,6 @@ class ControlProblem:
         self.grid = TimeGrid(n, horizon)
         self._setting = Setting(start, self.grid.lines[0], integrator, steps, quadrature)
         self._by_shape = {}
-        self._findings: dict[str, bool] = {}
         # The values may yet be given to the run, so a mistake is told only at the first control.
         listed = self.values.values() if isinstance(self.values, Mapping) else self.values
         with suppress(InputError, TypeError):
@@ -104,20 +116,10 @@ class ControlProblem:
         return path.steps.times.copy(), path.states.copy()
 
     def check_accuracy(self, control: ArrayLike) -> str | None:
-        """What is wrong with the given `steps` at this control, if anything."""
         return self._reduced_for(control).check_accuracy(control)
 
     def check_gradient(self, control: ArrayLike) -> str | None:
-        """Why the gradient at this control is not the slope of F, if it is not."""
         return self._reduced_for(control).check_gradient(control)
-
-    def mixture(self, values: ArrayLike) -> ReducedObjective | None:
-        """F as a function of each value's share in each cell, unless all is affine in u anyway."""
-        listed = values_to_mix(values)
-        system = self._reduced(listed.shape[1:]).system
-        if changes_f(self, ControlProblem) or system.degree_in_control() <= 1:
-            return None
-        return ReducedObjective(system.mixed(listed), (len(listed),), self._setting)
 
     def pictures(self, control: ArrayLike) -> dict[str, Curves]:
         times, states = self.state(control)
@@ -131,6 +133,17 @@ class ControlProblem:
         rows = np.column_stack([times, *curves.values()]).tolist()
         write_table(Path(folder, "states.csv"), ["t", *curves], rows)
 
+    def _mixture(self, table: Floats) -> ReducedObjective | None:
+        system = self._reduced(table.shape[1:]).system
+        if system.degree_in_control() <= 1:
+            return None
+        return ReducedObjective(system.mixed(table), (len(table),), self._setting)
+
+    def _curvature(self) -> Curvature:
+        """What holds for all shapes of values so far."""
+        known = [reduced.system.curvature for reduced in self._by_shape.values()]
+        return Curvature(*map(all, zip(*known, strict=True)))
+
     def _reduced_for(self, control: ArrayLike) -> ReducedObjective:
         return self._reduced(arrays.numbers(control, "control").shape[1:2])
 
@@ -139,7 +152,6 @@ class ControlProblem:
         if shape not in self._by_shape:
             system = self._system(int(np.prod(shape)))
             self._by_shape[shape] = ReducedObjective(system, shape, self._setting)
-            self._note(quadratic=system.is_quadratic(), convex=system.is_convex())
         return self._by_shape[shape]
 
     def _system(self, controls: int) -> System:
@@ -151,12 +163,3 @@ class ControlProblem:
         if system.degree_in_control() == 0:
             raise InputError("Neither rhs nor cost depends on the control, their second argument.")
         return system
-
-    def _note(self, **findings: bool) -> None:
-        """Set what holds for all shapes so far, unless the user has had a say."""
-        subclasses = type(self).__mro__[: type(self).__mro__.index(ControlProblem)]
-        for name, holds in findings.items():
-            is_declared = any(name in vars(owner) for owner in subclasses)
-            if not is_declared and vars(self).get(name) is self._findings.get(name):
-                holds &= self._findings.get(name, True) and not changes_f(self, ControlProblem)
-                vars(self)[name] = self._findings[name] = holds

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from slip.arrays import Floats
 from slip.errors import EvaluationError
 from slip.model.horizon import shaped
+from slip.model.protocols import HasChecks
 from slip.ode.accuracy import GRADIENT, OBJECTIVE, Pair, Pairs, Standard, settle
 from slip.ode.integration import Integration, Setting
 from slip.ode.simulation import Path
@@ -29,7 +30,7 @@ class _Evaluation:
     gradient: Floats | None = None
 
 
-class ReducedObjective:
+class ReducedObjective(HasChecks):
     """For controls whose values have this `shape`."""
 
     def __init__(self, system: System, shape: tuple[int, ...], setting: Setting) -> None:

@@ -1,6 +1,5 @@
 """Calling the user's functions with CasADi's symbols, and explaining what went wrong in them."""
 
-import inspect
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -43,13 +42,6 @@ def written(write: Callable[..., Any], name: str, length: int, **symbols: SX) ->
     if function.has_free():
         raise InputError(f"{where} uses symbols of its own: {', '.join(function.get_free())}.")
     return casadi.densify(casadi.vec(result))
-
-
-def require_signature(write: Callable[..., Any], name: str, *arguments: str) -> None:
-    try:
-        inspect.signature(write).bind(*arguments)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a function of ({', '.join(arguments)}).") from None
 
 
 def _column(result: Any) -> SX | None:

@@ -9,6 +9,7 @@ import numpy as np
 from casadi import SX
 
 from slip.arrays import Floats
+from slip.model.protocols import Curvature
 from slip.ode.expressions import Parts, degree
 
 
@@ -40,17 +41,15 @@ class System:
     def degree_in_control(self) -> float:
         return degree(self.rates, self.u)
 
-    def is_quadratic(self) -> bool:
+    @cached_property
+    def curvature(self) -> Curvature:
+        """Convexity rests on all weights of the quadrature being positive."""
         both, costs = casadi.vertcat(self.y, self.u), casadi.vertcat(self.cost, self.final)
-        return degree(self.rhs, both) <= 1 and degree(costs, both) <= 2
-
-    def is_convex(self) -> bool:
-        """True only where it is certain. It rests on all quadrature weights being positive."""
-        both = casadi.vertcat(self.y, self.u)
-        if not self.is_quadratic():
-            return False
+        if degree(self.rhs, both) > 1 or degree(costs, both) > 2:
+            return Curvature()
         hessians = [casadi.hessian(cost, both)[0] for cost in (self.cost, self.final)]
-        return all(h.is_constant() and _is_semidefinite(casadi.evalf(h).full()) for h in hessians)
+        convex = all(h.is_constant() and _is_semidefinite(casadi.evalf(h).full()) for h in hessians)
+        return Curvature(convex, quadratic=True)
 
     def mixed(self, values: Floats) -> "System":
         """Outer convexification: the control becomes the share of each value."""

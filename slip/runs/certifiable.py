@@ -6,6 +6,7 @@ from slip.methods.objective import Objective
 from slip.methods.result import Result
 from slip.methods.smooth_part import SmoothPart
 from slip.model.graph import Graph
+from slip.model.offers import is_quadratic
 from slip.model.rules import Rules
 from slip.parallel.ranks import Ranks
 
@@ -18,9 +19,9 @@ def is_worth_certifying(result: Result) -> bool:
     fits = signs <= MOST_SIGNS and ENTRY_BYTES * signs**2 <= limits.machine_memory()
     if not fits or not (result.converged if result.gap is None else result.gap > _WIDE_GAP):
         return False
-    is_quadratic = getattr(result.problem, "quadratic", None)
-    if isinstance(is_quadratic, bool) or result.gap is None:
-        return is_quadratic is True
+    known = is_quadratic(result.problem)
+    if known is not None or result.gap is None:
+        return known is True
     # Beside the work for the bound, the test of F counts little.
     from slip.bounds.semidefinite.levels import Levels
     from slip.bounds.semidefinite.quadratic import Quadratic

@@ -27,7 +27,6 @@ from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
 from slip.methods.run import Hooks, Run, Stop, change_of_problem
 from slip.methods.stationarity import prove
-from slip.model.problem import is_convex
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats, holding_warnings
 from slip.runs.certified import Certified
@@ -168,7 +167,7 @@ class Certifier:
 
     def _descend_from_start(self) -> None:
         run, objective = self._run, self._objective
-        convex = is_convex(objective.problem)
+        convex = objective.is_convex
         if convex and self._quadratic.curves_down:
             convex = False
             log.warning(_NOT_CONVEX, "F curves down between two controls")

@@ -16,6 +16,8 @@ from slip.io.lock import locked
 from slip.io.text import expand_home
 from slip.methods.result import Result, RunStatus
 from slip.methods.run import Callback, Hooks
+from slip.model.offers import offered
+from slip.model.protocols import HasPictures
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats
 from slip.runs.folder import RunFolder
@@ -111,18 +113,17 @@ def execute(
 def finish(result: Result, out: Path, folder: RunFolder | None, ranks: Ranks) -> None:
     """Write the numbers first, so that a fault in the problem's pictures loses nothing."""
 
-    def ask_problem(method: str, *arguments: Any) -> Any:
-        takes_part = folder is not None or ranks.shared_mesh
-        if takes_part and hasattr(result.problem, method):
-            return getattr(result.problem, method)(result.control, *arguments)
-        return {}
+    def ask_problem(method: Callable[..., Any], *arguments: Any) -> Any:
+        takes_part, own = folder is not None or ranks.shared_mesh, offered(result.problem, method)
+        return own(result.control, *arguments) if takes_part and own else {}
 
     ranks.on_all(lambda: folder.save(result) if folder else None)
-    if hasattr(result.problem, "write_fields"):
+    if offered(result.problem, HasPictures.write_fields):
         ranks.on_root(lambda: (out / "fields").mkdir(exist_ok=True))
-    ranks.on_all(lambda: ask_problem("write_fields", out / "fields"))
-    offered = ranks.on_all(lambda: (ask_problem("pictures"), ask_problem("comparison")))
-    ranks.on_all(lambda: folder.draw(result, *offered) if folder else None)
+    ranks.on_all(lambda: ask_problem(HasPictures.write_fields, out / "fields"))
+    kinds = HasPictures.pictures, HasPictures.comparison
+    pictures = ranks.on_all(lambda: [ask_problem(kind) for kind in kinds])
+    ranks.on_all(lambda: folder.draw(result, *pictures) if folder else None)
 
 
 def _salvage(folder: RunFolder, status: RunStatus) -> None:

@@ -14,7 +14,7 @@ from slip.methods.result import Checkpoint, Result
 from slip.methods.run import Hooks, Run
 from slip.methods.standstill import explain_standstill
 from slip.methods.stationarity import prove
-from slip.model.problem import Problem, is_convex
+from slip.model.problem import Problem
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats
 from slip.starts.given import given_start
@@ -42,15 +42,20 @@ def minimise(
     if options.start_name == "multistart":
         from slip.starts.multistart import multistart  # slow to import
 
+        _check_accuracy(run, first, starts(first).named("zero"))
         status = multistart(run, stages, lambda index: starts(stages[index].objective))
     elif resume is not None:
         status = descend(run, stages.onwards(resume.grid_index), None)
     else:
-        status = descend(run, stages.onwards(stages.first), _start(run, starts(first)))
+        start = _start(run, starts(first))
+        _check_accuracy(run, first, start)
+        status = descend(run, stages.onwards(stages.first), start)
     if status == "time_limit":
         with run.clock.timing("setup"):
             run.objective.evaluate(starts(run.objective).at_hand())
         run.keep_best_seen()
+    if run.iterations or run.starts:
+        _check_accuracy(run, run.objective, run.point.control)
     status = prove(run, status)
 
     has_arrived = run.grid_index == len(stages) - 1 and status != "stopped"
@@ -91,6 +96,11 @@ def _start(run: Run, starts: Starts) -> Integers:
     )
 
 
+def _check_accuracy(run: Run, objective: Objective, control: Integers) -> None:
+    with run.clock.timing("pde"):
+        objective.warn_if_inaccurate(control)
+
+
 def _failure(run: Run, objective: Objective, control: Integers) -> str | None:
     with run.clock.timing("pde"):
         return objective.evaluate([control])[0].value.failure
@@ -100,7 +110,7 @@ def _lower_bound(run: Run, starts: Callable[[Objective], Starts]) -> float | Non
     wanted = run.options.lower_bound
     if wanted is None:  # these starts have done most of the work
         wanted = run.options.start_name in ("relaxed_tv", "multistart")
-    if not wanted or not is_convex(run.objective.problem):
+    if not wanted or not run.objective.is_convex:
         return None
     from slip.bounds.convex import lower_bound  # slow to import
 

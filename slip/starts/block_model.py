@@ -160,7 +160,7 @@ class BlockModel:
 def _is_quadratic(objective: Objective) -> bool:
     """In the codes."""
     is_plain = objective.as_written is objective and not objective.smooth.on_simplex
-    return is_plain and getattr(objective.problem, "quadratic", False) is True
+    return is_plain and objective.is_quadratic is True
 
 
 def _step_response(

@@ -8,7 +8,6 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
-from slip.model.problem import is_convex
 from slip.starts.named import Starts, spread_of
 from slip.starts.rounding import at_level, keeping_the_integral
 from slip.starts.shift import has_free_fronts
@@ -79,7 +78,7 @@ def _is_settled(starts: Starts, relaxed: Sequence[Plan]) -> bool:
     Long runs from far away then have next to nothing to gain.
     """
     objective = starts.objective
-    if can_zoom(objective) and is_convex(objective.problem) and objective.as_written is objective:
+    if can_zoom(objective) and objective.is_convex and objective.as_written is objective:
         points = objective.evaluate([starts.zero, *(plan.control for plan in relaxed)])
         gaps = [point.objective - starts.with_tv.bound for point in points]
         return min(gaps) <= _NEAR * gaps[0] < math.inf
@@ -93,7 +92,7 @@ def _constants(starts: Starts, is_settled: bool) -> list[int]:
         return ranked
     if is_settled:
         return []
-    best, spread = (1, 3) if is_convex(starts.objective.problem) else (3, 7)
+    best, spread = (1, 3) if starts.objective.is_convex else (3, 7)
     return [*ranked[:best], *spread_of(values, spread)]
 
 
@@ -111,7 +110,7 @@ def _relaxed_with_tv(starts: Starts) -> Iterator[Plan]:
 
 def _relaxed_elsewhere(starts: Starts) -> Iterator[Plan]:
     """Unless F is convex, a relaxation that begins elsewhere may end elsewhere."""
-    if is_convex(starts.objective.problem):
+    if starts.objective.is_convex:
         return
     codes, zero, best = starts.objective.codes, starts.zero_code, starts.ranked_codes[0]
     low, high = codes[0], codes[-1]

@@ -7,7 +7,7 @@ from ufl import dot, dx, grad
 
 from slip import fem
 from slip.fem.objective import WrittenObjective
-from slip.model.problem import is_convex
+from slip.model.offers import is_convex
 from tests.fem import examples
 
 MESH = fem.rectangle(2)
@@ -84,8 +84,8 @@ def test_constants_subclasses_and_wrappers():
 
     problem, patched = Plain(), Plain()
     patched.gradient = problem.gradient
-    assert is_convex(problem)
-    assert not any(map(is_convex, (Negated(), Wrapper(), patched)))
+    assert is_convex(problem) and is_convex(Wrapper())
+    assert not any(map(is_convex, (Negated(), patched)))
     assert not Negated().quadratic
     weight.value = -1
     assert not is_convex(problem)

@@ -44,7 +44,7 @@ def test_the_published_steps_have_the_published_objective(published):
     [
         ({"c": [1.0], "x": [0]}, "Give --alpha and --radius"),
         ({"cost": np.array([{}], dtype=object)}, "never unpickles"),
-        ({"format": 3}, "format 3"),
+        ({"format": 4}, "format 4"),
         ({"cost": [1.0], "alpha": 1, "radius": 1}, "holds no control"),
         ({"c": [1.0]}, "lacks the array 'x'"),
         ({"cost": [1, np.nan], "control": [0, 0], "alpha": 1, "radius": 1}, r"cost\[1\] is nan"),

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 import slip
 from slip import ode
-from slip.model.problem import is_convex
+from slip.model.offers import is_convex
 from slip.problems.fishing import Fishing
 
 RANDOM = np.random.default_rng
@@ -25,8 +25,8 @@ def swing(n=5, **options):
     return ode.ControlProblem(rhs, cost, (1, 0), 2, n, final=lambda y: y[1] ** 4, **options)
 
 
-def scalar(rhs, cost=lambda y, u, t: y**2, initial=1, **options):
-    return ode.ControlProblem(rhs, cost, initial, 1, 4, **options)
+def scalar(rhs, cost=lambda y, u, t: y**2, initial=1, horizon=1, **options):
+    return ode.ControlProblem(rhs, cost, initial, horizon, 4, **options)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +137,8 @@ def test_a_mistake_gets_its_line_and_the_way_out(rhs, message):
         ({"integrator": "euler"}, "Give `steps`"),
         ({"steps": 0}, "steps is 0"),
         ({"cost": lambda y: y}, r"function of \(y, u, t\)"),
+        ({"cost": lambda t, y, u: y}, "Its t would get y"),
+        ({"horizon": (1, 0)}, "a start and a later end"),
         ({"cost": None}, "Give a cost"),
         ({"names": "ab"}, "one for each state"),
     ],

@@ -13,7 +13,8 @@ from slip.bounds.semidefinite import ENTRY_BYTES, MOST_SIGNS
 from slip.bounds.semidefinite.levels import Levels
 from slip.bounds.semidefinite.program import Program
 from slip.errors import EvaluationError, UnsupportedError
-from slip.model.problem import our_method
+from slip.model.offers import is_quadratic, kept, offered
+from slip.model.protocols import HasChecks
 
 _FIRST_TESTS, _PROBES = 6, 40
 #: F is not quadratic if a test misses by this share of F's changes, and this share of F.
@@ -41,9 +42,9 @@ class Quadratic:
             values = [self._f(control) for control in controls]
         except EvaluationError as error:
             self._refuse(f"F has no value at some controls: {str(error).removesuffix('.')}")
-        if getattr(objective.smooth.function, "quadratic", None) is True:
+        if is_quadratic(objective.smooth.function):
             self._smooth = objective.smooth  # convexified, and so the same F at every control
-        elif getattr(self._problem, "quadratic", None) is False:
+        elif objective.is_quadratic is False:
             self._refuse("the equations do not show that. If it is so, set quadratic = True")
         slopes = [self._slopes(control) for control in controls]
         #: Whether these controls show that F as written is not convex.
@@ -143,10 +144,12 @@ class Quadratic:
 
     def _state_error(self, controls: Iterator[Integers]) -> float:
         """By what share a Newton step would move the PDE's state, which no misfit need show."""
-        if (correction := our_method(self._problem, "_correction")) is None:
-            return 0.0
-        decode = self._smooth.encoding.decode
-        return max(correction(decode(control), finer=False) for control in controls)
+        encoding, problem = self._smooth.encoding, self._problem
+        error = offered(problem, HasChecks.state_error)
+        # A subclass has the states of its base, but a wrapper may pass other controls on.
+        if getattr(error, "__self__", None) is not problem:
+            error = kept(problem, HasChecks.state_error, encoding.controls)
+        return max(error(encoding.decode(control)) for control in controls) if error else 0.0
 
     def _probes(self, count: int) -> Iterator[Integers]:
         """The lowest and the highest control, then random ones: noisy, or in a few stretches."""

@@ -14,7 +14,7 @@ from slip.arrays import Floats
 from slip.errors import InputError
 from slip.fem import curvature, forms
 from slip.fem.controls import Placement
-from slip.fem.form_problem import FormProblem
+from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.mixture import mixed
 from slip.fem.notation import point_terms
 from slip.fem.symbols import refusing_deep_forms
@@ -23,10 +23,10 @@ from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform
 from slip.fem.time.reduced import ReducedObjective
-from slip.model.problem import changes_f, values_to_mix
+from slip.model.protocols import HasChecks
 
 
-class TimeControlProblem(FormProblem):
+class TimeControlProblem(FormProblem, HasChecks):
     """Minimise ∫ running_cost(y, u) dt + final(y(horizon)) subject to a time equation.
 
     Both return a sum of UFL integrals and of terms at points, such as ((y - 1)**2)(point), and
@@ -90,12 +90,11 @@ class TimeControlProblem(FormProblem):
         return self._equation.solve(control, time)
 
     @refusing_deep_forms()
-    def mixture(self, values: ArrayLike) -> ReducedObjective | None:
-        """F as a function of each value's share in each cell, unless all is affine in u anyway."""
+    def _mixture(self, table: Floats) -> ReducedObjective | None:
         evolution = self._reduced.evolution
         old, u = evolution.dynamics, evolution.dynamics.u.function
-        table = values_to_mix(values, u.ufl_shape)
-        if changes_f(self, TimeControlProblem) or self._placement.is_affine:
+        require_value_shape(table, u.ufl_shape)
+        if self._placement.is_affine:
             return None
         vertices = self._placement.vertices(table)
         shares = Function(old.mesh.space("DG", 0, (len(vertices),)))
@@ -140,7 +139,7 @@ class TimeControlProblem(FormProblem):
     def _shape(self) -> curvature.Shape:
         dynamics = self._reduced.evolution.dynamics
         unknowns = [dynamics.y.function, dynamics.rate, dynamics.u.function]
-        if changes_f(self, TimeControlProblem) or forms.degree(dynamics.form, unknowns) > 1:
+        if forms.degree(dynamics.form, unknowns) > 1:
             return curvature.of_degree(math.inf)
         shapes = []
         for time in dynamics.times[[0, -1]]:
