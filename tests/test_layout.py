@@ -21,6 +21,11 @@ SIDE_ROOMS = {
     "ode": ({"io", "model", ""}, OUTER | {"problems"}),
     "io": ({"model", ""}, OUTER),
 }
+#: The same one-way order for the folders and modules within slip/fem.
+FEM_ROOMS = [
+    *("time", "stationary", "form_problem", "nonlinear", "linalg", "fields", "meshes", "symbolic"),
+    *("versions", "context", "loading"),
+]
 HOME_OF_LIBRARY = {
     **dict.fromkeys(("basix", "dolfinx", "petsc4py"), ("slip.fem",)),
     **dict.fromkeys(("gurobipy", "highspy"), ("slip.solvers.mip",)),
@@ -78,6 +83,13 @@ def test_imports_run_one_way():
     pairs = [(module, name) for module in IMPORTS for name in IMPORTS[module] if name in IMPORTS]
     assert ("slip.problems.ad2d", "slip.fem") in pairs
     assert [pair for pair in pairs if not may_import(*map(room_of, pair))] == []
+
+
+def test_imports_run_one_way_within_fem():
+    rank = {m: FEM_ROOMS.index(m.split(".")[2]) for m in IMPORTS if m.startswith("slip.fem.")}
+    pairs = [(module, name) for module in rank for name in IMPORTS[module] if name in rank]
+    assert ("slip.fem.time.problem", "slip.fem.form_problem") in pairs
+    assert [(module, name) for module, name in pairs if rank[module] > rank[name]] == []
 
 
 def test_the_inner_rooms_do_not_use_the_front_door():

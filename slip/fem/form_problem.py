@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem.curvature import Shape
+from slip.fem.symbolic.curvature import Shape
 from slip.model.problem import DerivedProblem
 from slip.model.protocols import Curvature, HasChecks, HasPictures
 

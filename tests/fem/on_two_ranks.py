@@ -8,7 +8,8 @@ from mpi4py import MPI
 
 import slip
 from slip import fem
-from slip.fem import context, linear
+from slip.fem import context
+from slip.fem.linalg import linear
 from slip.model.picture import Curves
 from slip.problems.heat1d import SteadyHeat
 from slip.problems.pipes import Pipes

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import slip
 from slip import fem, limits
-from slip.fem import output
+from slip.fem.fields import output
 from slip.methods.taylor import taylor_test
 from slip.model.picture import Image
 from tests.fem import examples

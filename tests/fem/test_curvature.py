@@ -6,7 +6,7 @@ import ufl
 from ufl import dot, dx, grad
 
 from slip import fem
-from slip.fem.objective import WrittenObjective
+from slip.fem.stationary.objective import WrittenObjective
 from slip.model.offers import is_convex
 from tests.fem import examples
 

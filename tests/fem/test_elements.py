@@ -9,7 +9,7 @@ from ufl import dx
 
 import slip
 from slip import fem, taylor_test
-from slip.fem.inverse import Inverse
+from slip.fem.linalg.inverse import Inverse
 from tests.fem import examples
 
 

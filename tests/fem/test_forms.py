@@ -79,7 +79,7 @@ def test_mistakes_in_boundary_conditions(mesh, condition, message):
     ],
 )
 def test_degree(mesh, integrand, expected):
-    from slip.fem import forms
+    from slip.fem.symbolic import forms
 
     y, u = mesh.interpolate(0), mesh.cellwise(0)
     form = forms.build(lambda y, u: integrand(y, u) * dx, "objective", mesh.domain, y=y, u=u)

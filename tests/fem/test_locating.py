@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 import slip
 from slip import fem
-from slip.fem import output
-from slip.fem.compiler import compile_form
+from slip.fem.fields import output
+from slip.fem.symbolic.compiler import compile_form
 from tests.fem.examples import MESHES
 from tests.fem.test_cells import KINDS, cells_of, distorted, numbered, unit
 

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import slip
 from slip import fem
-from slip.fem.compiler import compile_form
+from slip.fem.symbolic.compiler import compile_form
 from tests.fem.examples import MESHES, PLATE
 
 SQUARE = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0.5, 0.5, 0), (9, 9, 9.0)])

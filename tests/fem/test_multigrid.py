@@ -5,8 +5,8 @@ import pytest
 
 import slip
 from slip import limits
-from slip.fem import inverse, linear
-from slip.fem.multigrid import Multigrid
+from slip.fem.linalg import inverse, linear
+from slip.fem.linalg.multigrid import Multigrid
 from tests.fem import examples
 
 

@@ -8,7 +8,7 @@ from ufl import dx
 
 import slip
 from slip import fem, taylor_test
-from slip.fem.inverse import Inverse
+from slip.fem.linalg.inverse import Inverse
 from tests.fem import examples
 
 ONES = np.ones(4)
@@ -41,7 +41,7 @@ def test_spellings(rod, objective, expected):
 
 
 def test_each_function_has_its_derivative():
-    from slip.fem.formula import Formula
+    from slip.fem.symbolic.formula import Formula
 
     a, b = (ufl.Constant(fem.interval(1).domain) for _ in range(2))
     unary = "sqrt exp ln sin cos tan sinh cosh tanh asin acos atan erf"

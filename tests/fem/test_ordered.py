@@ -8,11 +8,11 @@ from scipy.sparse.linalg import splu
 
 import slip
 from slip import fem
-from slip.fem import linearisation, ordered, superlu
-from slip.fem.dissection import dissection
-from slip.fem.linear import LinearSolver
-from slip.fem.petsc_options import PetscOptions
-from slip.fem.scales import Fields
+from slip.fem.fields.scales import Fields
+from slip.fem.linalg import linearisation, ordered, superlu
+from slip.fem.linalg.dissection import dissection
+from slip.fem.linalg.linear import LinearSolver
+from slip.fem.linalg.petsc_options import PetscOptions
 from tests.fem import examples
 
 

@@ -11,7 +11,7 @@ from ufl import dx
 
 import slip
 from slip import fem
-from slip.fem.linearisation import Linearisation
+from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.time.checkpoints import Trajectory
 from slip.fem.time.stepper import Stepper
 from slip.problems.heaters import Heaters

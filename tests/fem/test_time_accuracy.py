@@ -6,7 +6,7 @@ import ufl
 from ufl import dot, dx, grad
 
 from slip import fem
-from slip.fem import compiler
+from slip.fem.symbolic import compiler
 from slip.fem.time.stepper import Stepper
 from slip.problems.heaters import Heaters
 from tests.fem.test_time import SCHEMES, count_calls, random

@@ -11,7 +11,7 @@ from ufl import classes, dx
 
 import slip
 from slip import fem
-from slip.fem import notation
+from slip.fem.fields import notation
 from tests.fem.test_time import assert_gradient, random
 from tests.fem.test_time_data import heat, table, total
 

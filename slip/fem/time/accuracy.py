@@ -13,7 +13,7 @@ import numpy as np
 
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-from slip.fem.scales import Fields
+from slip.fem.fields.scales import Fields
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.reduced import ReducedObjective
 from slip.fem.time.scheme import CRANK_NICOLSON, IMPLICIT_EULER

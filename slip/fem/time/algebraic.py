@@ -12,11 +12,11 @@ from dolfinx.fem import Function
 
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError
-from slip.fem import forms
-from slip.fem.assembly import Jacobian
-from slip.fem.linearisation import Linearisation
-from slip.fem.petsc_options import PetscOptions
-from slip.fem.scales import Fields
+from slip.fem.fields.assembly import Jacobian
+from slip.fem.fields.scales import Fields
+from slip.fem.linalg.linearisation import Linearisation
+from slip.fem.linalg.petsc_options import PetscOptions
+from slip.fem.symbolic import forms
 from slip.fem.time.stepper import Dynamics
 
 # A rate whose term is this small beside the others in its row would ring for millions of steps.

@@ -8,12 +8,12 @@ import numpy as np
 from dolfinx.fem import Function, FunctionSpace
 
 from slip.arrays import Floats
-from slip.fem import boundary
-from slip.fem.arguments import with_time
-from slip.fem.assembly import owned
-from slip.fem.boundary import Dirichlet
-from slip.fem.mesh import Mesh
-from slip.fem.scales import Fields
+from slip.fem.fields import boundary
+from slip.fem.fields.assembly import owned
+from slip.fem.fields.boundary import Dirichlet
+from slip.fem.fields.scales import Fields
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.symbolic.arguments import with_time
 
 # A jump is this many times the change over as short a time beside it, and more than round-off.
 _ABRUPT, _NOISE = 10, 1e-9

@@ -4,8 +4,8 @@ import numpy as np
 import ufl
 
 from slip.arrays import Floats
-from slip.fem import forms
-from slip.fem.assembly import Functional
+from slip.fem.fields.assembly import Functional
+from slip.fem.symbolic import forms
 from slip.fem.time.linear_form import LinearForm, Variable
 from slip.fem.time.stepper import Dynamics
 

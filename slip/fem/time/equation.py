@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from slip import arrays, limits
 from slip.errors import InputError, UnsupportedError
-from slip.fem import boundary, forms, spaces
-from slip.fem.boundary import Dirichlet
-from slip.fem.controls import Placement, weak_form_and_control
-from slip.fem.mesh import Mesh
-from slip.fem.symbols import Time, refusing_deep_forms
+from slip.fem.fields import boundary, spaces
+from slip.fem.fields.boundary import Dirichlet
+from slip.fem.fields.controls import Placement, weak_form_and_control
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.symbols import Time, refusing_deep_forms
 from slip.fem.time import rewriting, series
 from slip.fem.time.algebraic import has_algebraic_part
 from slip.fem.time.boundary_values import BoundaryValues, at_start

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem import forms
-from slip.fem.assembly import owned
-from slip.fem.controls import Placement
+from slip.fem.fields.assembly import owned
+from slip.fem.fields.controls import Placement
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.watch import Watch
 from slip.fem.time.checkpoints import Trajectory
 from slip.fem.time.schedule import InSpace, InTime
 from slip.fem.time.stepper import Dynamics, Pieces, Stages, Stepper
-from slip.fem.watch import Watch
 from slip.model.horizon import TimeGrid, shaped
 
 _BOOKKEEPING_BYTES = 250  # of each stored state

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from slip.arrays import Floats
-from slip.fem.scales import Fields
+from slip.fem.fields.scales import Fields
 from slip.fem.time.cost import Cost
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.schedule import InTime

@@ -8,10 +8,10 @@ import ufl
 from dolfinx.fem import Form, Function, FunctionSpace
 
 from slip.arrays import Floats
-from slip.fem import forms
-from slip.fem.assembly import Vector, assign, owned
-from slip.fem.compiler import compile_form
-from slip.fem.symbols import Time
+from slip.fem.fields.assembly import Vector, assign, owned
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.compiler import compile_form
+from slip.fem.symbolic.symbols import Time
 from slip.fem.time.rewriting import without
 
 

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem import curvature, forms
-from slip.fem.controls import Placement
+from slip.fem.fields.controls import Placement
+from slip.fem.fields.notation import point_terms
 from slip.fem.form_problem import FormProblem, require_value_shape
-from slip.fem.mixture import mixed
-from slip.fem.notation import point_terms
-from slip.fem.symbols import refusing_deep_forms
+from slip.fem.symbolic import curvature, forms
+from slip.fem.symbolic.mixture import mixed
+from slip.fem.symbolic.symbols import refusing_deep_forms
 from slip.fem.time import accuracy, rewriting, series
 from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution

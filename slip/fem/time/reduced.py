@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-from slip.fem import forms
-from slip.fem.controls import Placement
+from slip.fem.fields.controls import Placement
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.watch import Watch
 from slip.fem.time.cost import Cost
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.hessian import has_constant_hessian, hessian
 from slip.fem.time.rewriting import may_jump
 from slip.fem.time.stepper import Stages
-from slip.fem.watch import Watch
 
 
 class _Expansion(NamedTuple):

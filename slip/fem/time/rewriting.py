@@ -10,9 +10,9 @@ from ufl import classes
 from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_post_traversal
 
-from slip.fem.arguments import with_time
-from slip.fem.forms import node_degree
-from slip.fem.symbols import Time
+from slip.fem.symbolic.arguments import with_time
+from slip.fem.symbolic.forms import node_degree
+from slip.fem.symbolic.symbols import Time
 
 _BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
 

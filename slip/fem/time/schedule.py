@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from slip.arrays import Floats
-from slip.fem.controls import Placement
-from slip.fem.mesh import Mesh
+from slip.fem.fields.controls import Placement
+from slip.fem.meshes.mesh import Mesh
 from slip.model.horizon import round_off
 
 #: The share of the window, and the number of the row.

@@ -10,9 +10,9 @@ from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.fem import display, output
-from slip.fem.assembly import assign
-from slip.fem.mesh import Mesh
+from slip.fem.fields import display, output
+from slip.fem.fields.assembly import assign
+from slip.fem.meshes.mesh import Mesh
 from slip.fem.time.evolution import Evolution
 from slip.model.picture import Curves, Image
 

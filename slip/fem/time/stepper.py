@@ -10,19 +10,19 @@ from dolfinx.fem import Function
 
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError, InputError
-from slip.fem import forms
-from slip.fem.assembly import Jacobian, Vector, owned
-from slip.fem.boundary import Dirichlet
-from slip.fem.continuation import RootFinder
-from slip.fem.controls import Placement
-from slip.fem.linearisation import Linearisation
-from slip.fem.mesh import Mesh
-from slip.fem.newton import Newton
-from slip.fem.nonlinearity import Nonlinearity
-from slip.fem.petsc_options import PetscOptions
-from slip.fem.scales import Fields
-from slip.fem.spaces import NestedField, interpolated
-from slip.fem.symbols import Time
+from slip.fem.fields.assembly import Jacobian, Vector, owned
+from slip.fem.fields.boundary import Dirichlet
+from slip.fem.fields.controls import Placement
+from slip.fem.fields.scales import Fields
+from slip.fem.fields.spaces import NestedField, interpolated
+from slip.fem.linalg.linearisation import Linearisation
+from slip.fem.linalg.petsc_options import PetscOptions
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.nonlinear.continuation import RootFinder
+from slip.fem.nonlinear.newton import Newton
+from slip.fem.nonlinear.nonlinearity import Nonlinearity
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.symbols import Time
 from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
 from slip.fem.time.rewriting import weighted

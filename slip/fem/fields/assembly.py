@@ -1,0 +1,253 @@
+"""Forms that are evaluated again and again, by products with stored matrices where possible.
+
+Each is called without arguments, and reads the current values of its `variables`. When other data
+in the form have changed, `store` must be called again.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import basix.ufl
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx.fem import Function, FunctionSpace
+from petsc4py import PETSc
+
+from slip.arrays import Floats, Integers, Mask
+from slip.fem import versions
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.compiler import compile_form
+
+
+def owned(function: Function) -> Floats:
+    """A view of this rank's own coefficients, without the ghosts."""
+    return function.x.array[: function.x.index_map.size_local * function.x.block_size]
+
+
+def assign(function: Function, values: Floats | float) -> None:
+    owned(function)[:] = values
+    function.x.scatter_forward()
+
+
+@contextmanager
+def holding(values: Mapping[Function, Floats | float]) -> Iterator[None]:
+    """Give functions other values for a while."""
+    before = {function: function.x.array.copy() for function in values}
+    try:
+        for function, value in values.items():
+            function.x.array[:] = value
+        yield
+    finally:
+        for function, value in before.items():
+            function.x.array[:] = value
+
+
+class Vector:
+    """A linear form. If it is affine in the variables z, it is L(z₀) + L'·(z − z₀)."""
+
+    def __init__(self, form: ufl.Form, space: FunctionSpace, variables: Sequence[Function]) -> None:
+        self._result = Function(space)
+        self._form = None if form.empty() else compile_form(form)
+        self._slopes: list[tuple[PETSc.Mat, Function, Floats, Function]] | None = None
+        self._slope_forms = None
+        if forms.degree(form, variables) <= 1:
+            slopes = {z: forms.derivative(form, z) for z in variables}
+            self._slope_forms = {z: compile_form(f) for z, f in slopes.items() if not f.empty()}
+
+    def store(self) -> None:
+        """Take the current values of the variables as z₀."""
+        if self._slope_forms is not None:
+            self._offset = self._assemble().copy()
+            self._slopes = [
+                (_assemble_matrix(slope), z, owned(z).copy(), Function(z.function_space))
+                for z, slope in self._slope_forms.items()
+            ]
+
+    def __call__(self) -> Floats:
+        """This rank's own entries. They are valid until the next call."""
+        if self._slopes is None:
+            return self._assemble()
+        values, result = owned(self._result), self._result.x.petsc_vec
+        values[:] = self._offset
+        for slope, variable, origin, change in self._slopes:
+            np.subtract(owned(variable), origin, out=owned(change))
+            slope.multAdd(change.x.petsc_vec, result, result)
+        return values
+
+    def _assemble(self) -> Floats:
+        self._result.x.array[:] = 0
+        if self._form is not None:
+            dolfinx.fem.assemble_vector(self._result.x.array, self._form)
+            self._result.x.scatter_reverse(dolfinx.la.InsertMode.add)
+        return owned(self._result)
+
+
+class Functional:
+    """An integral f. If it is quadratic, it is f(z₀) + ½(f'(z₀) + f'(z))·(z − z₀)."""
+
+    def __init__(self, form: ufl.Form, variables: Sequence[Function]) -> None:
+        self._comm = form.ufl_domain().ufl_cargo().comm
+        self._form = compile_form(form)
+        self.partials = {
+            z: Vector(forms.derivative(form, z), z.function_space, variables) for z in variables
+        }
+        self._origins: list[tuple[Function, Floats, Floats]] | None = None
+        self._is_quadratic = forms.degree(form, variables) <= 2
+        self._variables = [z for z in variables if z in form.coefficients()]
+
+    def store(self) -> None:
+        """Take the current values of the variables as z₀."""
+        for partial in self.partials.values():
+            partial.store()
+        if self._is_quadratic:
+            self._offset = self._assemble()
+            self._origins = [
+                (z, owned(z).copy(), self.partials[z]().copy()) for z in self._variables
+            ]
+
+    def __call__(self) -> float:
+        if self._origins is not None:
+            value = self._offset + self._total(
+                sum(
+                    ((slope + self.partials[z]()) * (owned(z) - origin)).sum() / 2
+                    for z, origin, slope in self._origins
+                )
+            )
+            if abs(self._offset) <= 1e3 * abs(value):  # or else too many digits have cancelled
+                return value
+        return self._assemble()
+
+    def _assemble(self) -> float:
+        return self._total(dolfinx.fem.assemble_scalar(self._form))
+
+    def _total(self, part: float) -> float:
+        # Unlike an all-reduce, this adds in the same order on every rank.
+        return float(sum(self._comm.allgather(part)))
+
+
+class Jacobian:
+    """∂R/∂y as a `matrix`, with the identity in the rows and columns of `fixed` coefficients.
+
+    The control mostly lies between its two `ends`.
+    """
+
+    def __init__(
+        self,
+        form: ufl.Form,
+        state: Function,
+        control: Function,
+        fixed: Mask,
+        ends: tuple[float, float],
+    ) -> None:
+        self._control, self._ends = control, ends
+        self.fixed = fixed[: owned(state).size]
+        self.depends_on_state = forms.degree(form, [state]) > 1
+        form = forms.derivative(form, state)
+        self.is_constant = not self.depends_on_state and forms.degree(form, [control]) == 0
+        self._is_affine = (
+            versions.HAS_COO
+            and not self.depends_on_state
+            and forms.degree(form, [control]) == 1
+            and not control.ufl_shape
+            and _is_scalar_lagrange(state.function_space)
+            and {part.integral_type() for part in form.integrals()} <= {"cell", "exterior_facet"}
+        )
+        if self._is_affine:
+            self._split_into_elements(form, state.function_space, np.flatnonzero(fixed))
+        else:
+            self._form = compile_form(form)
+            self.matrix = dolfinx.fem.petsc.create_matrix(self._form)
+            first = state.x.index_map.local_range[0] * state.x.block_size
+            self._fixed_rows = (first + np.flatnonzero(self.fixed)).astype(PETSc.IntType)
+        self._work = self.matrix.createVecs()
+
+    def store(self) -> None:
+        """The control is one number on each element, so two matrices for each tell all."""
+        if self._is_affine:
+            self._at_ends = [self._element_matrices(end) for end in self._ends]
+            self._share: Floats | float = np.nan  # no element's entries are up to date
+
+    def update(self, gap: Floats | None = None) -> Floats | float:
+        """Assemble. Returns the product with `gap` from before the fixed columns are cleared."""
+        if self._is_affine:
+            (low, high), (at_low, at_high) = self._ends, self._at_ends
+            share = (self._control.x.array[self._control_dofs] - low) / (high - low)
+            changed = np.flatnonzero(share != self._share)
+            self._share = np.nan  # in case of a Ctrl-C
+            rows = changed if 3 * len(changed) < len(share) else slice(None)
+            entries = self._entries[: at_low.size].reshape(at_low.shape)
+            entries[rows] = at_high[rows] * share[rows] + at_low[rows] * (1 - share[rows])
+            self._share = share
+            self.matrix.setValuesCOO(self._entries)
+            return 0.0
+        self.matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self.matrix, self._form)
+        self.matrix.assemble()
+        lifted: Floats | float = 0.0
+        if gap is not None:
+            factor, product = self._work
+            factor.array[:] = gap
+            self.matrix.mult(factor, product)
+            lifted = product.array_r.copy()
+        self.matrix.zeroRowsColumns(self._fixed_rows)
+        return lifted
+
+    def diagonal(self) -> Floats:
+        return self.matrix.getDiagonal(self._work[0]).array_r.copy()
+
+    def add_to_diagonal(self, entries: Floats) -> None:
+        self._work[0].array[:] = entries
+        self.matrix.setDiagonal(self._work[0], PETSc.InsertMode.ADD_VALUES)
+
+    def _element_matrices(self, level: float) -> Floats:
+        self._level.x.array[:] = level
+        rows, columns = _pairs(self._broken_dofs)
+        entries = dolfinx.fem.assemble_matrix(self._blocks).to_scipy()[
+            rows.ravel(), columns.ravel()
+        ]
+        return np.asarray(entries).reshape(rows.shape)
+
+    def _split_into_elements(self, form: ufl.Form, space: FunctionSpace, fixed: Integers) -> None:
+        domain, nodes = space.mesh, space.dofmap.index_map
+        count = domain.topology.index_map(domain.topology.dim).size_local
+        self._control_dofs = self._control.function_space.dofmap.list[:count].astype(np.intp)
+
+        # Without continuity, assembly leaves the element matrices side by side.
+        broken = dolfinx.fem.functionspace(domain, ("DG", space.ufl_element().degree))
+        self._level = Function(self._control.function_space)
+        arguments = {old: ufl.Argument(broken, old.number()) for old in form.arguments()}
+        self._blocks = compile_form(ufl.replace(form, {**arguments, self._control: self._level}))
+        self._broken_dofs = broken.dofmap.list[:count].copy()
+
+        local = np.arange(nodes.size_local + nodes.num_ghosts, dtype=np.int32)
+        numbers = nodes.local_to_global(local).astype(PETSc.IntType)
+        diagonal = numbers[fixed[fixed < nodes.size_local]]
+        numbers[fixed] = -1  # PETSc skips negative indices
+        self._entries = np.ones(count * self._broken_dofs.shape[1] ** 2 + diagonal.size)
+        sizes = (nodes.size_local, nodes.size_global)
+        self.matrix = PETSc.Mat().create(domain.comm)
+        self.matrix.setSizes((sizes, sizes))
+        self.matrix.setType("aij")
+        self.matrix.setPreallocationCOO(
+            *(np.append(index, diagonal) for index in _pairs(numbers[space.dofmap.list[:count]]))
+        )
+
+
+def _is_scalar_lagrange(space: FunctionSpace) -> bool:
+    element = space.ufl_element()
+    if space.value_shape or element.is_mixed or element.degree < 1:
+        return False
+    return element == basix.ufl.element("Lagrange", space.mesh.basix_cell(), element.degree)
+
+
+def _pairs(dofs: Integers) -> tuple[Integers, Integers]:
+    """The row and the column of every entry of every element matrix."""
+    return np.repeat(dofs, dofs.shape[1], axis=1), np.tile(dofs, dofs.shape[1])
+
+
+def _assemble_matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
+    matrix = dolfinx.fem.petsc.assemble_matrix(form)
+    matrix.assemble()
+    return matrix

@@ -1,0 +1,318 @@
+"""What UFL cannot say by itself: values at points, arithmetic with integrals, and `==`.
+
+UFL's classes get the operators for this only while the user's function runs, and only its thread
+sees them.
+"""
+
+import dis
+import functools
+import operator
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from numbers import Real
+from types import FrameType
+from typing import Any, NoReturn
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+from ufl import classes
+from ufl.algorithms.analysis import extract_arguments, extract_coefficients, extract_type
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from slip import arrays
+from slip.arrays import Floats
+from slip.errors import InputError, UnsupportedError
+from slip.fem.fields.points import Points, coordinates
+from slip.fem.symbolic.symbols import Evaluated, Symbol, Time
+
+# These compare and hash expressions as written, to find them in sets and dicts.
+_LIBRARIES = ("ufl.", "dolfinx.", "basix.", "ffcx.", "slip.fem.")
+# The operators that we add. Any other that we replace must be there.
+_NEW = {"__abs__", "__truediv__", "__rtruediv__", "__pow__", "__rpow__"}
+_NEW |= {"__and__", "__or__", "__invert__"}
+_UNDECIDED = (
+    "asks Python to decide on a symbol, as `if`, `and`, `or`, `not`, `in`, min and max do. It is "
+    "called only once, to write a form, so the answer would never change. Multiply by a comparison "
+    "such as (u == 2), or write ufl.conditional(ufl.eq(u, 2), a, b), with ufl.And, ufl.Or, "
+    "ufl.Not, ufl.min_value and ufl.max_value."
+)
+_PATCHING = threading.RLock()
+
+
+class Quantity(ufl.Constant):
+    """Stands for an integral or for a value at a point."""
+
+    def evaluate(self, *_: object) -> NoReturn:
+        raise TypeError("An integral or a value at a point is not a number yet.")
+
+
+class Quantities:
+    """The integrals and the values at points of which an objective is a function."""
+
+    def __init__(self, domain: dolfinx.mesh.Mesh) -> None:
+        self._domain = domain
+        self.integrals: dict[Quantity, ufl.Form] = {}
+        #: For each scalar expression, the points at which it is taken.
+        self.samples: dict[classes.Expr, dict[Quantity, Floats]] = {}
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        with _notation(self._domain, self._sample), ExitStack() as stack:
+            as_ufl = ufl.as_ufl  # through which ufl.sqrt and its like take their arguments
+            stack.enter_context(_replaced(ufl.operators, "as_ufl", lambda f: as_ufl(self.of(f))))
+            stack.enter_context(_replaced(ufl.Form, "__abs__", lambda f: abs(self.of(f))))
+            stack.enter_context(_replaced(classes.Sum, "__add__", _add_to_long_sum))
+            methods = {
+                f"__{'r' * is_reflected}{name}__": self._arithmetic(name, is_reflected)
+                for name in ("add", "mul", "truediv", "pow")
+                for is_reflected in (False, True)
+            }
+            for name, method in methods.items():
+                stack.enter_context(_replaced(ufl.Form, name, method))
+            yield
+
+    def of(self, value: Any) -> Any:
+        """The quantity for an integral. Anything else stays as it is."""
+        if not isinstance(value, ufl.Form):
+            return value
+        for quantity, form in self.integrals.items():
+            if form is value:
+                return quantity
+        self.integrals[quantity := Quantity(self._domain)] = value
+        return quantity
+
+    def _arithmetic(self, name: str, is_reflected: bool) -> Callable[[ufl.Form, Any], Any]:
+        add, scale = ufl.Form.__add__, ufl.Form.__rmul__
+        plain = getattr(ufl.Form, f"__{'r' * is_reflected}{name}__", lambda *_: NotImplemented)
+
+        def method(form: ufl.Form, other: Any) -> Any:
+            if form.arguments() or not isinstance(other, Real | classes.Expr | ufl.Form):
+                return plain(form, other)
+            # Sums and multiples of integrals remain one form.
+            result = NotImplemented
+            if name == "add":
+                result = add(form, other)
+            elif name == "mul" and _is_data(other):
+                result = scale(form, other)
+            elif name == "truediv" and _is_data(other) and not is_reflected:
+                result = scale(form, 1 / other)
+            if result is not NotImplemented:
+                return result
+            operands = (self.of(form), self.of(other))
+            return getattr(operator, name)(*(operands[::-1] if is_reflected else operands))
+
+        return method
+
+    def _sample(self, expression: classes.Expr, points: Floats) -> Any:
+        """UFL for one point, and a NumPy array of UFL scalars for an array of points."""
+        values = np.empty((*points.shape[:-1], *expression.ufl_shape), dtype=object)
+        for component in np.ndindex(expression.ufl_shape):
+            taken = self.samples.setdefault(expression[component] if component else expression, {})
+            for row in np.ndindex(points.shape[:-1]):
+                values[row + component] = quantity = Quantity(self._domain)
+                taken[quantity] = points[row]
+        if points.ndim > 1:
+            return values
+        return ufl.as_tensor(values.tolist()) if values.ndim else values.item()
+
+
+def point_terms(domain: dolfinx.mesh.Mesh, is_tested: bool = False) -> AbstractContextManager[None]:
+    """Within this, f(point) is a form, and so is strengths @ f(points)."""
+
+    def term(expression: classes.Expr, points: Floats) -> Any:
+        if is_tested and (expression.ufl_shape or not extract_arguments(expression)):
+            raise InputError(
+                "A term at a point in the weak form must be a scalar with the test function in it, "
+                "such as v[0](point), or (u * v)(point) in place of u(point) * v(point)."
+            )
+        if expression.ufl_shape:
+            raise InputError("A term at a point in a cost must be a scalar, such as y[0](point).")
+        terms = _Terms(domain, np.atleast_2d(points), expression)
+        return terms if points.ndim > 1 else [1] @ terms
+
+    return _notation(domain, term)
+
+
+class _Terms:
+    """Terms at several points that still lack their strengths."""
+
+    __array_ufunc__ = None  # so that NumPy leaves `@` to us
+
+    def __init__(self, domain: dolfinx.mesh.Mesh, points: Floats, expression: classes.Expr) -> None:
+        self._domain, self._points, self._expression = domain, points, expression
+
+    def __rmatmul__(self, strengths: ArrayLike) -> ufl.Form:
+        weights = arrays.finite_floats(strengths, "strengths")
+        points = Points(self._domain, self._points, self._expression)
+        points.set_weights(arrays.spread(weights, (len(self._points),), "strengths"))
+        return points.form
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise InputError(
+            "Write terms at several points as strengths @ v(points), or in a cost in time as "
+            "weights @ ((y - 1)**2)(points)."
+        )
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = __pow__ = __iter__ = (
+        _refuse
+    )
+
+
+def _add_to_long_sum(total: classes.Expr, term: Any) -> Any:
+    """UFL finds the shape of a sum by recursion, too deep for 1000 sensors. A product ends it."""
+    first, depth = total, 0
+    while isinstance(first, classes.Sum):
+        first, depth = first.ufl_operands[0], depth + 1
+    return classes.Expr.__add__(total if depth < 50 else -1 * (-1 * total), term)
+
+
+def _is_data(factor: Any) -> bool:
+    return isinstance(factor, Real) or (
+        isinstance(factor, classes.Expr) and not extract_type(factor, Quantity)
+    )
+
+
+@contextmanager
+def _notation(
+    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
+) -> Iterator[None]:
+    with _PATCHING, _calls_at_points(domain, at_points), _comparisons():
+        yield
+
+
+def _calls_at_points(
+    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
+) -> AbstractContextManager[None]:
+    plain = classes.Expr.__call__
+
+    def call(expression: classes.Expr, where: Any, *more: Any, **keywords: Any) -> Any:
+        # UFL itself calls with a side of a facet, and with () to make a float.
+        is_ufls = isinstance(where, str) or (isinstance(where, tuple) and not where) or keywords
+        if is_ufls or not (extract_coefficients(expression) or extract_arguments(expression)):
+            return plain(expression, where, *more, **keywords)
+        return at_points(expression, coordinates((where, *more) if more else where, domain))
+
+    return _replaced(classes.Expr, "__call__", call)
+
+
+@contextmanager
+def _comparisons() -> Iterator[None]:
+    """For the user, == and != compare values, and a symbol has no truth."""
+    rules: dict[str, Any] = {"__eq__": _equal, "__ne__": _unequal, "__bool__": _truth}
+    kinds = [kind for kind in classes.all_ufl_classes if issubclass(kind, classes.Expr)]
+    methods = [
+        (kind, name, _for_users(rule, getattr(kind, name)))
+        for name, rule in rules.items()
+        for kind in {classes.Expr, *kinds}
+        if name in vars(kind) or kind is classes.Expr
+    ]
+    for kind in (Symbol, Time, classes.Indexed, classes.Sum, classes.Product, classes.Division):
+        methods.append((kind, "__hash__", _for_users(_refuse_lookup, kind.__hash__)))
+    for name, logic in {"__and__": ufl.And, "__or__": ufl.Or, "__invert__": ufl.Not}.items():
+        methods.append((classes.Condition, name, logic))
+    with ExitStack() as stack:
+        for method in methods:
+            stack.enter_context(_replaced(*method))
+        yield
+
+
+def _for_users(rule: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
+    """The rule, unless a library asks or the rule returns None."""
+
+    def method(*operands: Any) -> Any:
+        is_library = f"{_caller().f_globals.get('__name__')}.".startswith(_LIBRARIES)
+        answer = None if is_library else rule(*operands)
+        return plain(*operands) if answer is None else answer
+
+    return method
+
+
+def _caller() -> FrameType:
+    """The frame that applied the operator, behind `method` and `_replaced`."""
+    frame = sys._getframe(1)
+    while frame.f_code.co_name != "in_this_thread":
+        frame = frame.f_back or frame
+    return frame.f_back or frame
+
+
+def _equal(left: classes.Expr, right: Any) -> Any:
+    if isinstance(right, str) and isinstance(left, Symbol):
+        raise Evaluated(f"compares a symbol with {right!r}, but a mode is known by its value.")
+    if isinstance(right, list | tuple | np.ndarray) and np.size(right) and _varies(left):
+        right = ufl.as_tensor(right.tolist() if isinstance(right, np.ndarray) else right)
+    if not isinstance(right, Real | classes.Expr):
+        return None
+    right = ufl.as_ufl(right)
+    if left == right or all(isinstance(side, classes.ConstantValue) for side in (left, right)):
+        return None
+    if left.ufl_shape != right.ufl_shape:
+        if _varies(left) or _varies(right):
+            raise ValueError(f"It compares the shapes {left.ufl_shape} and {right.ufl_shape}")
+        return None
+    pairs = [(left[k], right[k]) if k else (left, right) for k in np.ndindex(left.ufl_shape)]
+    return functools.reduce(ufl.And, (ufl.eq(*pair) for pair in pairs))
+
+
+def _unequal(left: classes.Expr, right: Any) -> Any:
+    if (equal := _equal(left, right)) is None:
+        return None
+    return ufl.ne(*equal.ufl_operands) if isinstance(equal, classes.EQ) else ufl.Not(equal)
+
+
+def _truth(expression: classes.Expr) -> bool | None:
+    """Of data, `if source` and `if source != 0` ask only whether there are any."""
+    if isinstance(expression, classes.EQ | classes.NE):
+        left, right = expression.ufl_operands
+        if (is_same := left == right) or (
+            isinstance(right, classes.Zero) and not _varies(left) and not _is_zero(left)
+        ):
+            return is_same == isinstance(expression, classes.EQ)
+    if isinstance(expression, classes.Condition) or _varies(expression):
+        raise Evaluated(_UNDECIDED)
+    return None
+
+
+def _is_zero(data: classes.Expr) -> bool:
+    return isinstance(data, dolfinx.fem.Constant) and not data.value.any()
+
+
+def _refuse_lookup(expression: classes.Expr) -> None:
+    """`u in {1, 2}` and `table.get(u)` compare hashes, and never get to ==."""
+    code, place = _caller().f_code, _caller().f_lasti
+    operation = dis.opname[code.co_code[place]]
+    is_lookup = operation == "CONTAINS_OP" or ("CALL" in operation and "get" in code.co_names)
+    if is_lookup and _varies(expression):
+        raise Evaluated(_UNDECIDED)
+
+
+def _varies(expression: classes.Expr) -> bool:
+    symbols = (Symbol, Time, Quantity, classes.Argument, classes.SpatialCoordinate)
+    return any(isinstance(node, symbols) for node in traverse_unique_terminals(expression))
+
+
+@contextmanager
+def _replaced(owner: Any, name: str, value: Callable[..., Any]) -> Iterator[None]:
+    """Hold `_PATCHING` meanwhile. Other threads go on with what was there."""
+    before, plain, thread = vars(owner).get(name), getattr(owner, name, None), threading.get_ident()
+    if plain is None and name not in _NEW:
+        raise UnsupportedError(
+            f"slip builds on {owner.__name__}.{name}, which UFL {ufl.__version__} lacks. Install "
+            "the UFL that belongs to your DOLFINx."
+        )
+
+    def in_this_thread(*arguments: Any, **keywords: Any) -> Any:
+        method = value if threading.get_ident() == thread else plain
+        return method(*arguments, **keywords) if method else NotImplemented
+
+    try:
+        setattr(owner, name, in_this_thread)
+        yield
+    finally:
+        if before is None:
+            delattr(owner, name)
+        else:
+            setattr(owner, name, before)

@@ -1,0 +1,1 @@
+"""Linear systems, solved with a check of the residual."""

@@ -1,0 +1,185 @@
+"""Damped Newton's method, with tests that depend on no unit of a field or of a row.
+
+A step is damped until the correction that would follow it is shorter than itself (P. Deuflhard,
+Newton Methods for Nonlinear Problems). Boundary values come in with the steps.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from dolfinx.fem import Function
+
+from slip.arrays import Floats
+from slip.errors import EvaluationError
+from slip.fem.fields.assembly import assign
+from slip.fem.fields.scales import EPSILON
+from slip.fem.linalg.linearisation import Linearisation
+
+TOLERANCE = 1e-13
+# Fields whose steps are smaller than this may have nothing left but the round-off of the form.
+_NEAR = 1e-7
+_MOST_TRIALS, _MOST_STALLS = 70, 8
+
+
+class Goal(NamedTuple):
+    """R(y) − offset + inertia·(y − anchor) = 0, with y = `boundary` where it is fixed.
+
+    A `forbidden` state counts as one where R is undefined.
+    """
+
+    boundary: Floats
+    offset: Floats | float = 0.0
+    inertia: Floats | None = None
+    anchor: Floats | float = 0.0
+    forbidden: Callable[[Floats], bool] | None = None
+
+
+class NewtonFailure(EvaluationError):
+    """The message completes "Newton's method …"."""
+
+
+class Newton:
+    def __init__(
+        self, state: Function, residual: Callable[[], Floats], linearisation: Linearisation
+    ) -> None:
+        self._state, self._residual = state, residual
+        self.linearisation, self.fields = linearisation, linearisation.fields
+
+    def residual(self, y: Floats, goal: Goal) -> Floats:
+        """This also moves the state to y."""
+        assign(self._state, y)
+        residual = self._residual() - goal.offset
+        if goal.forbidden and goal.forbidden(y):
+            residual[:] = np.nan
+        if goal.inertia is not None:
+            residual += goal.inertia * (y - goal.anchor)
+        residual[self.linearisation.fixed] = 0
+        return residual
+
+    def solve(
+        self, y: Floats, goal: Goal, steps: int, tolerance: float = TOLERANCE, damping: bool = True
+    ) -> Floats:
+        """A root, in at most so many steps from y."""
+        residual, largest = self.residual(y, goal), self.fields.sizes(y)
+        stalls = crawls = 0
+        for count in range(steps):
+            step = _Step(self, y, residual, goal)
+            if step.is_needless:
+                return y
+            full = step.take(1.0)
+            is_last = step.leaves(full, tolerance)
+            # A singular start leads just anywhere, and a singular root is one of many.
+            if tolerance == TOLERANCE and (is_last or count == 0):
+                self.linearisation.linear.require_regular()
+            if is_last:
+                return full.y + full.correction
+            taken = step.damped(full) if damping or step.is_near else full
+            stalls += step.is_near and (taken is None or taken.length < 1)
+            if step.is_near and (taken is None or stalls > _MOST_STALLS) and step.is_noise(full):
+                self.linearisation.linear.require_regular()
+                return y
+            crawls = crawls + 1 if taken is None or taken.length < 1e-3 else 0
+            if taken is None or crawls > 6:
+                raise NewtonFailure("found no step that leads closer to a root")
+            y, residual = taken.y, taken.residual
+            # Towards a field that is zero, the steps never become small beside the field.
+            sizes = self.fields.sizes(y)
+            if (vanished := (sizes > 0) & (sizes < 1e-14 * largest)).any():
+                zeroed = np.where(self.fields.spread(vanished) & ~self.linearisation.fixed, 0, y)
+                after = self.residual(zeroed, goal)
+                if (self.fields.sizes(after) <= self.fields.sizes(residual))[vanished].all():
+                    y, residual = zeroed, after
+            largest = np.where(vanished, sizes, np.maximum(largest, sizes))
+            assign(self._state, y)
+        raise NewtonFailure(f"did not converge in {steps} steps (DIVERGED_MAX_IT; see snes_max_it)")
+
+
+class _Trial(NamedTuple):
+    """The end of a step of some `length`, and the correction that the old Jacobian gives there."""
+
+    length: float
+    y: Floats
+    residual: Floats
+    correction: Floats
+    row_error: float
+
+
+class _Step:
+    """The Newton step from y, and the scales on which it is judged."""
+
+    def __init__(self, newton: Newton, y: Floats, residual: Floats, goal: Goal) -> None:
+        self._newton, self._y, self._goal = newton, y, goal
+        operator, fields = self._operator, self._fields = newton.linearisation, newton.fields
+        if not math.isfinite(fields.largest(residual)):
+            raise NewtonFailure("cannot begin, as the residual is NaN or infinite at the guess")
+        self._gap = np.where(operator.fixed, goal.boundary - y, 0)
+        has_gap = fields.largest(self._gap) > 0
+        self.is_needless = not has_gap and not fields.largest(residual)
+        if self.is_needless:
+            return
+        self._lifted = operator.update(self._gap if has_gap else None, goal.inertia)
+        self._step = self._gap - operator.solve(residual + self._lifted, fresh=True)
+        reach = np.maximum(np.abs(y), np.abs(y + self._step))
+        self._sizes = fields.sizes(reach)
+        self._rows = operator.linear.row_sizes(reach + EPSILON * fields.spread(self._sizes))
+        self._row_error = fields.largest_ratio(residual - operator.surplus, self._rows)
+        # What round-off in the residual does to each field. That is all of a field that is zero.
+        self._noise = fields.sizes(operator.solve(EPSILON * self._rows * fields.probe, fresh=True))
+        self.is_near = not has_gap and self._is_within(self._step, _NEAR)
+
+    def take(self, length: float) -> _Trial:
+        y = self._y + length * self._step
+        if length == 1:
+            y = np.where(self._operator.fixed, self._goal.boundary, y)
+        residual = self._newton.residual(y, self._goal)
+        rest = 1 - length
+        try:
+            change = self._operator.solve(residual + rest * self._lifted, fresh=True)
+        except EvaluationError:  # NaN or overflow
+            return _Trial(length, y, residual, np.full_like(y, np.inf), math.inf)
+        row_error = self._fields.largest_ratio(residual - self._operator.surplus, self._rows)
+        return _Trial(length, y, residual, rest * self._gap - change, row_error)
+
+    def leaves(self, full: _Trial, tolerance: float) -> bool:
+        """Whether no more than the tolerance is left, in each field and in each row.
+
+        The old Jacobian can only tell if the step was short as well.
+        """
+        short = math.sqrt(10 * tolerance)
+        fields_agree = self._is_within(self._step, short) & self._is_within(
+            full.correction, tolerance
+        )
+        return fields_agree and self._row_error <= short and full.row_error <= 10 * tolerance
+
+    def damped(self, trial: _Trial) -> _Trial | None:
+        """The first of ever shorter steps that makes progress. Near the root, rows measure that."""
+        before = self._row_error if self.is_near else self._norm(self._step)
+        for _ in range(_MOST_TRIALS):
+            after = trial.row_error if self.is_near else self._norm(trial.correction)
+            if after <= (1 - trial.length / 4) * before:
+                return trial
+            is_far_off = not after < 10 * before
+            if trial.length < 1e-3 and after < 1.001 * before and self.is_near:
+                break
+            trial = self.take(trial.length / (10 if is_far_off else 2))
+        return None
+
+    def is_noise(self, full: _Trial) -> bool:
+        """Round-off leaves the residual about as it was. A nonlinearity throws it far off."""
+        is_small = self._fields.sizes(
+            full.residual - self._operator.surplus
+        ) <= 1e-6 * self._fields.sizes(self._rows)
+        return bool(is_small.all()) and full.row_error <= 100 * self._row_error
+
+    def _is_within(self, change: Floats, tolerance: float) -> bool:
+        return bool(
+            (self._fields.sizes(change) <= tolerance * self._sizes + 10 * self._noise).all()
+        )
+
+    def _norm(self, change: Floats) -> float:
+        scales = self._sizes + 1e8 * self._noise
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = change / self._fields.spread(np.where(scales > 0, scales, np.inf))
+            return math.sqrt(self._fields.sums(scaled**2).sum())

@@ -1,0 +1,223 @@
+"""The state equation R(y, u; v) = 0 for all v, and its adjoint."""
+
+import copy
+import logging
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import ufl
+from dolfinx.fem import Function
+
+from slip.arrays import Floats
+from slip.errors import EvaluationError, InputError
+from slip.fem.fields import boundary, spaces
+from slip.fem.fields.assembly import Jacobian, Vector, assign, holding, owned
+from slip.fem.fields.boundary import Dirichlet
+from slip.fem.fields.controls import Placement, weak_form_and_control
+from slip.fem.fields.scales import Fields
+from slip.fem.linalg.linear import LinearSolver
+from slip.fem.linalg.linearisation import Linearisation
+from slip.fem.linalg.null_space import NullSpace
+from slip.fem.linalg.petsc_options import PetscOptions
+from slip.fem.meshes.mesh import Field, Mesh
+from slip.fem.nonlinear.continuation import RootFinder
+from slip.fem.nonlinear.newton import Newton
+from slip.fem.nonlinear.nonlinearity import Nonlinearity
+from slip.fem.symbolic import forms
+from slip.fem.symbolic.symbols import refusing_deep_forms
+from slip.fem.symbolic.watch import Watch
+
+
+class StateEquation:
+    """A PDE for the state y, given the control u.
+
+    `weak_form(y, u, v)` returns the UFL residual, which must vanish for all test functions v. It
+    may have terms at points, such as v((0.5, 0.5)). The state is in Lagrange elements of `degree`,
+    and a vector if `components` is given. Or it is in any Basix `element`, for which a tuple such
+    as ("RT", 1) may stand, and a list for a mixed one. The control is a vector of length
+    `controls`, by default the shortest that the form takes if it takes no scalar.
+
+    An equation that is not linear in y is solved by Newton's method, always from `guess`, so that
+    one control has one state. `null_space` lists the fields, if any, up to which the equation fixes
+    the state.
+    """
+
+    _guess: Floats
+    _is_solved: bool
+    _sensitivity: Vector | None
+
+    @refusing_deep_forms()
+    def __init__(
+        self,
+        mesh: Mesh,
+        weak_form: Callable[..., ufl.Form],
+        dirichlet: Dirichlet | Sequence[Dirichlet] = (),
+        *,
+        degree: int = 1,
+        components: int | None = None,
+        guess: spaces.NestedField = 0.0,
+        null_space: Sequence[spaces.NestedField] | None = None,
+        element: Any = None,
+        controls: int | None = None,
+    ) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError("A state equation needs a mesh from fem.rectangle or the like.")
+        if not isinstance(null_space, list | tuple | None):
+            raise InputError("null_space must be a list of fields, such as [1] for the constants.")
+        self.mesh = mesh
+        self.space = spaces.state_space(mesh, element, degree, components)
+        self._conditions, self._guess_field = boundary.as_list(dirichlet), guess
+        self._null_fields = null_space
+        self._options = PetscOptions(mesh.environment.petsc_options)
+        y = Function(self.space)
+        form, u = weak_form_and_control(
+            mesh, weak_form, controls, y, v=ufl.TestFunction(self.space)
+        )
+        if forms.derivative(form, y).empty():
+            raise InputError("The weak form does not depend on the state, its first argument.")
+        self._set_up(form, y, u, ends=(0, 1))
+        if self._floating and mesh.comm.rank == 0:
+            logging.getLogger(__name__).warning(
+                "The state is fixed only up to a constant, so the one with zero mean is taken. If "
+                "no boundary condition is missing, say so: StateEquation(..., null_space=[...])."
+            )
+
+    def solve(self, control: Field = 0.0) -> Function:
+        """The state for a control, given as for `Mesh.cellwise`; for instance, to be a target."""
+        self.solve_for(Placement.of(self.mesh, self.u, [self.form]).of_field(control))
+        return self.y.copy()
+
+    def solve_for(self, control: Floats) -> None:
+        """Make `u` this control, given on each element, and `y` its state."""
+        self._follow_changes()
+        if self._is_solved and not self.mesh.comm.allreduce((control != self.u.x.array).any()):
+            return
+        self._is_solved = False
+        self._is_linearised &= self._operator.jacobian.is_constant
+        self.u.x.array[:] = control
+        if self._roots:
+            state = self._roots.solve(self._guess, owned(self._start))
+        else:  # one Newton step is exact
+            state = owned(self._start) - self._linearised().solve(self._residual())
+        null_space = self._operator.null_space
+        assign(self.y, null_space.project(state) if null_space else state)
+        if not math.isfinite(self._fields.largest(state)):
+            raise EvaluationError("The state is NaN or infinite at this control.")
+        if self._floating:
+            self._require_balance()
+        self._is_solved = True
+        if self.mesh.comm.rank == 0:
+            self._options.report_unused()
+
+    def pull_back(self, slope: Floats) -> Floats:
+        """From ∂f/∂y, what f gains through the state for each element's control: −pᵀ·∂R/∂u.
+
+        The adjoint p solves (∂R/∂y)ᵀp = ∂f/∂y.
+        """
+        assign(self._adjoint, self._linearised().solve_transposed(slope))
+        if self._sensitivity is None:
+            tested = ufl.replace(self.form, {self.form.arguments()[0]: self._adjoint})
+            variables = [self.y, self.u, self._adjoint]
+            self._sensitivity = Vector(
+                forms.derivative(tested, self.u), self.u.function_space, variables
+            )
+            with holding(dict.fromkeys(variables, 0.0)):
+                self._sensitivity.store()
+        return -self._sensitivity()
+
+    def correction(self, finer: bool) -> float:
+        """How far a Newton step would move the state, with a `finer` quadrature if so."""
+        form = forms.with_finer_quadrature(self.form) if finer else self.form
+        return self._linearised().relative_step(Vector(form, self.space, [])(), owned(self.y))
+
+    def rewritten(
+        self, rewrite: Callable[[ufl.Form], ufl.Form], control: Function, ends: tuple[float, float]
+    ) -> Self:
+        """This equation with its form rewritten for a new control, mostly between two `ends`."""
+        other, y = copy.copy(self), Function(self.space)
+        other._set_up(rewrite(ufl.replace(self.form, {self.y: y})), y, control, ends)
+        return other
+
+    @property
+    def linear_solver(self) -> LinearSolver | None:
+        """That of the operator, unless it depends on the state."""
+        return None if self._roots else self._operator.linear
+
+    def share_factors(self, others: Sequence[Self]) -> None:
+        """Use the factors of one of these equations whenever it has the same matrix."""
+        element = self.space.ufl_element()
+        self._operator.linear.peers = [
+            other.linear_solver
+            for other in others
+            if self.linear_solver and other.linear_solver and other.space.ufl_element() == element
+        ]
+
+    def _set_up(self, form: ufl.Form, y: Function, u: Function, ends: tuple[float, float]) -> None:
+        self.form, self.y, self.u, self._ends = form, y, u, ends
+        self._start, self._adjoint = Function(self.space), Function(self.space)
+        fields = self._fields = Fields(self.space)
+        fixed = boundary.impose(self._conditions, self._start, self.mesh)
+        jacobian = Jacobian(form, y, u, fixed, ends)
+        self._operator = Linearisation(self.mesh, jacobian, y, fields, self._options)
+        is_held = fields.sizes(jacobian.fixed)
+        candidates = () if self._null_fields is not None else forms.floating_components(form, y)
+        #: The field of each component that is fixed only up to a constant.
+        self._floating = {
+            component: field
+            for component, field in fields.of_component.items()
+            if component in candidates and not is_held[field]
+        }
+        self._roots = None
+        if jacobian.depends_on_state:
+            self._residual = Vector(form, self.space, [y, u])
+            newton = Newton(y, self._residual, self._operator)
+            self._roots = RootFinder(newton, Nonlinearity(form, y, fields), self._options)
+        else:
+            self._residual = Vector(ufl.replace(form, {y: self._start}), self.space, [u])
+        inputs = [form, self._guess_field, self._null_fields, *(c.value for c in self._conditions)]
+        self.watch = Watch(self.mesh.domain, inputs, [y, u])
+        self._revision: int | None = None
+        self._follow_changes()
+
+    def _follow_changes(self) -> None:
+        """Work out all that rests on the user's Constants and Functions, if they have changed."""
+        if self._revision == (revision := self.watch.revision()):
+            return
+        self._is_solved = self._is_linearised = False
+        self._sensitivity = None
+        self._start.x.array[:] = spaces.coefficients(self._guess_field, self.space)[0]
+        self._guess = owned(self._start).copy()
+        if not math.isfinite(self._fields.largest(self._guess)):
+            raise InputError("The guess is NaN or infinite.")
+        boundary.impose(self._conditions, self._start, self.mesh)
+        with holding({self.u: self._ends[0]}):
+            self._residual.store()
+        self._operator.jacobian.store()
+        units: Any = np.eye(math.prod(shape := self.space.value_shape)).reshape(-1, *shape)
+        if null_fields := self._null_fields or [units[k] for k in self._floating]:
+            functions = [spaces.interpolated(field, self.space) for field in null_fields]
+            self._operator.null_space = NullSpace(functions, self._operator.fixed, self._fields)
+        self._revision = revision
+
+    def _linearised(self) -> Linearisation:
+        """∂R/∂y at the current state and control."""
+        if not self._is_linearised:
+            self._operator.update()
+            self._is_linearised = True
+        return self._operator
+
+    def _require_balance(self) -> None:
+        """A floating component has a state only if its sources add up to zero."""
+        fields, surplus = self._fields, self._operator.surplus + np.zeros_like(self._guess)
+        with holding({self.y: self._start.x.array}):
+            sources = fields.sums(np.abs(self._residual()))
+        round_off = 1e-12 * fields.sums(self._operator.linear.row_sizes(owned(self.y)))
+        is_unbalanced = fields.sums(np.abs(surplus)) > 1e-4 * sources + round_off
+        if is_unbalanced[list(self._floating.values())].any():
+            raise EvaluationError(
+                "There is no state, as the sources do not add up to zero and nothing lets the rest "
+                "out. Is a boundary condition missing? To spread the surplus evenly, give the "
+                "constants as the null space: StateEquation(..., null_space=[1])."
+            )

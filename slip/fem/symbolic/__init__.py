@@ -1,0 +1,1 @@
+"""Work on UFL forms as symbols: calling the user's function, checking, analysing, compiling."""

@@ -1,0 +1,176 @@
+"""Calling the function that writes a form, and explaining what went wrong in it."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NoReturn
+
+import dolfinx
+import ufl
+from dolfinx.fem import Function
+from ufl import classes
+from ufl.algorithms.analysis import extract_type
+from ufl.corealg.traversal import unique_post_traversal
+
+from slip.errors import InputError
+from slip.fem.symbolic.arguments import require_fit
+
+_OF_INTEGRALS = (
+    "In the objective of a ControlProblem, calculate with the integrals and point values "
+    "themselves: (u * dx - 0.4) ** 2, ufl.sqrt(y**2 * dx), or y((0.5, 0.25)) ** 2. In time, a "
+    "cost can only add them up, so take the point last: ((y - 1) ** 2)(point)."
+)
+
+
+class Evaluated(Exception):
+    """The user's code asked a symbol for numbers."""
+
+
+class Symbol(ufl.Coefficient):
+    """The state or the control without values, so that none can be frozen into a form."""
+
+    def __init__(self, function_space: Any) -> None:
+        super().__init__(function_space)
+        self.function_space = function_space
+
+    def evaluate(self, point: object, *_: object) -> NoReturn:
+        if isinstance(point, tuple) and not point:  # math.exp(y) ends up here
+            raise TypeError("A function is not a number.")
+        raise Evaluated("takes a value at a point, which this kind of form cannot.")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("sub", "split"):
+            raise Evaluated(
+                f"calls {name}, which makes a new function. Write y[0] for a component, and "
+                "ufl.split(y) for the fields of a mixed state."
+            )
+        if name in ("_cpp_object", "x", "eval", "copy"):
+            raise Evaluated(
+                "asks for the values of the state or the control. It is called only once, to write "
+                f"a form, so these would never change. {_OF_INTEGRALS}"
+            )
+        raise AttributeError(f"The state and the control are UFL symbols, and have no '{name}'.")
+
+
+class Time(dolfinx.fem.Constant):
+    """The symbol t. Unlike other Constants it is no float, or math.sin(t) would freeze it."""
+
+    def __init__(self, domain: dolfinx.mesh.Mesh) -> None:
+        super().__init__(domain, math.nan)
+
+    def evaluate(self, *_: object) -> NoReturn:
+        raise TypeError("The time is a symbol, not a number.")
+
+    __float__ = __complex__ = evaluate
+
+
+@contextmanager
+def refusing_deep_forms() -> Iterator[None]:
+    """UFL and FFCx walk through an expression by recursion."""
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            "A form is nested too deeply for UFL, as by hundreds of conditionals or terms in a "
+            "row. Add them up in pairs, or look a table up by halving its range in each "
+            "conditional. Data in space fit into mesh.cellwise or mesh.interpolate."
+        ) from None
+
+
+def written(
+    write: Callable[..., ufl.Form],
+    name: str,
+    notation: AbstractContextManager,
+    arguments: Mapping[str, Any],
+) -> ufl.Form:
+    """The form that `write` makes of the arguments."""
+    form = called(write, name, notation, arguments)
+    if not isinstance(form, ufl.Form):
+        raise InputError(
+            f"The {name} must return an integral such as (...) * ufl.dx, not {type(form).__name__}."
+        )
+    return resolved(form, {f: f for f in arguments.values() if isinstance(f, Function)})
+
+
+def called(
+    write: Callable[..., Any],
+    name: str,
+    notation: AbstractContextManager,
+    arguments: Mapping[str, Any],
+) -> Any:
+    """What `write` returns for symbols in place of the functions, with the notation in force."""
+    require_fit(write, name, list(arguments))
+    try:
+        with notation:
+            result = write(*map(_symbolic, arguments.values()))
+    except InputError:
+        raise
+    except (Evaluated, TypeError, ValueError, LookupError, NotImplementedError) as error:
+        raise InputError(f"The {name} {_explain(error, inspect.trace())}") from error
+    if isinstance(result, classes.Equation):
+        raise InputError(f"The {name} must return the residual a - L, not a == L.")
+    return result
+
+
+def resolved(form: ufl.Form, meanings: Mapping[Function, Function]) -> ufl.Form:
+    """The form with the symbol of each function replaced by its meaning."""
+    if extract_type(form, classes.Condition):
+        form = ufl.Form([i.reconstruct(with_numbers(i.integrand())) for i in form.integrals()])
+    return ufl.replace(form, {_symbol_of(f): meaning for f, meaning in meanings.items()})
+
+
+def with_numbers(integrand: classes.Expr) -> classes.Expr:
+    """A comparison that stands in the place of a number becomes 1 or 0.
+
+    Conditionals get real values, since the compiled code would divide whole ones with remainder.
+    """
+
+    def number(part: classes.Expr) -> classes.Expr:
+        return ufl.conditional(part, 1.0, 0) if isinstance(part, classes.Condition) else part
+
+    logical = classes.AndCondition | classes.OrCondition | classes.NotCondition
+    new: dict[classes.Expr, classes.Expr] = {}
+    for node in unique_post_traversal(integrand):
+        parts = [new[part] for part in node.ufl_operands]
+        if isinstance(node, classes.Conditional):
+            parts[1:] = (
+                ufl.as_ufl(float(part)) if isinstance(part, classes.IntValue) else number(part)
+                for part in parts[1:]
+            )
+        elif not isinstance(node, logical):
+            parts = [number(part) for part in parts]
+        is_same = all(a is b for a, b in zip(parts, node.ufl_operands, strict=True))
+        new[node] = node if is_same else node._ufl_expr_reconstruct_(*parts)
+    return number(new[integrand])
+
+
+def _symbolic(argument: Any) -> Any:
+    if isinstance(argument, tuple):
+        return tuple(map(_symbolic, argument))
+    return _symbol_of(argument) if isinstance(argument, Function) else argument
+
+
+def _symbol_of(function: Function) -> Symbol:
+    """Always the same, as the objective may use an expression that the weak form has made."""
+    return vars(function).setdefault("symbol", Symbol(function.function_space))
+
+
+def _explain(error: Exception, frames: list[inspect.FrameInfo]) -> str:
+    def package(entry: inspect.FrameInfo) -> str:
+        return str(entry.frame.f_globals.get("__name__")).partition(".")[0]
+
+    libraries = ("slip", "ufl", "dolfinx", "ffcx", "basix", "numpy")
+    last = max((i for i, f in enumerate(frames) if package(f) not in libraries), default=1)
+    place = f"({frames[last].filename}, line {frames[last].lineno})"
+    if isinstance(error, Evaluated):
+        return f"{place} {error}"
+    if isinstance(error, KeyError):
+        return f"{place} looks up a key that is missing. A symbol is no key: use ufl.conditional."
+    inside_ufl = [value for entry in frames[last + 1 :] for value in entry.frame.f_locals.values()]
+    if re.search(r"\bForm\b", str(error)) or any(isinstance(v, ufl.Form) for v in inside_ufl):
+        return f"{place} does with an integral what UFL cannot. {_OF_INTEGRALS}"
+    hint = " Use ufl.exp, ufl.conditional and the like, not math, NumPy or `if`."
+    hint = hint if isinstance(error, TypeError) or "with a sequence" in str(error) else ""
+    return f"is not valid UFL {place}: {str(error).rstrip('.')}.{hint}"
