@@ -32,6 +32,9 @@ def run(
         raise click.UsageError("Give --resume or --overwrite, not both.")
     waiting = Clock.of_process()
     with _loading():
+        from slip.runs.painter import standing_by
+
+        click.get_current_context().with_resource(standing_by())
         from slip.cli.progress import Display
         from slip.config.reading import load_config
         from slip.parallel.ranks import Ranks

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -155,10 +156,10 @@ def _work_on(
         relaxed = slip.lp_relaxation(sub)
         report |= {"lp_bound": relaxed.bound, "fractional_cells": int(relaxed.fractional.sum())}
         if "picture" in outputs:
-            from slip.runs import figures
+            from slip.runs import figures, plots
 
-            figure = figures.relaxation(sub, relaxed.control, relaxed.fractional)
-            figures.save(figure, outputs["picture"])
+            drawing = partial(plots.relaxation, sub, relaxed.control, relaxed.fractional)
+            figures.save(drawing, outputs["picture"])
     if decompose:
         decomposition = slip.dual_decomposition(sub, time_limit=timed.time_limit)
         report["dual_decomposition_bound"] = decomposition.bound

@@ -106,6 +106,11 @@ def grouped[T, K: Hashable](items: Iterable[T], key: Callable[[T], K]) -> dict[K
     return dict(groups)
 
 
+def by_size(solved: Iterable[Solved]) -> dict[int, list[Solved]]:
+    """Groups by N, in ascending order."""
+    return dict(sorted(grouped(solved, lambda each: each.instance.run.n).items()))
+
+
 def by_size_and_alpha[T](
     items: Iterable[T], run_of: Callable[[T], Run], *, total: bool = False
 ) -> dict[tuple[int | str, str], list[T]]:

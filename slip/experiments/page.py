@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from slip.experiments.definition import Experiment, Solves
 from slip.experiments.schedule import Outcome
 from slip.experiments.table import Table, escape, stem_of
@@ -24,7 +22,7 @@ _SOURCE = (
 class Picture:
     number: str
     title: str
-    figure: Figure
+    drawing: figures.Drawing
     notes: str
 
     @property
@@ -69,7 +67,7 @@ def write_findings(folder: Path, title: str, findings: Findings, origin: Origin)
     parts = [f"# {title}", "\n".join(links), *how, "## What was run", *coverage(origin)]
     parts += ["## What differs from the publication", "\n".join(differences)]
     for picture in findings.pictures:
-        figures.save(picture.figure, folder / picture.file)
+        figures.save(picture.drawing, folder / picture.file)
         parts += [f"## Figure {picture.number}: {picture.title}"]
         parts += [f"![{picture.title}]({picture.file})", wrapped(picture.notes)]
     write_page(folder / "README.md", parts)

@@ -1,15 +1,16 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all, and naming the file when reading or writing fails."""
 
 import csv
 import io
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-from slip.errors import SlipError
+from slip.errors import InputError, SlipError
 
 _PARTIAL = re.compile(r"\..+\.\d+\.part")
 
@@ -28,6 +29,19 @@ def writing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    with writing(path) as file:
+        file.write(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="replace"))
+
+
+def write_json(path: Path, data: Any) -> None:
+    write_text(path, f"{json.dumps(data, indent=2, default=str)}\n")
 
 
 def remove_partial_files(folder: Path) -> None:
@@ -49,8 +63,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in [header, *rows])
-    with writing(path) as file:
-        file.write(text.getvalue().encode(errors="replace"))
+    write_text(path, text.getvalue())
 
 
 @contextmanager
@@ -59,3 +72,18 @@ def reporting_write_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise SlipError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def reporting_read_errors(what: object) -> Iterator[None]:
+    """Put "Cannot read WHAT:" before the cause of a failure."""
+    try:
+        yield
+    except (OSError, InputError) as error:
+        cause = str(getattr(error, "strerror", None) or error).removesuffix(".")
+        raise InputError(f"Cannot read {what}: {cause}.") from None
+
+
+def make_folder(path: Path) -> None:
+    with reporting_write_errors(path):
+        path.mkdir(parents=True, exist_ok=True)

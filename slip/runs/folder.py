@@ -25,14 +25,13 @@ from slip.io.files import (
     writing,
 )
 from slip.io.instances import save_subproblem
-from slip.methods.options import YOUNGER
 from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
+from slip.model.defaults import SINCE_FORMAT_2
 from slip.model.subproblem import Subproblem
-from slip.runs import cells_file
+from slip.runs import cells_file, plots
 from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
 from slip.runs.summary import read_summary, summarise, write_summary
 
-_SINCE_FORMAT_2 = set(YOUNGER) - {"min_dwell"}
 CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
 #: The .npz files in a run's folder that are no subproblems.
 RECORDS = (CHECKPOINT, CERTIFICATE, "iterates.npz", "patches.npz", cells_file.NAME)
@@ -134,14 +133,12 @@ class RunFolder:
         self, result: Result, pictures: Mapping[str, Any], comparison: Mapping[str, Any]
     ) -> None:
         """Draw the run's own pictures, and those that the problem offers."""
-        from slip.runs import plots  # only the rank that draws needs Pillow
-
         try:
-            for name, chart in plots.of_run(result, pictures, comparison):
+            for name, drawing in plots.of_run(result, pictures, comparison):
                 stem = re.sub(r"[^\w-]+", "_", str(name))[:100]
                 while f"{stem}.png" in self._pictures:
                     stem += "_"
-                plots.save(chart, self.path / f"{stem}.png")
+                plots.save(drawing, self.path / f"{stem}.png")
                 self._pictures.append(f"{stem}.png")
         finally:
             self._write_summary(result)
@@ -154,7 +151,7 @@ class RunFolder:
         }
         if (
             cells_file.needs_cells_file(result.encoding)
-            or self._config.keys() & _SINCE_FORMAT_2
+            or self._config.keys() & SINCE_FORMAT_2
             or not isinstance(self._config.get("min_dwell"), int | None)
         ):
             has_pair = isinstance(self._config.get("dwell_at_ends"), tuple | list)

@@ -1,42 +1,52 @@
-"""The pictures of a run, as charts for `save`."""
+"""What the pictures of a run, a sweep and a subproblem show.
+
+Those of a run are `Drawing`s, which hold plain arrays, so that the painter can build the figures.
+"""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from slip.arrays import Floats
+from slip.arrays import Floats, Mask
 from slip.errors import InputError
-from slip.io.files import writing
+from slip.io.files import write_bytes
 from slip.methods.result import Result
 from slip.model.cells import Cells
 from slip.model.picture import Curves, Image
+from slip.model.subproblem import Subproblem
+from slip.runs import figures, painter
 from slip.runs.cells_file import StoredCells
-from slip.runs.drawing.chart import Box, Chart, Line, Panel, Raster, Shades, Text
-from slip.runs.drawing.colours import line_colour
-from slip.runs.drawing.scale import Scale
-from slip.runs.drawing.sheet import paint
-from slip.runs.samples import middle_slice, outline, slices
+from slip.runs.figures import Drawing, Line, Shades
 
-#: The most pixels of a panel that stands in a row of many.
-_SMALL = (360, 360)
-_MOST_NAMES, _MOST_IN_LEGEND = 16, 12
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: Where a box is cut, as shares of its depth: the middles of its four quarters.
+_DEPTHS = (1 / 8, 3 / 8, 5 / 8, 7 / 8)
+#: With more iterates than this, their dots would run together.
+_MOST_DOTS = 100
+#: Samples that differ by less than this share of their size differ by round-off.
+_ROUND_OFF = 1e-13
 
 
-def save(chart: Chart, path: Path) -> None:
-    with writing(path) as file:
-        paint(chart).save(file, "png", compress_level=3, dpi=(130, 130))
+def save(drawing: Drawing, path: Path) -> None:
+    write_bytes(path, painter.png(drawing))
 
 
 def of_run(
     result: Result, pictures: Mapping[str, Any], panels: Mapping[str, Any]
-) -> Iterator[tuple[str, Chart]]:
-    """The run's own charts by name, then those from the problem's `pictures` and `comparison`."""
+) -> Iterator[tuple[str, Drawing]]:
+    """The run's own pictures by name, then those of the problem's `pictures` and `comparison`."""
     yield "control", control(result)
-    yield "convergence", convergence(result)
+    yield "convergence", partial(_convergence, np.array(result.history))
     if result.patches:
         yield "patches", patches(result)
     if panels:
@@ -45,163 +55,249 @@ def of_run(
         yield name, field(name, pictures, result.grid)
 
 
-def control(result: Result) -> Chart:
+def control(result: Result) -> Drawing:
     title = f"control, J = {result.objective:.7e}"
     if len(result.grid.domain) == 1:
-        return Chart([_stairs(title, result)])
-    return _images(title, _coloured_places(result, "cividis"), result.grid.domain)
+        return partial(_stairs, [title], *_steps(result))
+    return _maps(title, *_places(result, "cividis"), result.grid.domain)
 
 
-def field(name: str, pictures: Mapping[str, Any], grid: Cells) -> Chart:
+def field(name: str, pictures: Mapping[str, Any], grid: Cells) -> Drawing:
     """One of the problem's pictures. State and target share their scale, so that they compare."""
     picture, suffix = pictures[name], re.sub(r"^(state|target)", "", name)
     pair = (f"state{suffix}", f"target{suffix}")
     partners = [other for other in pair if other in pictures] if name in pair else [name]
-    if isinstance(picture, Image) or (len(grid.domain) > 1 and not isinstance(picture, Curves)):
+    if isinstance(picture, Curves):
+        lines = [_line(name, picture.x, y, str(label)) for label, y in picture.curves.items()]
+        return partial(figures.graphs, {name: lines}, picture.axis)
+    if isinstance(picture, Image) or len(grid.domain) > 1:
         shown = {
             n: _image(pictures[n], n, grid) for n in partners if not isinstance(pictures[n], Curves)
         }
-        shades = Shades("viridis", _scale([image.samples for image in shown.values()], margin=0))
+        shades = _shades("viridis", [image.samples for image in shown.values()])
         samples, domain = shown[name]
         at_nodes = min(samples.shape) > 1 and (
             isinstance(picture, Image) or samples.shape == tuple(np.add(grid.shape, 1))
         )
-        return _images(name, Raster(samples, shades, at_nodes), np.asarray(domain))
-    if isinstance(picture, Curves):
-        lines = [
-            Line(picture.x, curve, line_colour(k), str(label))
-            for k, (label, curve) in enumerate(picture.curves.items())
-        ]
-        return Chart([_graph(name, lines, picture.axis)])
+        return _maps(name, samples, shades, np.asarray(domain), at_nodes)
     lines = [
-        Line(
-            *_curve(pictures[other], other, grid), line_colour(k), other, dash=10 * (other != name)
-        )
-        for k, other in enumerate(partners if name == pair[0] else [name])
+        _line(name, *_curve(pictures[other], other, grid), other, ls="-" if other == name else "--")
+        for other in (partners if name == pair[0] else [name])
     ]
-    return Chart([_graph(name, lines, grid.axes[0])])
+    return partial(figures.graphs, {name: lines}, grid.axes[0])
 
 
-def comparison(pictures: Mapping[str, ArrayLike], grid: Cells) -> Chart:
+def comparison(pictures: Mapping[str, ArrayLike], grid: Cells) -> Drawing:
     samples = {str(n): _samples(image, n, len(grid.domain)) for n, image in pictures.items()}
     if len(grid.domain) == 1:
-        x, y = Scale.around(grid.domain[0]), _scale(list(samples.values()))
-        lines = {n: Line(*_curve(curve, n, grid), line_colour(0)) for n, curve in samples.items()}
-        return Chart([Panel(name, x, y, [line], size=_SMALL) for name, line in lines.items()])
-    shades = Shades("gray", _scale(list(samples.values()), margin=0))
-    x, y = (Scale(low, high, names={}) for low, high in grid.domain[:2])
-    rasters = {name: Raster(middle_slice(image), shades) for name, image in samples.items()}
-    return Chart([Panel(name, x, y, raster=raster) for name, raster in rasters.items()])
+        lines = {name: [Line(*_curve(curve, name, grid))] for name, curve in samples.items()}
+        return partial(figures.graphs, lines, grid.axes[0], figures.SMALL_PANEL)
+    layers = {name: _middle_slice(image) for name, image in samples.items()}
+    return partial(figures.maps, layers, grid.domain, _shades("gray", list(samples.values())))
 
 
-def convergence(result: Result) -> Chart:
-    iteration, cells, objective, f, tv, *_ = np.transpose(result.history)
-    x, dots = Scale.around(iteration, "iteration", whole=True), len(iteration) < 100
-
-    def panel(title: str, y: Scale, *lines: Line) -> Panel:
-        finer = [
-            Line((at, at), (y.low, y.high), "#b3b3b3", "" if k else "finer grid", dash=3)
-            for k, at in enumerate(iteration[1:][np.diff(cells) > 0])
-        ]
-        return Panel(title, x, y, [*lines, *finer], legend=len(lines) > 1)
-
-    left = panel(
-        "objective",
-        _scale([objective, f], log=0 < 10 * f.min() < f.max()),
-        Line(iteration, objective, line_colour(0), "J = F + α·TV", dots=dots),
-        Line(iteration, f, line_colour(1), "F", dots=dots),
-    )
-    right = panel("total variation", _scale([tv]), Line(iteration, tv, line_colour(2), dots=dots))
-    return Chart([left, right])
-
-
-def patches(result: Result) -> Chart:
-    """In 3D, those that meet the middle slice."""
-    domain, raster = result.grid.domain, middle_slice(result.encoding.cells.raster)
+def patches(result: Result) -> Drawing:
+    """Where the patches lie, and the time for each. In 3D, those that meet the middle slice."""
+    cells, titles = result.encoding.cells, ["patches", "time in subproblems"]
+    raster = _middle_slice(cells.raster)
+    # A raster has -1 outside the domain and -2 outside the design region.
+    masks = [np.append(own, [False, False])[raster] for own in result.checkpoint.patches]
+    centres = [cells.centroids[own.ravel()].mean(axis=0) for own in result.checkpoint.patches]
     if raster.ndim == 1:
-        layout = _stairs("patches", result)
+        ground, where = partial(_stairs, titles, *_steps(result)), result.grid.lines[0]
     else:
-        places, shades, _ = _coloured_places(result, "gray")
-        faint = Raster(middle_slice(places), shades._replace(opacity=0.3))
-        layout = _map("patches", faint, domain)
-    marks, y = list(layout.marks), layout.y
-    for index, cells in enumerate(result.checkpoint.patches):
-        mask, colour = np.append(cells, [False, False])[raster], line_colour(index)
-        centre = result.encoding.cells.centroids[cells.ravel()].mean(axis=0)
-        if mask.ndim == 1:
-            ends = result.grid.lines[0][np.diff(mask, prepend=False, append=False)].reshape(-1, 2)
-            marks += [Box((left, right), (y.low, y.high), colour, 0.2) for left, right in ends]
-            marks.append(Text(centre[0], 0.05 * y.low + 0.95 * y.high, colour, str(index)))
-        elif mask.any():
-            marks.append(Line(*outline(mask, domain), colour))
-            marks.append(Text(centre[0], centre[1], colour, str(index)))
-    seconds = result.patch_seconds
-    times = Panel(
-        "time in subproblems",
-        Scale(-0.6, len(seconds) - 0.4, "patch", whole=True),
-        Scale(0, 1.05 * max(seconds) or 1, "seconds"),
-        [Box((k - 0.4, k + 0.4), (0, height), line_colour(k)) for k, height in enumerate(seconds)],
-    )
-    return Chart([layout._replace(marks=marks), times])
+        places, shades = _places(result, "gray")
+        where = result.grid.domain
+        ground = partial(_faint_map, titles, _middle_slice(places), where, shades)
+    return partial(_patches, ground, where, masks, centres, list(result.patch_seconds))
 
 
-def _graph(title: str, lines: Sequence[Line], axis: str) -> Panel:
-    for line in lines:
-        if np.shape(line.x) != np.shape(line.y) or np.ndim(line.x) != 1:
-            shapes = f"x has the shape {np.shape(line.x)}, and '{line.label}' {np.shape(line.y)}"
-            raise InputError(f"In the picture '{title}', {shapes}.")
-    x, y = _scale([line.x for line in lines], label=axis), _scale([line.y for line in lines])
-    return Panel(title, x, y, lines, legend=1 < len(lines) <= _MOST_IN_LEGEND)
+def trade_off(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """F against TV for the runs of a sweep. A line joins those that differ only in α."""
+    figure, (axes,) = figures.panels(["F against TV"])
+    lines: dict[str, list[tuple[float, float, float]]] = {}
+    for row in rows:
+        if "f" in row:
+            point = {key.lower(): value for key, value in row["point"].items()}
+            alpha = float(point.pop("alpha", "nan"))
+            label = ", ".join(f"{key} = {value}" for key, value in point.items())
+            lines.setdefault(label, []).append((alpha, row["tv"], row["f"]))
+    for index, (label, runs) in enumerate(lines.items()):
+        alphas, tv, f = zip(*sorted(runs), strict=True)
+        axes.plot(tv, f, marker="o", label=figures.as_text(label))
+        for alpha, end in zip(alphas, zip(tv, f, strict=True), strict=True):
+            if index == 0 and not np.isnan(alpha):
+                axes.annotate(f"α = {alpha:g}", end, (5, 5), textcoords="offset points")
+    figures.choose_log_scale(axes, [row["f"] for row in rows if "f" in row])
+    axes.set(xlabel="TV", ylabel="F", xmargin=0.15, ymargin=0.15)
+    figures.legend(axes)
+    return figure
 
 
-def _stairs(title: str, result: Result) -> Panel:
-    """Modes are drawn by name, and vectors by component."""
+def relaxation(sub: Subproblem, relaxed: Floats, fractional: Mask) -> Figure:
+    """The LP solution, and the middle of its fractional component (Severitt 2025, Figure 10.6)."""
+    title = f"LP relaxation: {fractional.sum()} fractional cells"
+    if sub.graph.is_chain:
+        figure, (axes,) = figures.panels([title])
+        axes.stairs(relaxed.ravel(), baseline=None)
+        axes.plot(np.flatnonzero(fractional) + 0.5, relaxed[fractional], ".", color="C3")
+        axes.set(xlabel="cell", ylabel="u + d")
+        return figure
+    if sub.graph.positions is None:
+        raise InputError("Only cells on a lattice can be drawn.")
+    cells = sub.graph.positions - sub.graph.positions.min(axis=0)
+    image = np.full(cells.max(axis=0) + 1, np.nan)
+    marked = np.zeros(image.shape, dtype=bool)
+    image[*cells.T], marked[*cells.T] = relaxed.ravel(), fractional.ravel()
+    domain = np.array([(0, side) for side in image.shape])
+    figure = figures.maps({title: image}, domain, _shades("gray", [sub.values]))
+    axes = figure.axes[0]
+    axes.set(xlabel="ix", ylabel="iy", facecolor="wheat")
+    axes.child_axes[0].set_ylabel("u + d")
+    if marked.any():
+        axes.plot(*_outline(marked, domain), color="C3", label="fractional")
+        middle = [(index.min() + index.max() + 1) / 2 for index in np.nonzero(marked)]
+        axes.axvline(middle[0], color="C1")
+        axes.axhline(middle[1], color="C0")
+        figure.legend(loc="lower right", frameon=False)
+    return figure
+
+
+def slices(samples: NDArray, at_nodes: bool = False) -> dict[float, NDArray]:
+    """Layers of a 3D array across z, by the share of the depth at which their middle lies."""
+    if at_nodes:
+        last = samples.shape[2] - 1
+        return {k / last: samples[:, :, k] for k in (round(depth * last) for depth in _DEPTHS)}
+    layers = dict.fromkeys(int(depth * samples.shape[2]) for depth in _DEPTHS)
+    return {(k + 0.5) / samples.shape[2]: samples[:, :, k] for k in layers}
+
+
+def _convergence(history: Floats) -> Figure:
+    iteration, cells, objective, f, tv, *_ = history.T
+    figure, (left, right) = figures.panels(["objective", "total variation"])
+    style = ".-" if len(iteration) < _MOST_DOTS else "-"
+    left.plot(iteration, objective, style, label="J = F + α·TV")
+    left.plot(iteration, f, style, label="F")
+    right.plot(iteration, tv, style, color="C2")
+    figures.choose_log_scale(left, f)
+    for axes in (left, right):
+        for k, at in enumerate(iteration[1:][np.diff(cells) > 0]):
+            axes.axvline(at, color="0.7", linestyle=":", label="" if k else "finer grid")
+        axes.locator_params("x", integer=True, min_n_ticks=1)
+        axes.set_xlabel("iteration")
+    figures.legend(left)
+    return figure
+
+
+def _steps(result: Result) -> tuple[Floats, Floats, str, Sequence[str]]:
+    """The arguments of `_stairs`. Modes are drawn by name, and vectors by component."""
     values, edges = result.encoding.values, result.grid.lines[0]
+    heights = result.control
     if values.names:
-        places = values.places(result.checkpoint.control)
-        components = result.encoding.embed(places, np.nan).reshape(1, -1)
-        names: dict[float, str] = dict(enumerate(values.names))
-        y = Scale.around(list(names), "u", names=names)
+        heights = result.encoding.embed(values.places(result.checkpoint.control), np.nan)
+    return edges, heights.reshape(len(edges) - 1, -1).T, result.grid.axes[0], values.names or ()
+
+
+def _stairs(
+    titles: Sequence[str], edges: Floats, components: Floats, across: str, names: Sequence[str]
+) -> Figure:
+    figure, (axes, *_) = figures.panels(titles)
+    widths = np.linspace(1.5, 3.5, len(components))[::-1]  # so that none hides another
+    for k, (heights, width) in enumerate(zip(components, widths, strict=True)):
+        axes.plot(edges.repeat(2)[1:-1], heights.repeat(2), linewidth=width, label=f"u[{k}]")
+    axes.set(xlabel=figures.as_text(across), ylabel="u")
+    axes.locator_params("y", integer=components.dtype.kind == "i")
+    if names:
+        figures.name_ticks(axes, names)
+        axes.set_ylim(-0.25, len(names) - 0.75)
+    figures.legend(axes)
+    return figure
+
+
+def _faint_map(titles: Sequence[str], places: Floats, domain: Floats, shades: Shades) -> Figure:
+    figure, (axes, _) = figures.panels(titles)
+    figures.show(axes, places, domain, shades).set_alpha(0.3)
+    axes.set_aspect("equal")
+    return figure
+
+
+def _patches(
+    ground: Drawing, where: Floats, masks: list[Mask], centres: list[Floats], seconds: list[float]
+) -> Figure:
+    """Mark the patches on the control. `where` has the ends of the cells in 1D, or the domain."""
+    figure = ground()
+    axes, times = figure.axes
+    for index, (mask, centre) in enumerate(zip(masks, centres, strict=True)):
+        if mask.any():
+            _mark_patch(axes, where, mask, centre, index)
+    times.bar(range(len(seconds)), seconds, color=[f"C{k}" for k in range(len(seconds))])
+    times.set(xlabel="patch", ylabel="seconds", ylim=(0, None))
+    times.locator_params("x", integer=True, min_n_ticks=1)
+    return figure
+
+
+def _mark_patch(axes: Axes, where: Floats, mask: Mask, centre: Floats, index: int) -> None:
+    style: dict[str, Any] = {"color": f"C{index}", "weight": "bold", "ha": "center", "va": "center"}
+    if mask.ndim == 1:
+        for ends in where[np.diff(mask, prepend=False, append=False)].reshape(-1, 2):
+            axes.axvspan(*ends, color=style["color"], alpha=0.2, linewidth=0)
+        axes.text(centre[0], 0.9, str(index), transform=axes.get_xaxis_transform(), **style)
     else:
-        components = result.control.reshape(len(edges) - 1, -1).T
-        y = Scale.around(components, "u", whole=values.table.dtype.kind == "i")
-    widths = np.linspace(2.7, 6.3, len(components))[::-1]  # none hides another
-    lines = [
-        Line(edges.repeat(2)[1:-1], heights.repeat(2), line_colour(k), f"u[{k}]", width)
-        for k, (heights, width) in enumerate(zip(components, widths, strict=True))
-    ]
-    return Panel(title, Scale.around(edges, result.grid.axes[0]), y, lines, legend=len(lines) > 1)
+        axes.plot(*_outline(mask, where), color=style["color"])
+        axes.text(centre[0], centre[1], str(index), **style)
 
 
-def _map(title: str, raster: Raster, domain: Floats) -> Panel:
-    x, y = (Scale(low, high, name) for (low, high), name in zip(domain, "xy", strict=False))
-    return Panel(title, x, y, raster=raster)
-
-
-def _images(title: str, raster: Raster, domain: Floats) -> Chart:
+def _maps(
+    title: str, samples: Floats, shades: Shades, domain: Floats, at_nodes: bool = False
+) -> Drawing:
     """One panel in 2D, or one for each slice."""
-    if raster.samples.ndim == 2:
-        return Chart([_map(title, raster, domain)], raster.shades)
-    row = [
-        _map(f"z = {np.interp(k, (0, 1), domain[2]):.3g}", raster._replace(samples=layer), domain)
-        for k, layer in slices(raster.samples, raster.at_nodes).items()
-    ]
-    return Chart([panel._replace(size=_SMALL) for panel in row], raster.shades, title)
+    if samples.ndim == 2:
+        return partial(figures.maps, {title: samples}, domain, shades, at_nodes=at_nodes)
+    layers = {
+        f"z = {np.interp(depth, (0, 1), domain[2]):.4g}": layer
+        for depth, layer in slices(samples, at_nodes).items()
+    }
+    return partial(figures.maps, layers, domain, shades, at_nodes=at_nodes, title=title)
 
 
-def _coloured_places(result: Result, palette: str) -> Raster:
-    """The place of each pixel's value. A background that is none of the values is pale."""
-    cells, values = StoredCells.of(result.encoding), result.encoding.values
-    (raster,), count = cells.rasters.values(), len(cells.codes)
-    places = np.append(values.places(result.checkpoint.control), [cells.background, np.nan])
-    names: dict[float, str] = dict(list(enumerate(values.labels))[:: 1 + count // _MOST_NAMES])
-    return Raster(
-        places[raster], Shades(palette, Scale(-0.5, count - 0.5, "u", names=names), count)
-    )
+def _places(result: Result, palette: str) -> tuple[Floats, Shades]:
+    """The place of each pixel's value. A background that is none of the values has -1."""
+    cells = StoredCells.of(result.encoding)
+    (raster,) = cells.rasters.values()
+    own = result.encoding.values.places(result.checkpoint.control)
+    places = np.append(own, [cells.background, np.nan])[raster]
+    return places, Shades(palette, -0.5, len(cells.labels) - 0.5, cells.labels)
 
 
-def _scale(arrays: Sequence[ArrayLike], **style: Any) -> Scale:
-    return Scale.around(np.concatenate([[], *map(np.ravel, arrays)]), **style)
+def _shades(palette: str, arrays: Sequence[ArrayLike]) -> Shades:
+    """Those that span the finite samples. A constant lies in their middle."""
+    samples = np.concatenate([np.ravel(array) for array in arrays])
+    samples = samples[np.isfinite(samples)]
+    low, high = (samples.min(), samples.max()) if samples.size else (0, 1)
+    size = max(abs(low), abs(high))
+    room = 0 if high - low > _ROUND_OFF * size else 0.05 * (size or 1)
+    return Shades(palette, low - room, high + room)
+
+
+def _middle_slice(samples: NDArray) -> NDArray:
+    return samples[:, :, samples.shape[2] // 2] if samples.ndim == 3 else samples
+
+
+def _outline(mask: Mask, domain: Floats) -> tuple[Floats, Floats]:
+    """x and y of the faces around the marked cells, with NaN between one face and the next."""
+    x, y = (np.linspace(domain[k, 0], domain[k, 1], mask.shape[k] + 1) for k in (0, 1))
+    i, j = np.nonzero(np.diff(mask, axis=0, prepend=False, append=False))
+    k, m = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
+    ends = np.hstack([[x[i], x[i], y[j], y[j + 1]], [x[k], x[k + 1], y[m], y[m]]])
+    gaps = np.full(ends.shape[1], np.nan)
+    return np.column_stack([*ends[:2], gaps]).ravel(), np.column_stack([*ends[2:], gaps]).ravel()
+
+
+def _line(picture: str, x: ArrayLike, y: ArrayLike, label: str, **style: Any) -> Line:
+    if np.shape(x) != np.shape(y) or np.ndim(x) != 1:
+        shapes = f"x has the shape {np.shape(x)}, and '{label}' {np.shape(y)}"
+        raise InputError(f"In the picture '{picture}', {shapes}.")
+    return Line(np.asarray(x, dtype=float), np.asarray(y, dtype=float), label, style)
 
 
 def _image(picture: Any, name: str, grid: Cells) -> Image:
@@ -217,6 +313,7 @@ def _samples(data: ArrayLike, name: str, dimensions: int) -> Floats:
 
 
 def _curve(data: Any, name: str, grid: Cells) -> tuple[Floats, Floats]:
+    """A pair (x, y) as it is, or else samples from end to end of the domain."""
     if np.ndim(data) == 2 and len(data) == 2:
         return data[0], data[1]
     samples = _samples(data, name, 1)

@@ -19,7 +19,7 @@ from slip.io.files import visible_entries, write_table, writing
 from slip.io.lock import locked
 from slip.parallel.pool import Workers, share_out
 from slip.parallel.ranks import Ranks
-from slip.runs import figures
+from slip.runs import figures, plots
 from slip.runs.execution import execute
 from slip.runs.folder import finished_summary
 from slip.runs.summary import read_summary
@@ -83,7 +83,7 @@ def run_sweep(
                 rows[name] = _failure(answer) if isinstance(answer, SlipError) else answer
                 _write_table(out / "sweep.csv", list(sweep.over), table())
                 callback({"point": point, "folder": name, **rows[name]})
-        figures.save(figures.trade_off(table()), out / "sweep.png")
+        figures.save(partial(plots.trade_off, table()), out / "sweep.png")
     return table()
 
 

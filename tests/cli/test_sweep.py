@@ -3,7 +3,7 @@ import csv
 import pytest
 
 import slip
-from slip.runs import figures
+from slip.runs import plots
 from tests.toys import write_config
 
 
@@ -41,7 +41,7 @@ def test_users_text_stays_text(cli, tmp_path, no_drawing):
 def test_the_plot_joins_the_runs_that_differ_in_alpha():
     points = [{"alpha": alpha, "name": name} for name in ("$\\a$", "b") for alpha in (2, 1)]
     rows = [{"point": point, "f": point["alpha"], "tv": -point["alpha"]} for point in points]
-    figure = figures.trade_off([*rows, {"point": {"alpha": 3}}])
+    figure = plots.trade_off([*rows, {"point": {"alpha": 3}}])
     figure.draw_without_rendering()
     assert [line.get_xydata().tolist() for line in figure.axes[0].lines] == 2 * [[[-1, 1], [-2, 2]]]
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from statistics import fmean, geometric_mean, median
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from slip.experiments.definition import MIP_SOLVERS, Solves
 from slip.experiments.findings import drawing
@@ -20,6 +21,7 @@ from slip.experiments.measurements import (
     Instance,
     Measurements,
     Solved,
+    by_size,
     by_size_and_alpha,
     grouped,
     scaled_total,
@@ -30,6 +32,7 @@ from slip.experiments.table import Row, Table, beside, pairs, published
 
 _METHODS = {"relaxed": "SLIP(1)", "zero": "SLIP(2)", "mean": "SLIP(3)", "sur": "SLIP(SUR)"}
 _GRAPH_SOLVERS = ("auto", "astar", "top")
+#: Seconds added to each time in the geometric mean, as in the published table.
 _SHIFT = 10
 
 _DIFFERENCES = (
@@ -178,16 +181,18 @@ def _run_times(runs: Sequence[Finished]) -> Table:
 
 def _distributions(solved: Sequence[Solved]) -> Picture:
     theirs = {(row["N"], row["solver"]): float(row["mean"]) for row in published("10.2")}
-    solvers = grouped(solved, lambda each: each.solver)
-    with drawing.panels(list(solvers), share_y=True) as (figure, row):
-        for axes, group in zip(row, solvers.values(), strict=True):
-            sizes = sorted(grouped(group, lambda each: each.instance.run.n).items())
-            drawing.violins(axes, {str(n): seconds_of(each) for n, each in sizes})
-            for place, (n, _) in enumerate(sizes):
-                if mean := theirs.get((str(n), _counterpart(group[0].solves))):
-                    style = drawing.PUBLISHED_STYLE
-                    axes.plot(place, np.log10(mean), label="published mean", **style)
-            axes.set(xlabel="N", ylabel="seconds" if axes is row[0] else "")
+
+    def draw(axes: Axes, group: list[Solved]) -> None:
+        sizes = by_size(group)
+        drawing.violins(axes, {str(n): seconds_of(each) for n, each in sizes.items()})
+        for position, n in enumerate(sizes):
+            if mean := theirs.get((str(n), _counterpart(group[0].solves))):
+                axes.plot(
+                    position, np.log10(mean), label="published mean", **drawing.PUBLISHED_STYLE
+                )
+        axes.set_xlabel("N")
+
+    figure = drawing.in_panels(grouped(solved, lambda each: each.solver), draw, "seconds")
     notes = (
         "Fewer than 20 solves are drawn as dots. One that reached its time limit is drawn at the "
         "time it took. Beside `auto` stands the published mean of A\\*."
@@ -201,17 +206,19 @@ def _growth(solved: Sequence[Solved]) -> Picture:
         "nodes in the graph": lambda each: each.nodes,
     }
     kept = [each for each in solved if each.solver in _GRAPH_SOLVERS and each.instance.radius]
-    solvers = grouped(kept, lambda each: each.solver)
-    with drawing.panels([f"over {name}" for name in sizes if kept], share_y=True) as (figure, row):
-        for axes, (name, size_of) in zip(row, sizes.items(), strict=False):
-            for solver, group in solvers.items():
-                size = np.array([size_of(each.instance) for each in group])
-                _, bins, count = np.unique(
-                    np.rint(3 * np.log2(size)), return_inverse=True, return_counts=True
-                )
-                means = [np.bincount(bins, each) / count for each in (size, seconds_of(group))]
-                axes.loglog(*means, marker=".", label=solver)
-            axes.set(xlabel=name, ylabel="mean seconds" if axes is row[0] else "")
+
+    def draw(axes: Axes, name: str) -> None:
+        for solver, group in grouped(kept, lambda each: each.solver).items():
+            size = np.array([sizes[name](each.instance) for each in group])
+            _, bins, count = np.unique(
+                np.rint(3 * np.log2(size)), return_inverse=True, return_counts=True
+            )
+            means = [np.bincount(bins, each) / count for each in (size, seconds_of(group))]
+            axes.loglog(*means, marker=".", label=solver)
+        axes.set_xlabel(name)
+
+    parts = {f"over {name}": name for name in sizes if kept}
+    figure = drawing.in_panels(parts, draw, "mean seconds")
     notes = (
         "A node is a cell with a value and a capacity left. Sizes within a third of a doubling "
         "are averaged. The data of the published figure are not available. In its text, TOP grows "

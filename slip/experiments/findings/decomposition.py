@@ -1,12 +1,14 @@
 """Decomposition into patches: section 10.2.1."""
 
+from functools import partial
+
 from slip.experiments.findings import drawing
 from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
 from slip.experiments.measurements import Measurements
 from slip.experiments.page import Findings, Picture
 from slip.experiments.tasks import load_instance
 from slip.model.patches import Patches
-from slip.runs import figures
+from slip.runs import plots
 from slip.solvers.mip.relaxation import lp_relaxation
 
 _DIFFERENCES = (
@@ -28,8 +30,7 @@ def _fractional_component(found: Measurements) -> Picture:
     title = "the fractional component, and where FRAC4 cuts it"
     relaxed = [each for each in found.solved if "fractional" in each.answer.details]
     if not relaxed:
-        with drawing.panels([]) as (figure, _):
-            return Picture("10.6", title, figure, "It needs the solver `lagrangian`.")
+        return Picture("10.6", title, drawing.NOTHING, "It needs the solver `lagrangian`.")
     instance = max(
         relaxed,
         key=lambda each: (
@@ -46,4 +47,4 @@ def _fractional_component(found: Measurements) -> Picture:
         "cells, or else the one with the most. The two lines halve the bounding box of those "
         "cells. The published figure shows a subproblem chosen by Gurobi's run time."
     )
-    return Picture("10.6", title, figures.relaxation(sub, lp.control, lp.fractional), notes)
+    return Picture("10.6", title, partial(plots.relaxation, sub, lp.control, lp.fractional), notes)

@@ -1,7 +1,6 @@
 """What the experiments' figures have in common."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,32 +9,41 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from slip.experiments.table import NOT_RUN
-from slip.runs.figures import as_text
+from slip.runs import figures
 
 PUBLISHED_STYLE: dict[str, Any] = {"color": "C1", "marker": "D", "linestyle": "none", "zorder": 3}
+#: Inches. A figure has up to four panels.
+_PANEL = (3.4, 3.3)
+#: With fewer values than this, a sample is drawn as dots.
+_LEAST_FOR_A_VIOLIN = 20
 
 
-@contextmanager
-def panels(titles: Sequence[str], *, share_y: bool = False) -> Iterator[tuple[Figure, list[Axes]]]:
-    """Panels to draw in, and afterwards one legend for all. Without titles, one says "not run"."""
-    figure = Figure((max(5.2, 3.9 * len(titles)), 4.4), layout="constrained")
-    row = list(figure.subplots(1, max(1, len(titles)), squeeze=False, sharey=share_y)[0])
-    for axes, title in zip(row, titles or [NOT_RUN], strict=True):
-        axes.set_title(as_text(title))
-    yield figure, row[: len(titles)]
-    keys: dict[str, Any] = {}
-    for axes in row:
-        handles, labels = axes.get_legend_handles_labels()
-        keys.update(zip(labels, handles, strict=True))
-    if keys:
-        columns = min(len(keys), 2 * len(row))
-        figure.legend(
-            list(keys.values()),
-            list(keys),
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-        )
+def in_panels[T](
+    parts: Mapping[str, T], draw: Callable[[Axes, T], object], up: str = ""
+) -> figures.Drawing:
+    """For each title a panel in which `draw` shows its part, with one legend for all.
+
+    The panels share their vertical axis, which is called `up`. Without parts, one says "not run".
+    """
+
+    def build() -> Figure:
+        figure, row = figures.panels(list(parts) or [NOT_RUN], _PANEL, sharey=True)
+        figure.set_layout_engine("constrained")
+        row[0].set_ylabel(up)
+        keys: dict[str, Any] = {}
+        for axes, part in zip(row, parts.values(), strict=False):
+            draw(axes, part)
+            handles, labels = axes.get_legend_handles_labels()
+            keys.update(zip(labels, handles, strict=True))
+        if keys:
+            style = {"loc": "outside lower center", "ncols": 2 * len(row), "frameon": False}
+            figure.legend(list(keys.values()), list(keys), **style)
+        return figure
+
+    return build
+
+
+NOTHING = in_panels({}, lambda axes, part: None)
 
 
 def violins(axes: Axes, samples: Mapping[str, Sequence[float]]) -> None:
@@ -43,18 +51,18 @@ def violins(axes: Axes, samples: Mapping[str, Sequence[float]]) -> None:
 
     The values must be positive.
     """
-    for place, values in enumerate(samples.values()):
+    for position, values in enumerate(samples.values()):
         exponents = np.log10(values)
-        if len(values) >= 20 and np.ptp(exponents):
-            parts = axes.violinplot(exponents, [place], widths=0.8, showextrema=False)
+        if len(values) >= _LEAST_FOR_A_VIOLIN and np.ptp(exponents):
+            parts = axes.violinplot(exponents, [position], widths=0.8, showextrema=False)
             for body in parts["bodies"]:  # type: ignore[attr-defined]
                 body.set_color("C0")
         else:
-            axes.plot([place] * len(values), exponents, ".", color="C0")
+            axes.plot([position] * len(values), exponents, ".", color="C0")
         for name, value, colour in (("mean", np.mean, "C3"), ("median", np.median, "black")):
             if len(values):
                 height = np.log10(value(values))
-                axes.hlines(height, place - 0.25, place + 0.25, color=colour, label=name)
-    axes.set_xticks(range(len(samples)), map(as_text, samples))
+                axes.hlines(height, position - 0.25, position + 0.25, color=colour, label=name)
+    axes.set_xticks(range(len(samples)), map(figures.as_text, samples))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(lambda exponent, _: f"{10**exponent:.4g}")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean, median
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from slip.experiments.definition import MIP_SOLVERS
 from slip.experiments.findings import drawing
@@ -19,6 +20,7 @@ from slip.experiments.findings.common import (
 from slip.experiments.measurements import (
     Measurements,
     Solved,
+    by_size,
     by_size_and_alpha,
     count_status,
     finite_gaps,
@@ -30,8 +32,8 @@ from slip.experiments.page import Findings, Picture
 from slip.experiments.table import Row, Table, beside, pairs, published
 from slip.runs.figures import as_text
 
-#: Percent, at N = 96, from the text of section 10.1.2.
-_PUBLISHED_GAPS = {"none": 2.6, "p-b-c": 2.3}
+#: Percent, by N and switches, from the text of section 10.1.2.
+_PUBLISHED_GAPS = {(96, "none"): 2.6, (96, "p-b-c"): 2.3}
 
 _DIFFERENCES = (
     "The subproblems come from our own runs with `auto`. At N = 96 the published runs often "
@@ -81,14 +83,6 @@ def _name(solved: Solved) -> str:
     return f"{solved.solver} {solved.switches}".strip()
 
 
-def _by_size(solved: Sequence[Solved]) -> dict[int, list[Solved]]:
-    return dict(sorted(grouped(solved, lambda each: each.instance.run.n).items()))
-
-
-def _colours(solved: Sequence[Solved]) -> dict[str, str]:
-    return {name: f"C{index % 10}" for index, name in enumerate(grouped(solved, _name))}
-
-
 def _gaps_of(solved: Sequence[Solved]) -> list[float]:
     return finite_gaps((each.instance, each.answer) for each in solved)
 
@@ -117,35 +111,38 @@ def _rows(found: Measurements, solved: Sequence[Solved]) -> list[Row]:
 
 def _performance(solved: Sequence[Solved]) -> Picture:
     theirs = {(row["N"], row["α"], row["switches"]): row["median"] for row in published("10.10")}
-    sizes, colours = _by_size(solved), _colours(solved)
-    with drawing.panels([f"N = {n}" for n in sizes], share_y=True) as (figure, row):
-        for axes, (n, of_size) in zip(row, sizes.items(), strict=True):
-            for name, group in grouped(of_size, _name).items():
-                heuristic = group[0].solves.solver == "fast"
-                done = [
-                    each
-                    for each in group
-                    if each.answer.status == "optimal"
-                    or (heuristic and each.answer.status == "feasible")
-                ]
-                seconds = sorted(seconds_of(done))
-                times = [*(seconds[:1] or [min(seconds_of(group))]), *seconds]
-                shares = np.arange(len(times)) / len(group)
-                axes.step(
-                    [*times, max(seconds_of(group))],
-                    [*shares, shares[-1]],
-                    "--" if heuristic else "-",
-                    where="post",
-                    marker="" if seconds else "x",
-                    color=colours[name],
-                    label=as_text(name + (", without a proof" if heuristic else "")),
-                )
-            for switches, marker in (("none", "s"), ("p-b-c", "D")):
-                if seconds_published := theirs.get((str(n), "all", switches)):
-                    style = drawing.PUBLISHED_STYLE | {"marker": marker, "color": "black"}
-                    label = f"published median, {switches}"
-                    axes.plot(float(seconds_published), 0.5, fillstyle="none", label=label, **style)
-            axes.set(xscale="log", xlabel="seconds", ylabel="share" if axes is row[0] else "")
+    sizes = by_size(solved)
+    colours = {name: f"C{index}" for index, name in enumerate(grouped(solved, _name))}
+
+    def draw(axes: Axes, n: int) -> None:
+        for name, group in grouped(sizes[n], _name).items():
+            heuristic = group[0].solves.solver == "fast"
+            done = [
+                each
+                for each in group
+                if each.answer.status == "optimal"
+                or (heuristic and each.answer.status == "feasible")
+            ]
+            seconds = sorted(seconds_of(done))
+            times = [*(seconds[:1] or [min(seconds_of(group))]), *seconds]
+            shares = np.arange(len(times)) / len(group)
+            axes.step(
+                [*times, max(seconds_of(group))],
+                [*shares, shares[-1]],
+                "--" if heuristic else "-",
+                where="post",
+                marker="" if seconds else "x",
+                color=colours[name],
+                label=as_text(name + (", without a proof" if heuristic else "")),
+            )
+        for switches, marker in (("none", "s"), ("p-b-c", "D")):
+            if seconds_published := theirs.get((str(n), "all", switches)):
+                style = drawing.PUBLISHED_STYLE | {"marker": marker, "color": "black"}
+                label = f"published median, {switches}"
+                axes.plot(float(seconds_published), 0.5, fillstyle="none", label=label, **style)
+        axes.set(xscale="log", xlabel="seconds")
+
+    figure = drawing.in_panels({f"N = {n}": n for n in sizes}, draw, "share")
     notes = (
         "The share of its subproblems that a solver has proved within a time. `fast` is drawn when "
         "it answers, proved or not. A cross marks a solver that proved none."
@@ -154,22 +151,21 @@ def _performance(solved: Sequence[Solved]) -> Picture:
 
 
 def _gaps(solved: Sequence[Solved]) -> Picture:
-    sizes = _by_size(solved)
-    n = max(sizes, default=0)
-    groups = grouped(sizes.get(n, []), _name)
-    with drawing.panels([f"N = {n}"] if groups else []) as (figure, row):
-        for axes in row:
-            samples = {}
-            for place, (name, group) in enumerate(groups.items()):
-                left = len(group) - count_status(group, "optimal")
-                samples[f"{name}\n{left} of {len(group)}"] = [
-                    gap for gap in _gaps_of(group) if gap > 0
-                ]
-                if n == 96 and (gap := _PUBLISHED_GAPS.get(group[0].switches)):
-                    style = drawing.PUBLISHED_STYLE
-                    axes.plot(place, np.log10(gap), label="published mean", **style)
-            drawing.violins(axes, samples)
-            axes.set(ylabel="gap in percent", xlabel="subproblems left open")
+    sizes = by_size(solved)
+
+    def draw(axes: Axes, n: int) -> None:
+        samples = {}
+        for position, (name, group) in enumerate(grouped(sizes[n], _name).items()):
+            left = len(group) - count_status(group, "optimal")
+            samples[f"{name}\n{left} of {len(group)}"] = [gap for gap in _gaps_of(group) if gap > 0]
+            if gap := _PUBLISHED_GAPS.get((n, group[0].switches)):
+                axes.plot(
+                    position, np.log10(gap), label="published mean", **drawing.PUBLISHED_STYLE
+                )
+        drawing.violins(axes, samples)
+        axes.set_xlabel("subproblems left open")
+
+    figure = drawing.in_panels({f"N = {n}": n for n in list(sizes)[-1:]}, draw, "gap in percent")
     notes = (
         f"The gaps of the subproblems that a solver left open. {GAP_NOTES} The published means are "
         "those after an hour, and over all subproblems, as is the mean gap in Table 10.9."
@@ -189,27 +185,27 @@ def _hardness(solved: Sequence[Solved]) -> Picture:
         if each.instance in fractional
         and (each.solves.solver in (*MIP_SOLVERS, "exact") and each.switches in ("", "none"))
     ]
-    sizes = _by_size(exact)
+    sizes = by_size(exact)
     radii = {n: max(each.instance.radius for each in group) for n, group in sizes.items()}
-    titles = [f"N = {n}, Δ = {radius}" for n, radius in radii.items()]
     colours = {name: f"C{i}" for i, name in enumerate(grouped(exact, lambda s: s.solves.solver))}
-    with drawing.panels(titles, share_y=True) as (figure, row):
-        for axes, (n, of_size) in zip(row, sizes.items(), strict=True):
-            once = {(each.instance, each.solves.solver): each for each in of_size}  # samples meet
-            widest = [each for each in once.values() if each.instance.radius == radii[n]]
-            for name, group in grouped(widest, lambda each: each.solves.solver).items():
-                cells = np.array([fractional[each.instance] for each in group])
-                seconds = np.array(seconds_of(group))
-                cut_short = np.array([each.answer.status == "time_limit" for each in group])
-                colour, label = colours[name], as_text(name)
-                axes.plot(cells[~cut_short], seconds[~cut_short], ".", color=colour, label=label)
-                axes.plot(cells[cut_short], seconds[cut_short], "x", color=colour)
-                if np.ptp(cells) and (~cut_short).sum() > 2:
-                    ends = np.array([cells.min(), cells.max()])
-                    line = np.polyval(np.polyfit(cells, np.log(seconds), 1), ends)
-                    axes.plot(ends, np.exp(line), color=colour, linewidth=1)
-            label = "seconds" if axes is row[0] else ""
-            axes.set(yscale="log", xlabel="fractional cells", ylabel=label)
+
+    def draw(axes: Axes, n: int) -> None:
+        once = {(each.instance, each.solves.solver): each for each in sizes[n]}  # samples overlap
+        widest = [each for each in once.values() if each.instance.radius == radii[n]]
+        for name, group in grouped(widest, lambda each: each.solves.solver).items():
+            cells = np.array([fractional[each.instance] for each in group])
+            seconds = np.array(seconds_of(group))
+            cut_short = np.array([each.answer.status == "time_limit" for each in group])
+            colour, label = colours[name], as_text(name)
+            axes.plot(cells[~cut_short], seconds[~cut_short], ".", color=colour, label=label)
+            axes.plot(cells[cut_short], seconds[cut_short], "x", color=colour)
+            if np.ptp(cells) and (~cut_short).sum() > 2:
+                ends = np.array([cells.min(), cells.max()])
+                line = np.polyval(np.polyfit(cells, np.log(seconds), 1), ends)
+                axes.plot(ends, np.exp(line), color=colour, linewidth=1)
+        axes.set(yscale="log", xlabel="fractional cells")
+
+    figure = drawing.in_panels({f"N = {n}, Δ = {radii[n]}": n for n in sizes}, draw, "seconds")
     notes = (
         "The subproblems with the full radius; the MIP solver runs without switches. A cross marks "
         "a solve that reached its time limit. The lines fit the logarithm of the time, where the "

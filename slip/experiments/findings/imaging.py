@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from statistics import fmean, median
 
-import numpy as np
-
 from slip.experiments.findings import drawing
 from slip.experiments.findings.common import GAP_NOTES, LIMIT_NOTES, marking_limits
 from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
@@ -20,6 +18,8 @@ from slip.experiments.page import Findings, Picture
 from slip.experiments.table import Row, Table, beside, escape, pairs
 from slip.experiments.tasks import PICTURES
 from slip.io.array_file import read_arrays
+from slip.model.grid import Grid
+from slip.runs import plots
 
 _DIFFERENCES = (
     "The dissertation's photograph is not available. Ours is `camera` from scikit-image, by Lav "
@@ -85,15 +85,10 @@ def _result(runs: Sequence[Finished]) -> Picture:
     title = "the picture, with noise, and restored"
     drawn = [each for each in runs if (each.folder / PICTURES).exists()]
     if not drawn:
-        with drawing.panels([]) as (figure, _):
-            return Picture("10.7", title, figure, "It needs a run that has ended.")
+        return Picture("10.7", title, drawing.NOTHING, "It needs a run that has ended.")
     chosen = max(drawn, key=lambda each: (each.run.n, each.run.patches == "SQR9"))
     images = read_arrays(chosen.folder / PICTURES)
-    low, high = np.min(list(images.values())), np.max(list(images.values()))
-    with drawing.panels(list(images)) as (figure, row):
-        for axes, image in zip(row, images.values(), strict=True):
-            axes.imshow(image.T, "gray", origin="lower", vmin=low, vmax=high)
-            axes.set_axis_off()
+    figure = plots.comparison(images, Grid(next(iter(images.values())).shape))
     notes = (
         f"The result for N = {chosen.run.n} and the patches {escape(chosen.run.patches)}. The "
         "published one is for N = 128 and SQR9. In both, the anisotropic TV favours rectangles."

@@ -1,23 +1,30 @@
 """The convergence of runs, as SVG. A run appears by its number, so no user's text is typeset."""
 
-import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from slip.methods.result import Iterate
+from slip.runs import figures
+from slip.runs.report.stored_run import StoredRun
 
+#: With more runs than this, their numbers would hide the curves.
 _MOST_NUMBERED = 20
+#: Inches, so that three charts fit side by side on the page.
+_PANEL = (3.4, 2.6)
+_SYMBOLS = {"objective": "J", "f": "F", "tv": "TV"}
 
 
-class Curve(NamedTuple):
+class Entry(NamedTuple):
+    """A run, and how the page refers to it."""
+
     number: int
+    label: str
     colour: str
-    history: Sequence[Iterate]
-    converged: bool
+    run: StoredRun
 
 
 def colours(count: int) -> list[str]:
@@ -26,41 +33,30 @@ def colours(count: int) -> list[str]:
     return [to_hex(matplotlib.colormaps["turbo"]((k + 0.5) / count)) for k in range(count)]
 
 
-def charts(curves: Sequence[Curve]) -> dict[str, bytes]:
-    """By their captions."""
-    drawn = {
-        "J against the iteration": _chart(
-            curves, "iteration", "J", lambda h: (h.iteration, h.objective)
-        ),
-        "J against time": _chart(curves, "seconds", "J", lambda h: (h.seconds, h.objective)),
+def charts(entries: Sequence[Entry]) -> dict[str, bytes]:
+    """The charts of these runs, by their captions."""
+    drawings = {
+        "J against the iteration": partial(_chart, entries, "iteration", "objective"),
+        "J against time": partial(_chart, entries, "seconds", "objective"),
     }
-    if len(curves) > 1:
-        ends = [curve._replace(history=curve.history[-1:]) for curve in curves]
-        drawn["F against TV, at the end"] = _chart(ends, "TV", "F", lambda h: (h.tv, h.f))
-    return drawn
+    if len(entries) > 1:
+        drawings["F against TV, at the end"] = partial(_chart, entries, "tv", "f", first=-1)
+    return {caption: figures.rendered(drawing, "svg") for caption, drawing in drawings.items()}
 
 
-def _chart(
-    curves: Sequence[Curve], across: str, up: str, point: Callable[[Iterate], tuple[float, float]]
-) -> bytes:
-    figure = Figure((4.2, 3.2), layout="constrained")
-    axes = figure.subplots()
+def _chart(entries: Sequence[Entry], across: str, up: str, first: int = 0) -> Figure:
+    """Two columns of each history, from the row `first` on. An open dot is an unfinished run."""
+    figure, (axes,) = figures.panels([""], _PANEL)
     heights: list[float] = []
-    for number, colour, history, converged in curves:
-        x, y = zip(*map(point, history), strict=True)
-        face = colour if converged else "white"
+    for number, _, colour, run in entries:
+        x, y = ([getattr(row, name) for row in run.history[first:]] for name in (across, up))
+        face = colour if run.summary.converged else "white"
         axes.plot(x, y, "o-", color=colour, markevery=[-1], markerfacecolor=face)
-        if 1 < len(curves) <= _MOST_NUMBERED:
+        if 1 < len(entries) <= _MOST_NUMBERED:
             axes.annotate(str(number), (x[-1], y[-1]), (4, 4), textcoords="offset points")
         heights += y
-    if 0 < 10 * min(heights) < max(heights):
-        axes.set_yscale("log")
-    whole = across == "iteration"
-    axes.locator_params("x", nbins=5, integer=whole, min_n_ticks=1 if whole else 2)
-    axes.set(xlabel=across, ylabel=up)
-    axes.margins(0.08)
+    figures.choose_log_scale(axes, heights)
+    axes.locator_params("x", integer=across == "iteration", min_n_ticks=1)
+    axes.set(xlabel=_SYMBOLS.get(across, across), ylabel=_SYMBOLS[up], xmargin=0.08, ymargin=0.08)
     axes.grid(color="0.92")
-    # Without a date and random ids, the same runs give the same page.
-    with matplotlib.rc_context({"svg.hashsalt": "slip"}):
-        figure.savefig(content := io.BytesIO(), format="svg", metadata={"Date": None})
-    return content.getvalue()
+    return figure

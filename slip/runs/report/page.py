@@ -4,7 +4,6 @@ import base64
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,24 +11,15 @@ from typing import Any
 import jinja2
 
 from slip.errors import InputError
-from slip.io.files import reporting_write_errors, writing
+from slip.io.files import make_folder, reporting_write_errors, write_text
 from slip.runs.report import charts
 from slip.runs.report.player import Player
 from slip.runs.report.selection import Selection, select
-from slip.runs.report.stored_run import StoredRun
 
 #: With more runs than this, their picture files would make the page too large to pass on.
 MOST_WITH_PICTURES = 24
 
 _SIGNATURE = b'<meta name="generator" content="slip report">'
-
-
-@dataclass(frozen=True)
-class _Entry:
-    number: int
-    label: str
-    colour: str
-    run: StoredRun
 
 
 def write_report(folders: Sequence[Path], out: Path) -> None:
@@ -38,10 +28,8 @@ def write_report(folders: Sequence[Path], out: Path) -> None:
         _require_free(out)
     # A pattern such as runs/* also matches the report of last time.
     page = _render(select([path for path in folders if not _is_report(path)] or folders))
-    with reporting_write_errors(out):
-        out.parent.mkdir(parents=True, exist_ok=True)
-    with writing(out) as file:
-        file.write(page.encode(errors="replace"))
+    make_folder(out.parent)
+    write_text(out, page)
 
 
 def _require_free(out: Path) -> None:
@@ -63,7 +51,7 @@ def _is_report(path: Path) -> bool:
 def _render(selection: Selection) -> str:
     runs = selection.runs
     colours = charts.colours(len(runs))
-    entries = [_Entry(k + 1, label, colours[k], runs[label]) for k, label in enumerate(runs)]
+    entries = [charts.Entry(k + 1, label, colours[k], runs[label]) for k, label in enumerate(runs)]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("slip.runs.report"),
         autoescape=True,
@@ -90,17 +78,14 @@ def _differing_keys(configs: list[dict[str, Any]]) -> list[str]:
     return [key for key in keys if any(c.get(key) != configs[0].get(key) for c in configs)]
 
 
-def _convergence(entries: list[_Entry]) -> list[tuple[str, list[_Entry], dict[str, bytes]]]:
+def _convergence(
+    entries: list[charts.Entry],
+) -> list[tuple[str, list[charts.Entry], dict[str, bytes]]]:
     """Charts for each problem, since the objectives of different ones do not compare."""
-    groups: dict[str, list[_Entry]] = {}
+    groups: dict[str, list[charts.Entry]] = {}
     for entry in entries:
         groups.setdefault(str(entry.run.config.get("problem")), []).append(entry)
-
-    def curve(entry: _Entry) -> charts.Curve:
-        run = entry.run
-        return charts.Curve(entry.number, entry.colour, run.history, run.summary.converged)
-
-    return [(name, group, charts.charts([*map(curve, group)])) for name, group in groups.items()]
+    return [(name, group, charts.charts(group)) for name, group in groups.items()]
 
 
 def _base64(content: bytes) -> str:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from slip.arrays import Floats, Integers
 from slip.methods.iterates import Change
+from slip.runs.plots import slices
 from slip.runs.report.stored_run import StoredRun
-from slip.runs.samples import slices
 
 
 class Player:
