@@ -5,12 +5,13 @@ import re
 import textwrap
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 PAGE = Path(__file__).absolute().parents[1] / "docs" / "reference" / "api.md"
 MODULES = ("slip", "slip.fem", "slip.ode")
-#: The public members of the public classes. Others may change.
+#: The public members of the public classes, beside all methods of a protocol. Others may change.
 MEMBERS = {
     "slip.Graph": "grid jumps",
     "slip.Grid": "lines cell_measures centroids",
@@ -26,40 +27,106 @@ MEMBERS = {
 #: Users get these from slip, and do not make them.
 RESULTS = ("slip.Result", "slip.Solution", "slip.fem.Mesh")
 
+_HEADING = re.compile(r"^(Args|Attributes|Returns|Raises|Example):\n", re.MULTILINE)
 _HEAD = """\
 # API
 
 `scripts/api_reference.py` writes this page from the docstrings. [Python](python.md) and
-[`slip.fem`](fem.md) show the names in use."""
+[`slip.fem`](fem.md) show the names in use. For a method, `help()` also lists the arguments."""
+
+
+def public() -> dict[str, Any]:
+    """The public functions and classes, by their paths."""
+    return {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in map(import_module, MODULES)
+        for name in sorted(module.__all__, key=str.lower)
+        if callable(getattr(module, name))
+    }
+
+
+def members(path: str, thing: Any) -> list[str]:
+    if is_protocol(thing):
+        return [name for name in vars(thing) if not name.startswith("_")]
+    return MEMBERS.get(path, "").split()
+
+
+def is_protocol(thing: Any) -> bool:
+    return Protocol in getattr(thing, "__bases__", ())
+
+
+def is_called(path: str, thing: Any) -> bool:
+    """Whether users call it, so that its arguments matter."""
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    return not (is_error or is_protocol(thing) or path in RESULTS)
+
+
+def sections(thing: Any) -> dict[str, str]:
+    """The parts of a Google-style docstring by their headings. The opening text has none."""
+    opening, *parts = _HEADING.split(inspect.getdoc(thing) or "")
+    bodies = (textwrap.dedent(body).strip() for body in parts[1::2])
+    return {"": opening.strip(), **dict(zip(parts[::2], bodies, strict=True))}
+
+
+def entries(section: str) -> dict[str, str]:
+    """The text for each name in a section such as Args, in one line."""
+    parts = (entry.partition(":") for entry in re.split(r"\n(?=\S)", section) if entry)
+    return {name: " ".join(text.split()) for name, _, text in parts}
 
 
 def page() -> str:
     parts = [_HEAD]
-    for module in map(import_module, MODULES):
-        parts.append(f"## {module.__name__}")
-        for name in sorted(module.__all__, key=str.lower):
-            if callable(thing := getattr(module, name)):
-                parts += _entry(f"{module.__name__}.{name}", thing)
+    for module, things in groupby(public().items(), lambda item: item[0].rpartition(".")[0]):
+        parts.append(f"## {module}")
+        for path, thing in things:
+            parts += _entry(path, thing)
     return "\n\n".join(parts) + "\n"
 
 
 def _entry(path: str, thing: Any) -> Iterator[str]:
     yield f"### {path}"
-    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-    if not is_error and path not in RESULTS:
+    if is_called(path, thing):
         yield _block(textwrap.fill(path + _arguments(thing), 88, subsequent_indent="    "))
-    for paragraph in (inspect.getdoc(thing) or "").split("\n\n"):
+    parts = sections(thing)
+    for paragraph in parts[""].split("\n\n"):
         is_verbatim = paragraph.startswith((">>>", " "))
         yield _block(textwrap.dedent(paragraph)) if is_verbatim else _prose(paragraph)
-    if path in MEMBERS:
-        yield "\n".join(_member(thing, name) for name in MEMBERS[path].split())
+    named = entries(parts.get("Args", "")) | entries(parts.get("Attributes", ""))
+    if path == "slip.certify":  # its text points to those of optimize
+        shared = entries(sections(public()["slip.optimize"])["Args"]).items()
+        named = {name: text for name, text in named.items() if (name, text) not in shared}
+    if named:
+        yield "\n".join(_item(name, text) for name, text in named.items())
+    outcome = [f"**Returns:** {_prose(parts['Returns'])}"] if "Returns" in parts else []
+    for name, text in entries(parts.get("Raises", "")).items():
+        outcome.append(f"**Raises** `{name}`: {_prose(text)}")
+    if outcome:
+        yield _filled(" ".join(outcome))
+    if "Example" in parts:
+        yield _block(parts["Example"])
+    if names := members(path, thing):
+        yield "Its members:"
+        yield "\n".join(_member(thing, name) for name in names)
 
 
 def _member(owner: type, name: str) -> str:
+    """Its first paragraph, and for a protocol, what to return. `help()` has the rest."""
     member = getattr(owner, name)
-    summary = (inspect.getdoc(member) or "").partition("\n\n")[0]
-    line = f"- `{name}{_arguments(member) if callable(member) else ''}`: {_prose(summary)}"
-    return textwrap.fill(line.removesuffix(": "), 100, subsequent_indent="  ")
+    parts = sections(member)
+    text = parts[""].partition("\n\n")[0]
+    if is_protocol(owner) and "Returns" in parts:
+        text += f" Returns: {parts['Returns']}"
+    return _item(name + (_arguments(member) if callable(member) else ""), text)
+
+
+def _item(name: str, text: str) -> str:
+    return _filled(f"- `{name}`: {_prose(text)}".removesuffix(": "), indent="  ")
+
+
+def _filled(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        " ".join(text.split()), 100, subsequent_indent=indent, break_on_hyphens=False
+    )
 
 
 def _arguments(function: Any) -> str:

@@ -6,9 +6,8 @@ import click
 
 from slip.cli.certify import certify
 from slip.cli.check import check
-from slip.cli.failures import reporting_failures
+from slip.cli.failures import answer_interrupts, reporting_failures
 from slip.cli.info import info
-from slip.cli.interrupts import answer_interrupts
 from slip.cli.mpi import mpiexec
 from slip.cli.new import new
 from slip.cli.report import report

@@ -1,16 +1,25 @@
-"""How a command ends when something goes wrong: one message, and an exit status."""
+"""How a command ends after an error or Ctrl-C: soon, with one message and an exit status."""
 
 import os
+import signal
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
 
+from slip import launch
 from slip.cli.mpi import world
 from slip.errors import SlipError
+from slip.kernels import _watchdog
 
+#: The exit statuses that shells use for SIGINT and SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+#: How long Python may take to notice a signal, so that Ctrl-C works within a second, and then to
+#: save what it has.
+_PATIENCE_MS, _CLEAN_UP_MS = 800, 10_000
+_SHOW_CURSOR = "\x1b[?25h\n"
 
 
 @contextmanager
@@ -29,10 +38,39 @@ def reporting_failures() -> Iterator[None]:
         _leave(1, f"Error: {_explain(error)}")
 
 
+def answer_interrupts() -> None:
+    """Have Ctrl-C and SIGTERM raise KeyboardInterrupt.
+
+    If Python is stuck in a library and cannot raise it, a thread of C++ ends the process.
+    """
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+
+    def interrupt(*_: object) -> None:
+        if not world():  # a rank may have to wait for others that are stuck
+            os.write(writer, b"\0")
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as in a background job
+        signal.signal(signal.SIGINT, interrupt)
+    live = bool(sys.stderr and sys.stderr.isatty())
+    message = "" if launch.rank() else f"{_SHOW_CURSOR if live else ''}Interrupted.\n"
+    _watchdog.start(reader, _PATIENCE_MS, _CLEAN_UP_MS, message)
+
+
+@contextmanager
+def on_interrupt(advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo(advice, err=True)
+        raise
+
+
 def _explain(error: Exception) -> str:
     """Only a fault in slip itself gets a traceback."""
-    import traceback
-
     from slip.tracebacks import describe, place_in_user_code
 
     if isinstance(error, SlipError | MemoryError | OSError) or place_in_user_code(error):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import click
 
+import slip
 from slip import launch
 from slip.cli.mpi import find_mpiexec
 from slip.errors import UnsupportedError
@@ -98,7 +99,5 @@ def _mpi() -> str:
 
 def _solver(name: str) -> str:
     """Only a solve shows that a kernel loads, or that a licence is valid."""
-    import slip
-
     slip.solve(slip.Subproblem([-3, -2], [0, 0], radius=1), name)
     return "available"

@@ -1,7 +1,9 @@
 """Commands under MPI: joining the other ranks, putting them to work, and `slip mpiexec`."""
 
 import os
+import shutil
 import sys
+import sysconfig
 from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
@@ -10,6 +12,7 @@ import click
 
 from slip import launch
 from slip.errors import UnsupportedError
+from slip.fem.loading import folders_before_the_wheel, import_without_mpi, load_dolfinx
 
 _joined: list[Any] = []
 
@@ -45,7 +48,6 @@ def world() -> Any:
 
 def with_workers(lead: Callable[[Any, int], bool], jobs: int | None) -> None:
     """Call `lead` on rank 0 with the workers and their number. If it is false, exit with 1."""
-    from slip.fem.loading import import_without_mpi, load_dolfinx
     from slip.limits import cores
     from slip.parallel.ranks import Ranks
 
@@ -69,12 +71,7 @@ def with_workers(lead: Callable[[Any, int], bool], jobs: int | None) -> None:
 
 
 def find_mpiexec() -> str:
-    """That of the MPI library which slip loads."""
-    import shutil
-    import sysconfig
-
-    from slip.fem.loading import folders_before_the_wheel
-
+    """The launcher that belongs to the MPI library which slip loads."""
     ours = sysconfig.get_path("scripts")
     others = [folder for folder in os.get_exec_path() if folder != ours]
     folders = [*others, ours] if folders_before_the_wheel() else [ours, *others]
@@ -99,8 +96,6 @@ def mpiexec(arguments: tuple[str, ...]) -> None:
     \b
     slip mpiexec -n 2 slip run cd2d --set patches=SQR9
     """
-    import sysconfig
-
     launcher = find_mpiexec()
     search_path = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
     # Ranks fill the cores already, so the libraries' threads would only get in their way.

@@ -2,12 +2,13 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import click
 
+from slip.cli.options import as_argument
 from slip.errors import InputError, did_you_mean
+from slip.io.files import expand_home, reporting_write_errors
 from slip.problems import BUILT_IN
 
 _PACKAGE = Path(__file__).parents[1]
@@ -28,8 +29,6 @@ def new(name: str, like: str) -> None:
     NAME.py and NAME.yaml run as they are. Existing files are never overwritten.
     """
     from slip.io.document import match_name
-    from slip.io.files import reporting_write_errors
-    from slip.io.text import expand_home
 
     base = expand_home(re.sub(r"\.(py|ya?ml)$", "", name))
     if base.name in ("", "..") or not base.name.isprintable():
@@ -65,7 +64,7 @@ def new(name: str, like: str) -> None:
         for path, content in contents.items():
             with path.open("xb") as stream:
                 stream.write(content)
-    argument = shlex.quote(f"./{config}" if str(config).startswith("-") else str(config))
+    argument = as_argument(config)
     *most, last = map(str, contents)
     click.echo(
         f"Wrote {', '.join(most)} and {last}. Next:\n  slip check {argument}\n  slip run {argument}"
@@ -73,7 +72,7 @@ def new(name: str, like: str) -> None:
 
 
 def _data_files(text: str) -> list[Path]:
-    """Those that an example names, and their namesakes, such as the .geo file of a mesh."""
+    """The data files that the text names, and their namesakes, such as the .geo file of a mesh."""
     data = [p for p in (_PACKAGE / "problems").iterdir() if p.is_file() and p.suffix != ".py"]
     stems = {path.stem for path in data if path.name in text}
     return sorted(path for path in data if path.stem in stems)

@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
+import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
+
+from slip.io.files import expand_home
 
 set_option = click.option(
     "--set",
@@ -20,11 +23,15 @@ jobs_option = click.option(
 
 
 def out_option(text: str) -> Callable[[Any], Any]:
-    folder = click.Path(path_type=Path, readable=False)
-    return click.option("--out", metavar="DIR", type=folder, help=text)
+    return click.option("--out", metavar="DIR", type=expand_home, help=text)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     from slip.io.document import parse_assignment
 
     return dict(map(parse_assignment, assignments))
+
+
+def as_argument(path: Path) -> str:
+    """The path as one has to type it in a command."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))

@@ -1,22 +1,18 @@
 """What `slip run` prints: a live line on a terminal, plain lines in a pipe, and a summary."""
 
 import logging
-import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from slip.methods.result import Result
 
-type Show = Callable[[Result], None]
-
 
 class _Warnings(logging.Handler):
-    """A silent one still passes records through its filters, which a `NullHandler` does not."""
+    """Prints slip's warnings. A silent one still applies its filters, unlike a `NullHandler`."""
 
     def __init__(self, silent: bool) -> None:
         super().__init__()
@@ -37,42 +33,41 @@ def showing_warnings(silent: bool = False) -> Iterator[None]:
         log.removeHandler(handler)
 
 
-@dataclass
-class Display:
-    silent: bool
-    folder: Path | None = None
+@contextmanager
+def live_line() -> Iterator[Callable[[str], None]]:
+    """A function that shows a line: on a terminal in place of the last one, in a pipe below it."""
+    if not sys.stdout.isatty():
+        yield click.echo
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    @contextmanager
-    def showing(self) -> Iterator[Show]:
-        """A callback that shows each iterate. If the run breaks off, say what it has left."""
-        has_begun = False
-
-        def show(result: Result) -> None:
-            nonlocal has_begun
-            has_begun = True
-            display(result)
-
-        try:
-            live = sys.stdout.isatty() and not self.silent
-            lines = _live_iterates() if live else nullcontext(_Lines().show)
-            with showing_warnings(self.silent), lines as display:
-                yield (lambda _: None) if self.silent else show
-        except (Exception, KeyboardInterrupt) as error:
-            if has_begun and not isinstance(error, BrokenPipeError):
-                saved = f"The last saved control is in {self.folder}."
-                click.echo(f"{saved} --resume goes on from it.", err=True)
-            raise
-
-    def summarise(self, result: Result, waited: float, *, may_certify: bool) -> None:
-        if not self.silent:
-            _print_summary(result, self.folder, waited)
-        if may_certify:
-            folder = str(self.folder)
-            word = shlex.quote(f"./{folder}" if folder.startswith("-") else folder)
-            click.echo(f"\nTo prove how near J is to the global optimum: slip certify {word}")
+    text = TextColumn("{task.description}", markup=False)
+    with Progress(SpinnerColumn(), TimeElapsedColumn(), text, transient=True) as progress:
+        task = progress.add_task("setting up the problem", total=None)
+        yield lambda line: progress.update(task, description=line)
 
 
-def _print_summary(result: Result, folder: Path | None, waited: float) -> None:
+def iterate_line(result: Result, *, is_live: bool, is_first: bool) -> str:
+    """How far the run is. In a pipe, that is a row of a table, whose first brings the header."""
+    if result.starts:
+        return f"starts finished: {len(result.starts)}, best J {result.objective:.7e}"
+    if is_live:
+        return (
+            f"{_cells(result)}  iteration {result.iterations}  "
+            f"J {result.objective:.7e}  {result.subproblems} subproblems"
+        )
+    header = (
+        f"{'iteration':>9} {'grid':>9} {'J':>14} {'F':>14} {'TV':>9} {'changed':>7} "
+        f"{'subproblems':>11} {'seconds':>7}\n"
+    )
+    now = result.history[-1]
+    return (header if is_first else "") + (
+        f"{now.iteration:9} {_cells(result):>9} {now.objective:14.7e} {now.f:14.7e} {now.tv:9.5g} "
+        f"{now.changed_cells:7} {now.subproblems:11} {now.seconds:7.2f}"
+    )
+
+
+def print_summary(result: Result, folder: Path, waited: float) -> None:
     if result.starts:
         _print_starts(result)
     seconds = result.seconds
@@ -122,54 +117,4 @@ def _print_starts(result: Result) -> None:
         click.echo(
             f"{'*' if start is best else ' '} {start.name:<{width}} {start.objective:14.7e} "
             f"{start.f:14.7e} {start.tv:9.5g} {start.subproblems:11} {start.seconds:7.2f}"
-        )
-
-
-class _Lines:
-    def __init__(self) -> None:
-        self._has_header = False
-
-    def show(self, result: Result) -> None:
-        if result.starts:
-            click.echo(_starts_so_far(result))
-            return
-        if not self._has_header:
-            self._has_header = True
-            click.echo(
-                f"{'iteration':>9} {'grid':>9} {'J':>14} {'F':>14} {'TV':>9} {'changed':>7} "
-                f"{'subproblems':>11} {'seconds':>7}"
-            )
-        _print_iterate(result)
-
-
-def _starts_so_far(result: Result) -> str:
-    return f"starts finished: {len(result.starts)}, best J {result.objective:.7e}"
-
-
-def _print_iterate(result: Result) -> None:
-    now = result.history[-1]
-    click.echo(
-        f"{now.iteration:9} {_cells(result):>9} {now.objective:14.7e} {now.f:14.7e} {now.tv:9.5g} "
-        f"{now.changed_cells:7} {now.subproblems:11} {now.seconds:7.2f}"
-    )
-
-
-@contextmanager
-def live_line() -> Iterator[Callable[[str], None]]:
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    text = TextColumn("{task.description}", markup=False)
-    with Progress(SpinnerColumn(), TimeElapsedColumn(), text, transient=True) as progress:
-        task = progress.add_task("setting up the problem", total=None)
-        yield lambda line: progress.update(task, description=line)
-
-
-@contextmanager
-def _live_iterates() -> Iterator[Show]:
-    with live_line() as write:
-        yield lambda result: write(
-            _starts_so_far(result)
-            if result.starts
-            else f"{_cells(result)}  iteration {result.iterations}  "
-            f"J {result.objective:.7e}  {result.subproblems} subproblems",
         )

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import click
 
-_PATH = click.Path(path_type=Path, readable=False)
+from slip.io.files import expand_home
 
 
 @click.command()
-@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=_PATH)
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=expand_home)
 @click.option(
     "--out",
     metavar="FILE",
-    type=_PATH,
+    type=expand_home,
     default="report.html",
     help="The page, by default report.html. It replaces no file but an earlier report.",
 )
@@ -22,9 +22,7 @@ def report(folders: tuple[Path, ...], out: Path) -> None:
     Each DIR is the folder of a run or of a sweep. The page has their results, their figures and a
     slider through the iterates, and needs no other file.
     """
-    from slip.io.text import expand_home
     from slip.runs.report.page import write_report
 
-    out = expand_home(out)
-    write_report([expand_home(folder) for folder in folders], out)
+    write_report(folders, out)
     click.echo(f"Wrote {click.format_filename(out)}")

@@ -7,15 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from slip.cli.failures import on_interrupt
 from slip.cli.mpi import with_workers
 from slip.cli.options import jobs_option, out_option, parse_assignments
-
-if TYPE_CHECKING:
-    from slip.experiments.schedule import Progress
 
 #: In a pipe, the seconds between two lines of progress.
 _PAUSE = 10
@@ -65,7 +63,7 @@ def reproduce(
     from slip.experiments.definition import load_experiment
     from slip.experiments.reproduce import reproduce as run_experiment
     from slip.parallel.pool import apart
-    from slip.runs.location import choose_folder
+    from slip.runs.folder import choose_folder
 
     words = ["slip", "reproduce", name, *(["--quick"] if quick else [])]
     words += [word for assignment in assignments for word in ("--set", assignment)]
@@ -110,30 +108,25 @@ def _print_list() -> None:
 
 
 @contextmanager
-def _showing_progress(folder: Path) -> Iterator[Callable[["Progress"], None]]:
+def _showing_progress(folder: Path) -> Iterator[Callable[..., None]]:
     """Bars on a terminal, and a line now and then in a pipe."""
     from rich import progress as bars
 
     columns = (bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
     display = bars.Progress("{task.description}", *columns, disable=not sys.stdout.isatty())
-    stages: dict[str, Any] = {}
+    phases: dict[str, Any] = {}
     last_line = -math.inf
 
-    def show(progress: "Progress") -> None:
+    def show(phase: str, done: int, total: int, failure: str | None) -> None:
         nonlocal last_line
-        stage, done, total, failure = progress
         if failure:
             print(failure, file=sys.stderr)
-        if stage not in stages:
-            stages[stage] = display.add_task(stage, total=total)
-        display.update(stages[stage], completed=done)
+        if phase not in phases:
+            phases[phase] = display.add_task(phase, total=total)
+        display.update(phases[phase], completed=done)
         if display.disable and (done == total or time.monotonic() > last_line + _PAUSE):
             last_line = time.monotonic()
-            click.echo(f"{stage}: {done} of {total} tasks")
+            click.echo(f"{phase}: {done} of {total} tasks")
 
-    try:
-        with display:
-            yield show
-    except KeyboardInterrupt:
-        click.echo(f"What is done is kept in {folder}. --resume goes on from it.", err=True)
-        raise
+    with on_interrupt(f"What is done is kept in {folder}. --resume goes on from it."), display:
+        yield show

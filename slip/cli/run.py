@@ -1,14 +1,16 @@
 """`slip run`."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
 from slip.cli.mpi import join_world
-from slip.cli.options import out_option, parse_assignments, set_option
+from slip.cli.options import as_argument, out_option, parse_assignments, set_option
 from slip.clock import Clock
 
 
@@ -35,34 +37,50 @@ def run(
         from slip.runs.painter import standing_by
 
         click.get_current_context().with_resource(standing_by())
-        from slip.cli.progress import Display
+        from slip.cli.progress import iterate_line, live_line, print_summary, showing_warnings
         from slip.config.reading import load_config
         from slip.parallel.ranks import Ranks
         from slip.runs.certifiable import is_worth_certifying
         from slip.runs.execution import execute
-        from slip.runs.folder import CERTIFICATE
-        from slip.runs.location import choose_folder
+        from slip.runs.folder import CERTIFICATE, choose_folder
+
+    def show(result: Any) -> None:
+        nonlocal has_begun
+        is_first, has_begun = not has_begun, True
+        if speaks:
+            write(iterate_line(result, is_live=is_live, is_first=is_first))
 
     comm = join_world()
-    display = Display(silent=comm is not None and comm.rank > 0)
+    speaks, is_live, has_begun = comm is None or comm.rank == 0, sys.stdout.isatty(), False
     overrides = parse_assignments(assignments)
-    with display.showing() as show, closing(Ranks(comm)) as ranks:
-        with _loading():  # the problem's file, and what that imports
-            loaded = ranks.on_all(lambda: load_config(config, overrides))
-        display.folder = ranks.on_root(lambda: choose_folder(out, loaded.name, resume=resume))
-        result = execute(
-            loaded,
-            ranks,
-            display.folder,
-            overwrite=overwrite,
-            resume=resume,
-            callback=show,
-            waiting=waiting,
-        )
-    # Under MPI, asking may be collective.
-    is_new = comm is None and not (display.folder / CERTIFICATE).exists()
+    try:
+        with showing_warnings(not speaks), live_line() as write, closing(Ranks(comm)) as ranks:
+            with _loading():  # the problem's file, and what that imports
+                loaded = ranks.on_all(lambda: load_config(config, overrides))
+            folder = ranks.on_root(lambda: choose_folder(out, loaded.name, resume=resume))
+            result = execute(
+                loaded,
+                ranks,
+                folder,
+                overwrite=overwrite,
+                resume=resume,
+                callback=show,
+                waiting=waiting,
+            )
+    except (Exception, KeyboardInterrupt) as error:
+        if speaks and has_begun and not isinstance(error, BrokenPipeError):
+            click.echo(
+                f"The last saved control is in {folder}. --resume goes on from it.", err=True
+            )
+        raise
+    # Not under MPI, where the test of the problem may need all ranks.
+    is_new = comm is None and not (folder / CERTIFICATE).exists()
     may_certify = is_new and is_worth_certifying(result)
-    display.summarise(result, waiting.elapsed, may_certify=may_certify)
+    if speaks:
+        print_summary(result, folder, waiting.elapsed)
+    if may_certify:
+        command = f"slip certify {as_argument(folder)}"
+        click.echo(f"\nTo prove how near J is to the global optimum: {command}")
 
 
 @contextmanager

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import slip
 from slip.cli.options import parse_assignments
 from slip.errors import InputError, SlipError
-from slip.io.text import expand_home
+from slip.io.files import expand_home, make_folder, writing
 
 if TYPE_CHECKING:
-    from slip.model.subproblem import Subproblem
     from slip.solvers.timing import TimedSolver
 
 _SUFFIXES = {"step": (".npy",), "picture": (".png", ".pdf", ".svg"), "export": (".mps", ".lp")}
@@ -37,7 +37,9 @@ def _parse_values(context: click.Context, option: click.Option, text: str | None
     "--time-limit", type=click.FloatRange(0), metavar="SECONDS", help="Limit for each file."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
-@click.option("--alpha", type=click.FloatRange(0), metavar="X", help="Use this price of a jump.")
+@click.option(
+    "--alpha", type=click.FloatRange(0), metavar="X", help="Use this weight of the jumps."
+)
 @click.option("--radius", type=click.IntRange(0), metavar="CELLS", help="Use this radius.")
 @click.option("--values", callback=_parse_values, metavar="0,1,2", help="Use these values.")
 @click.option("--control", metavar="PATH", help="Use the control in this array file.")
@@ -57,7 +59,6 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     slip solve runs/stored --solver exact
     """
     from slip.config.validation import solver_with_options
-    from slip.io.instances import load_subproblem
     from slip.solvers.timing import TimedSolver
 
     solver = solver_with_options(options["solver"], parse_assignments(options["option"]))
@@ -74,8 +75,8 @@ def solve(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
                     "A run keeps them with --set store_subproblems=true."
                 )
             control = options["control"] and _path_for(name, options["control"])
-            sub = load_subproblem(name, **given, control=control)
-            prefix = f"{name}: "  # so far, the messages name the file
+            sub = slip.load_subproblem(name, **given, control=control)
+            prefix = f"{name}: "  # the reader's messages name the file, but later ones do not
             report = _work_on(sub, timed, outputs, options["lp"], options["dual_decomposition"])
         except MemoryError:
             click.echo(f"Error: {name}: There is not enough memory for it.", err=True)
@@ -130,16 +131,16 @@ def _outputs(names: list[str], options: dict[str, Any]) -> list[dict[str, Path]]
 
 
 def _work_on(
-    sub: "Subproblem", timed: "TimedSolver", outputs: dict[str, Path], lp: bool, decompose: bool
+    sub: "slip.Subproblem",
+    timed: "TimedSolver",
+    outputs: dict[str, Path],
+    lp: bool,
+    decompose: bool,
 ) -> dict[str, Any]:
     import numpy as np
 
-    import slip
-    from slip.io.files import reporting_write_errors, writing
-
     for path in outputs.values():
-        with reporting_write_errors(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
     if "export" in outputs:
         slip.export_model(sub, outputs["export"])
     solution, seconds = timed.solve(sub)

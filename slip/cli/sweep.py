@@ -42,7 +42,7 @@ def sweep(
     If a run fails, the others go on, and the exit status is 1.
     """
     from slip.parallel.pool import apart
-    from slip.runs.location import choose_folder
+    from slip.runs.folder import choose_folder
     from slip.runs.sweep import Sweep, run_sweep
 
     def run_all(workers: Any, _: int) -> bool:

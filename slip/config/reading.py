@@ -24,8 +24,9 @@ from slip.config.validation import (
 from slip.errors import InputError, SlipError, did_you_mean
 from slip.io.array_file import read_arrays
 from slip.io.document import Document, match_name
-from slip.io.text import expand_home
-from slip.methods.options import START_NAMES, YOUNGER, Options, conflicts
+from slip.io.files import expand_home
+from slip.methods.options import START_NAMES, Options, conflicts
+from slip.model.defaults import SINCE_FORMAT_2
 from slip.model.patches import Patches, parse_kind
 from slip.model.problem import is_factory
 
@@ -49,10 +50,14 @@ class Config:
         defaults = {
             name: default
             for name, (_, default) in known.items()
-            if (name in YOUNGER or name not in vars(self.keys))
+            if (name in SINCE_FORMAT_2 or name not in vars(self.keys))
             and isinstance(default, int | float | str)
         }
-        unset = {key for key in YOUNGER if getattr(self.keys, key) is getattr(Options, key)}
+        unset = {
+            key
+            for key in ("min_dwell", *SINCE_FORMAT_2)
+            if getattr(self.keys, key) is getattr(Options, key)
+        }
         return (
             {k: v for k, v in vars(self.keys).items() if k not in unset}
             | defaults
@@ -98,7 +103,7 @@ def _load(config: str | PathLike[str], path: Path, overrides: Mapping[str, Any] 
     source = _source(document)
     if source is not None and is_factory(source):
         # A problem from before these keys keeps its parameters.
-        for name in signature_of(source).parameters.keys() & set(YOUNGER) - {"min_dwell"}:
+        for name in signature_of(source).parameters.keys() & set(SINCE_FORMAT_2):
             del keys.parameters[name]
     general = {
         k: v for k, v in document.data.items() if match_name(k, keys.parameters) in keys.parameters

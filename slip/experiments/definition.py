@@ -15,7 +15,7 @@ from slip.config.validation import signature_of, validate, validate_solver
 from slip.errors import InputError, did_you_mean
 from slip.experiments.catalogue import SUBJECTS, shipped_experiments
 from slip.io.document import Document, Key, match_name
-from slip.io.text import expand_home
+from slip.io.files import expand_home
 from slip.methods.options import Count, Seconds, Table
 from slip.model.patches import SHORT_NAMES, Patches
 

@@ -10,10 +10,11 @@ from pathlib import Path
 from slip.config.reading import shipped_configs
 from slip.experiments.definition import Run
 from slip.experiments.measurements import Finished, grouped
-from slip.experiments.page import Origin, coverage, method, wrapped, write_page
+from slip.experiments.page import coverage, method, wrapped, write_page
+from slip.experiments.schedule import Outcome
 from slip.experiments.table import escape, published
 from slip.experiments.tasks import PORTRAITS
-from slip.io.files import writing
+from slip.io.files import write_bytes
 
 _INTRODUCTION = (
     "Each problem minimises J = F + α·TV. Its pictures show the control and the state of the first "
@@ -22,12 +23,12 @@ _INTRODUCTION = (
 _TIMES = "Times are processor seconds of one thread, without imports and compilation."
 
 
-def write_gallery(folder: Path, origin: Origin) -> None:
-    problems = grouped(origin.outcome.measurements.runs, lambda each: each.run.config)
+def write_gallery(folder: Path, outcome: Outcome) -> None:
+    problems = grouped(outcome.measurements.runs, lambda each: each.run.config)
     parts = ["# Gallery", wrapped(_INTRODUCTION)]
     for number, runs in enumerate(problems.values(), start=1):
         parts += _section(folder, number, runs)
-    parts += [*method(origin, _TIMES), "## What was run", *coverage(origin)]
+    parts += [*method(outcome, _TIMES), "## What was run", *coverage(outcome)]
     write_page(folder / "README.md", parts)
 
 
@@ -39,8 +40,7 @@ def _section(folder: Path, number: int, runs: Sequence[Finished]) -> Iterator[st
     pictures = []
     for kind, file in PORTRAITS.items():
         if (first.folder / file).exists():
-            with writing(folder / f"{name}_{file}") as copy:
-                copy.write((first.folder / file).read_bytes())
+            write_bytes(folder / f"{name}_{file}", (first.folder / file).read_bytes())
             pictures.append(f"![{kind}]({name}_{file})")
     yield f"|{' |' * len(pictures)}\n|{' --- |' * len(pictures)}\n| {' | '.join(pictures)} |"
     for paragraph in filter(None, first.description.split("\n\n")):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from slip.experiments.definition import Run, Solves
 
-#: Objectives that differ by less than this many jumps are equal.
-_TOLERANCE = 1e-5
+#: Objectives are equal if they differ by less than this share of a jump's cost, and by round-off.
+_TOLERANCE, _ROUND_OFF = 1e-5, 1e-9
 
 
 class Answer(NamedTuple):
@@ -29,7 +29,7 @@ class Instance:
     """Subproblem number `index` of a run, with the run's own answer.
 
     The radii of one iteration and patch share a `file`. `tv_term` is α·TV of the control, `jump`
-    the price of one jump, and `nodes` counts the triples (cell, value, capacity left).
+    the cost of one jump, and `nodes` counts the triples (cell, value, capacity left).
     """
 
     run: Run
@@ -96,7 +96,7 @@ class Measurements:
 
     def _is_beaten(self, instance: Instance, objective: float) -> bool:
         best = self._best[instance]
-        return objective - best > _TOLERANCE * instance.jump + 1e-9 * abs(best)
+        return objective - best > _TOLERANCE * instance.jump + _ROUND_OFF * abs(best)
 
 
 def grouped[T, K: Hashable](items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -131,10 +131,10 @@ def count_status(solved: Iterable[Solved], status: str) -> int:
     return sum(each.answer.status == status for each in solved)
 
 
-def finite_gaps(answers: Iterable[tuple[Instance, Answer]]) -> list[float]:
-    """In percent of the objective with α·TV added back, which is what Gurobi was given."""
+def finite_gaps(solved: Iterable[Solved]) -> list[float]:
+    """The gaps, in percent of the objective with α·TV added back, as Gurobi was given it."""
     gaps = []
-    for instance, answer in answers:
+    for instance, _, answer in solved:
         if answer.status == "optimal":
             gaps.append(0.0)
         elif whole := abs(answer.objective + instance.tv_term):

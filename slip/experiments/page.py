@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from slip.experiments.definition import Experiment, Solves
+from slip.experiments.catalogue import SUBJECTS
+from slip.experiments.definition import Solves
 from slip.experiments.schedule import Outcome
 from slip.experiments.table import Table, escape, stem_of
-from slip.io.files import writing
+from slip.io.files import write_table, write_text
 from slip.runs import figures
 
 _SOURCE = (
@@ -25,10 +26,6 @@ class Picture:
     drawing: figures.Drawing
     notes: str
 
-    @property
-    def file(self) -> str:
-        return f"{stem_of('figure', self.number)}.png"
-
 
 @dataclass(frozen=True)
 class Findings:
@@ -40,21 +37,11 @@ class Findings:
     pictures: Sequence[Picture] = ()
 
 
-@dataclass(frozen=True)
-class Origin:
-    """How the figures came about."""
-
-    experiment: Experiment
-    outcome: Outcome
-    command: str
-    machines: Sequence[str]
-
-
-def write_findings(folder: Path, title: str, findings: Findings, origin: Origin) -> None:
+def write_findings(folder: Path, findings: Findings, outcome: Outcome) -> None:
     source = f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."
-    how = [*method(origin, "Times are seconds of wall clock."), wrapped(source)]
+    how = [*method(outcome, "Times are seconds of wall clock."), wrapped(source)]
     for table in findings.tables:
-        table.write_csv(folder / f"{table.stem}.csv")
+        write_table(folder / f"{table.stem}.csv", list(table.columns), table.cells())
         heading = f"# Table {table.number}: {table.title}"
         more = wrapped("[The experiment's page](README.md) says what differs, and what was run.")
         parts = [heading, wrapped(table.notes), more, table.markdown(), *how]
@@ -64,42 +51,49 @@ def write_findings(folder: Path, title: str, findings: Findings, origin: Origin)
         for table in findings.tables
     ]
     differences = [wrapped(f"- {text}", indent="  ") for text in findings.differences]
-    parts = [f"# {title}", "\n".join(links), *how, "## What was run", *coverage(origin)]
+    parts = [
+        f"# {SUBJECTS[outcome.experiment.tables].title}",
+        "\n".join(links),
+        *how,
+        "## What was run",
+        *coverage(outcome),
+    ]
     parts += ["## What differs from the publication", "\n".join(differences)]
     for picture in findings.pictures:
-        figures.save(picture.drawing, folder / picture.file)
+        file = f"{stem_of('figure', picture.number)}.png"
+        figures.save(picture.drawing, folder / file)
         parts += [f"## Figure {picture.number}: {picture.title}"]
-        parts += [f"![{picture.title}]({picture.file})", wrapped(picture.notes)]
+        parts += [f"![{picture.title}]({file})", wrapped(picture.notes)]
     write_page(folder / "README.md", parts)
 
 
-def method(origin: Origin, times: str) -> list[str]:
-    machines = " And: ".join(f"{escape(machine)}." for machine in origin.machines)
+def method(outcome: Outcome, times: str) -> list[str]:
+    machines = " And: ".join(f"{escape(machine)}." for machine in outcome.machines)
     quick = ["**This is the quick size, which only shows that the experiment works.**"]
     return [
         "## Command and hardware",
-        textwrap.indent(origin.command, "    ", lambda line: True),
-        *(quick if origin.experiment.quick else []),
+        textwrap.indent(outcome.command, "    ", lambda line: True),
+        *(quick if outcome.experiment.quick else []),
         wrapped(f"Measured on: {machines or 'nothing yet.'} {times}"),
     ]
 
 
-def coverage(origin: Origin) -> list[str]:
-    outcome, found = origin.outcome, origin.outcome.measurements
+def coverage(outcome: Outcome) -> list[str]:
+    found = outcome.measurements
     text = (
-        f"{len(found.runs)} of {len(origin.experiment.runs)} runs, which took "
+        f"{len(found.runs)} of {len(outcome.experiment.runs)} runs, which took "
         f"{outcome.seconds / 60:.1f} minutes of computing"
-        f"{' together with the solves below' if origin.experiment.solves else ''}."
+        f"{' together with the solves below' if outcome.experiment.solves else ''}."
     )
     if outcome.missing:
         text += (
             f" **The experiment is not complete: {outcome.missing} of its tasks were not run.** "
             "`--resume` goes on with them."
         )
-    if not origin.experiment.solves:
+    if not outcome.experiment.solves:
         return [wrapped(text)]
     lines = ["| Solver | Subproblems | Time limit | Solved |", "| --- | --- | ---: | ---: |"]
-    for solves in origin.experiment.solves:
+    for solves in outcome.experiment.solves:
         name = escape(" ".join([solves.label or solves.solver, *solves.switches]))
         limit = "none" if solves.time_limit is None else f"{solves.time_limit:g} s"
         count = sum(each.solves is solves for each in found.solved)
@@ -133,5 +127,4 @@ def wrapped(text: str, indent: str = "") -> str:
 
 
 def write_page(path: Path, paragraphs: Sequence[str]) -> None:
-    with writing(path) as file:
-        file.write(("\n\n".join(paragraphs) + "\n").encode(errors="replace"))
+    write_text(path, "\n\n".join(paragraphs) + "\n")

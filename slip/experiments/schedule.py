@@ -1,33 +1,37 @@
-"""Working through an experiment: first its runs, then their subproblems."""
+"""Working through an experiment: first its runs, then the subproblems that each solver gets."""
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from slip.clock import Clock
 from slip.errors import SlipError
-from slip.experiments.definition import Experiment, Run
-from slip.experiments.measurements import Measurements
-from slip.experiments.selection import selects, solve_tasks
-from slip.experiments.tasks import RunTask, Task, perform, recall
+from slip.experiments.definition import Experiment, Run, Solves
+from slip.experiments.measurements import Finished, Instance, Measurements, Solved, grouped
+from slip.experiments.tasks import RunTask, SolveTask, Task, perform, recall
 from slip.parallel.pool import Workers, share_out
 
+#: A run's iterations are dealt out in turn to this many tasks, so that each is cheap to lose.
+_SHARES = 10
 
-class Progress(NamedTuple):
-    """`failure` is set if the task that has just ended failed."""
 
-    stage: str
-    done: int
-    total: int
-    failure: str | None = None
+type Show = Callable[[str, int, int, str | None], object]
+"""Is told the phase, how many of its tasks are done and there are, and why the last one failed."""
 
 
 @dataclass
 class Outcome:
-    """`missing` counts the known tasks without a record, `failed` included."""
+    """What an experiment has come to, by which `command` and on which `machines`.
 
+    `missing` counts the known tasks without a record, `failed` included.
+    """
+
+    experiment: Experiment
+    command: str
+    machines: Sequence[str]
     measurements: Measurements = field(default_factory=Measurements)
     seconds: float = 0.0
     missing: int = 0
@@ -35,27 +39,27 @@ class Outcome:
 
 
 def carry_out(
-    experiment: Experiment,
+    outcome: Outcome,
     work: Path,
     workers: Workers,
     seconds: float,
-    show: Callable[[Progress], object],
-) -> Outcome:
+    show: Show,
+) -> None:
     """Do every task that has no record in `work`, until the first one ends after `seconds`."""
-    outcome, clock = Outcome(), Clock(seconds)
+    experiment, clock = outcome.experiment, Clock(seconds)
 
-    def stage(name: str, tasks: Sequence[Task]) -> list[Any]:
+    def phase(name: str, tasks: Sequence[Task]) -> list[Any]:
         # Two entries of the file may ask for the same work.
         unique = {task.record: task for task in tasks}
         waiting = [task for task in unique.values() if recall(task) is None]
         if waiting and not clock.is_up:
             done = len(unique) - len(waiting)
-            show(Progress(name, done, len(unique)))
+            show(name, done, len(unique), None)
             with closing(share_out(perform, waiting, workers)) as finished:
                 for count, (task, error) in enumerate(finished, start=done + 1):
                     failure = f"{task} failed: {error}" if isinstance(error, SlipError) else None
                     outcome.failed += failure is not None
-                    show(Progress(name, count, len(unique), failure))
+                    show(name, count, len(unique), failure)
                     if clock.is_up:
                         break
         records = [(task.record, record) for task in tasks if (record := recall(task))]
@@ -64,16 +68,70 @@ def carry_out(
         outcome.missing += len(unique) - len(durations)
         return [item for _, (items, _) in records for item in items]
 
-    def is_needed(run: Run) -> bool:
-        return any(selects(solves, run) for solves in experiment.solves)
-
     found = outcome.measurements
     portray = experiment.tables == "gallery"
-    tasks = [RunTask(run, is_needed(run), work, portray) for run in experiment.runs]
-    found.runs += stage("runs", tasks)
+    tasks = [
+        RunTask(run, any(selects(solves, run) for solves in experiment.solves), work, portray)
+        for run in experiment.runs
+    ]
+    found.runs += phase("runs", tasks)
     for name, slowest in (("subproblems", False), ("slowest subproblems", True)):
         entries = [each for each in experiment.solves if bool(each.slowest_for) == slowest]
-        found.solved += stage(name, solve_tasks(entries, found.runs, found.solved))
+        found.solved += phase(name, solve_tasks(entries, found.runs, found.solved))
     order = {id(solves): index for index, solves in enumerate(experiment.solves)}
     found.solved.sort(key=lambda each: order[id(each.solves)])  # the tables follow the file
-    return outcome
+
+
+def selects(solves: Solves, run: Run) -> bool:
+    wanted = ((solves.n, run.n), (solves.start, run.start), (solves.patches, run.patches))
+    return all(
+        not choices or str(value).lower() in {str(choice).lower() for choice in choices}
+        for choices, value in wanted
+    )
+
+
+def solve_tasks(
+    entries: Sequence[Solves], runs: Sequence[Finished], earlier: Sequence[Solved]
+) -> list[SolveTask]:
+    """Samples come first, then the sizes in turn, and in each a share of every run at a time.
+
+    Whenever the work is stopped, what is done is thus spread evenly over the runs of its size.
+    """
+    folders = {finished.run: finished.folder for finished in runs}
+    ordered: list[tuple[tuple[int, int], SolveTask]] = []
+    for solves in entries:
+        pool = [
+            instance
+            for finished in runs
+            if selects(solves, finished.run)
+            for instance in finished.instances
+            if not solves.radius or instance.radius in solves.radius
+        ]
+        if solves.sample:
+            for instance in _sample(solves, pool, earlier):
+                ordered.append(((0, 0), SolveTask(folders[instance.run], [instance], solves)))
+        else:
+            shares = grouped(pool, lambda each: (each.run, each.file % _SHARES))
+            for (run, share), instances in shares.items():
+                ordered.append(((run.n, share), SolveTask(folders[run], instances, solves)))
+    return [task for _, task in sorted(ordered, key=lambda pair: pair[0])]
+
+
+def _sample(solves: Solves, pool: list[Instance], earlier: Sequence[Solved]) -> Iterator[Instance]:
+    rank: dict[Instance, float]
+    if solves.slowest_for:
+        timed = [each for each in earlier if each.solves.solver == solves.slowest_for]
+        rank = {each.instance: -each.answer.seconds for each in timed}
+    else:
+        rank = {instance: _lot(instance) for instance in pool}
+    ranked = sorted(filter(rank.__contains__, pool), key=rank.__getitem__)
+    groups = grouped(ranked, lambda each: each.run if solves.per == "run" else each.run.n)
+    for group in groups.values():
+        yield from group[: solves.sample]
+
+
+def _lot(instance: Instance) -> int:
+    """A random number that is the same for every solver, so a sample holds each smaller one."""
+    run = instance.run
+    name = f"{run.n} {run.alpha} {run.start} {run.patches} {instance.index}"
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:6])

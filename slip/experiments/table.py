@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
-
-from slip.io.files import write_table
 
 NOT_RUN = "not run"
 PUBLISHED = "published "
+#: The columns that a time limit makes too low. A median is so only if half the solves reach it.
+_TIMES = ("seconds", "mean", "median", "geometric mean", "highest")
 
 type Row = dict[str, Any]
 
@@ -23,43 +22,48 @@ class AtLeast(float):
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` maps each heading to the format of its numbers. The first `keys` name the row."""
+    """Our `rows`, shown beside those of the published table with this number.
+
+    Attributes:
+        columns: Each heading, with the format of its numbers.
+        keys: How many of the first columns name the row.
+        on: The columns in which a published row must agree with ours to stand beside it.
+    """
 
     number: str
     title: str
     columns: Mapping[str, str]
     keys: int
     rows: Sequence[Row]
+    on: Sequence[str]
     notes: str
 
     @property
     def stem(self) -> str:
         return stem_of("table", self.number)
 
-    def write_csv(self, path: Path) -> None:
-        write_table(path, list(self.columns), self._cells())
-
     def markdown(self) -> str:
         specs = list(self.columns.values())
         lines = [
             list(self.columns),
             ["---" if index < self.keys else "---:" for index in range(len(specs))],
-            *(list(map(_shown, cells, specs)) for cells in self._cells()),
+            *(list(map(_shown, cells, specs)) for cells in self.cells()),
         ]
         return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
-    def _cells(self) -> list[list[Any]]:
+    def cells(self) -> list[list[Any]]:
         """The rows in order: numbers ascending, then texts as they first appear."""
-        cells = [[row.get(name) for name in self.columns] for row in self.rows]
+        rows = _beside(self.rows, self.number, self.on)
+        cells = [[_cell(row, name) for name in self.columns] for row in rows]
         texts: dict[tuple[int, Any], int] = {}
 
-        def place(column: int, cell: Any) -> tuple[float, int]:
+        def rank(column: int, cell: Any) -> tuple[float, int]:
             try:
                 return float(cell), 0
             except (TypeError, ValueError):
                 return math.inf, texts.setdefault((column, cell), len(texts))
 
-        cells.sort(key=lambda row: [place(*pair) for pair in enumerate(row[: self.keys])])
+        cells.sort(key=lambda row: [rank(*pair) for pair in enumerate(row[: self.keys])])
         for row in cells:
             ours = zip(self.columns, row, strict=True)
             measured = [cell for name, cell in ours if not name.startswith(PUBLISHED)][self.keys :]
@@ -74,7 +78,21 @@ def published(number: str) -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
-def beside(ours: Sequence[Row], number: str, on: Sequence[str]) -> list[Row]:
+def pairs(names: Sequence[str], spec: str) -> dict[str, str]:
+    """Columns in which each of ours is followed by the published one."""
+    return {heading: spec for name in names for heading in (name, PUBLISHED + name)}
+
+
+def stem_of(kind: str, number: str) -> str:
+    return f"{kind}_{number.lower().replace('.', '_')}"
+
+
+def escape(text: str) -> str:
+    """Text that stays text in Markdown."""
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", " ".join(text.split()))
+
+
+def _beside(ours: Sequence[Row], number: str, on: Sequence[str]) -> list[Row]:
     """Our rows with the published row of the same `on`, then the published rows that we lack.
 
     Where a row has the entry "published KEY", that is compared in the place of KEY. Totals
@@ -93,21 +111,16 @@ def beside(ours: Sequence[Row], number: str, on: Sequence[str]) -> list[Row]:
     return rows + [{name: row[name] for name in on} | _prefixed(row) for row in unmet]
 
 
-def pairs(names: Sequence[str], spec: str) -> dict[str, str]:
-    """Columns in which each of ours is followed by the published one."""
-    return {heading: spec for name in names for heading in (name, PUBLISHED + name)}
-
-
-def stem_of(kind: str, number: str) -> str:
-    return f"{kind}_{number.lower().replace('.', '_')}"
-
-
-def escape(text: str) -> str:
-    """Text that stays text in Markdown."""
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", " ".join(text.split()))
+def _cell(row: Row, name: str) -> Any:
+    """The row's entry, marked if it is a time that solves at their limit have cut short."""
+    short, entry = row.get("at time limit"), row.get(name)
+    if short and name in _TIMES and entry is not None:
+        return entry if name == "median" and 2 * short < row["solved"] else AtLeast(entry)
+    return entry
 
 
 def _parts(total: Row, rows: Iterable[Row]) -> set[tuple[str, str]]:
+    """The pairs (N, α) among the rows that this total sums up."""
     parts = {(str(row["N"]), row["α"]) for row in rows if row["α"] != "all"}
     return {part for part in parts if str(total["N"]) in ("all", part[0])}
 

@@ -18,7 +18,8 @@ from slip.config.reading import load_config
 from slip.errors import SlipError
 from slip.experiments.definition import Run, Solves
 from slip.experiments.measurements import Answer, Finished, Instance, Solved
-from slip.io.files import reporting_write_errors, writing
+from slip.io.array_file import write_arrays
+from slip.io.files import make_folder, write_text
 from slip.io.instances import load_subproblem, save_subproblem
 from slip.methods.result import Result, Trial
 from slip.model.offers import offered
@@ -55,8 +56,7 @@ class RunTask:
 
     def perform(self) -> dict[str, Any]:
         folder = self.record.parent
-        with reporting_write_errors(folder):
-            folder.mkdir(exist_ok=True)
+        make_folder(folder)
         config = load_config(self.run.config, self.run.overrides)
         problem, options = config.problem(), vars(config.options)
         with suppress(SlipError):  # imports and compilation are no part of the time
@@ -69,8 +69,7 @@ class RunTask:
         if self.portray:
             _portray(result, folder)
         if comparison := offered(result.problem, HasPictures.comparison):
-            with writing(folder / PICTURES) as file:
-                np.savez_compressed(file, **comparison(result.control))
+            write_arrays(folder / PICTURES, comparison(result.control))
         return {
             **{key: getattr(result, key) for key in ("status", "objective", "f", "tv")},
             "first_objective": result.history[0].objective,
@@ -129,9 +128,7 @@ def perform(task: Task) -> SlipError | None:
     """Do the task and write its record, or return why that failed."""
     try:
         clock = Clock()
-        record = {"result": task.perform(), "seconds": clock.elapsed}
-        with writing(task.record) as file:
-            file.write(json.dumps(record).encode())
+        write_text(task.record, json.dumps({"result": task.perform(), "seconds": clock.elapsed}))
     except Exception as error:
         return SlipError(describe(error))
     return None
@@ -186,12 +183,12 @@ def _portray(result: Result, folder: Path) -> None:
     plots.save(plots.control(result), folder / PORTRAITS["control"])
     draw = offered(result.problem, HasPictures.pictures)
     if pictures := draw and draw(result.control):
-        chart = plots.field(next(iter(pictures)), pictures, result.grid)
-        plots.save(chart, folder / PORTRAITS["state"])
+        drawing = plots.field(next(iter(pictures)), pictures, result.grid)
+        plots.save(drawing, folder / PORTRAITS["state"])
 
 
 def _count_nodes(sub: Subproblem) -> int:
-    """Of the graph of section 5.1: for each cell and value, the capacities that can be left."""
+    """The nodes in the graph of section 5.1: each cell and value, with each capacity left."""
     taken, cells = np.unique(sub.control, return_counts=True)
     moves = np.abs(np.subtract.outer(taken, sub.values))
     return int(cells @ np.maximum(0, sub.capacity + 1 - moves).sum(axis=1))

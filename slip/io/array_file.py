@@ -3,11 +3,10 @@
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +14,9 @@ from numpy.typing import NDArray
 from slip import arrays, limits
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.io.files import blaming, expand_home, reporting_read_errors, writing
 from slip.io.table import parse_columns, parse_table
-from slip.io.text import decode, expand_home
+from slip.io.text import decode
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK"
 
@@ -33,23 +33,21 @@ def read_array(
     column is a chain. An .npz file holds the array under `name`, or holds no other.
     """
     path, shape = expand_home(path), None if shape is None else tuple(shape)
-    with _reading(path) as file:
+    with reporting_read_errors(path), path.open("rb") as file:
         if _is_numpy(file, path):
             array = _choose(_load(file, name), name)
         else:
             array = parse_table(_text(file, path), shape)
-    try:
+    with blaming(path):
         array = arrays.finite_floats(_shaped(array, shape, name), name)
         if values is not None:
             arrays.refuse_outside(array, values, name)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return array
 
 
 def read_columns(path: Path) -> tuple[NDArray, list[list[str]]]:
     """The table in a file, and the lines above it, as from `parse_columns`."""
-    with _reading(path) as file:
+    with reporting_read_errors(path), path.open("rb") as file:
         if _is_numpy(file, path):
             return _choose(_load(file, "table"), "table"), []
         return parse_columns(_text(file, path))
@@ -57,27 +55,22 @@ def read_columns(path: Path) -> tuple[NDArray, list[list[str]]]:
 
 def is_archive(path: Path) -> bool:
     """Whether the file is an .npz file, whatever its name."""
-    with _reading(path) as file:
+    with reporting_read_errors(path), path.open("rb") as file:
         return _is_numpy(file, path) and file.read(len(_ZIP)) == _ZIP
 
 
 def read_arrays(path: Path) -> dict[str, NDArray]:
     """The arrays of an .npz file by name. An .npy file has one, named after the file."""
-    with _reading(path) as file:
+    with reporting_read_errors(path), path.open("rb") as file:
         if not _is_numpy(file, path):
             raise InputError("It is no NumPy file (.npz or .npy).")
         return _load(file, path.stem)
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[IO[bytes]]:
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {str(error).removesuffix('.')}.") from None
+def write_arrays(path: Path, stored: Mapping[str, Any], *, durable: bool = False) -> None:
+    """Write an .npz file, whole or not at all."""
+    with writing(path, durable=durable) as file:
+        np.savez_compressed(file, **stored)
 
 
 def _text(file: IO[bytes], path: Path) -> str:
@@ -86,7 +79,7 @@ def _text(file: IO[bytes], path: Path) -> str:
 
 
 def _is_numpy(file: IO[bytes], path: Path) -> bool:
-    """By content, because files get renamed."""
+    """Whether it is an .npy or .npz file. The content decides, because files get renamed."""
     start = file.read(len(_NPY))
     file.seek(0)
     if start.startswith(_ZIP) and path.suffix.lower() in (".xlsx", ".ods"):

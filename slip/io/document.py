@@ -9,11 +9,13 @@ from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLE
 
 from slip import limits
 from slip.errors import InputError
-from slip.io.text import decode, expand_home
+from slip.io.files import expand_home, reporting_read_errors
+from slip.io.text import decode
 
 type Key = tuple[str, ...]
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+#: Keys that take a list or a table, with an entry for each value.
 _FOR_EACH_VALUE = ("values", "min_dwell", "max_dwell")
 _TAG = "tag:yaml.org,2002:"
 _TYPED = {_TAG + name for name in ("int", "float", "bool", "null")}
@@ -22,7 +24,7 @@ _UNTYPED = {_TAG + name for name in ("str", "timestamp", "value", "seq", "map")}
 
 @dataclass
 class Document:
-    """Nested settings, the place that set each, and the mistakes found in them so far."""
+    """Nested settings, the line or override that set each, and the mistakes found so far."""
 
     folder: Path = field(default_factory=Path.cwd)
     data: dict[str, Any] = field(default_factory=dict)
@@ -34,7 +36,7 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls(path.absolute().parent)
-        try:
+        with reporting_read_errors(path):
             with path.open("rb") as file:
                 content = file.read(limits.CONFIG_BYTES + 1)
             if len(content) > limits.CONFIG_BYTES:
@@ -44,10 +46,6 @@ class Document:
             if not isinstance(root, MappingNode):
                 raise InputError("it must consist of lines such as 'alpha: 1e-3'")
             document.data = document._plain(root, ())
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-        except InputError as error:
-            raise InputError(f"Cannot read {path}: {error}.") from None
         return document
 
     def override(self, dotted_key: str, value: Any) -> None:
@@ -68,8 +66,8 @@ class Document:
     def complain(self, key: Key, message: str) -> None:
         """Note a mistake, unless that key has one already."""
         key = _folded(key)
-        place = f"line {self._lines[key]}: " if key in self._lines else ""
-        self.mistakes.setdefault(key, ("--set: " if self._is_overridden(key) else place) + message)
+        line = f"line {self._lines[key]}: " if key in self._lines else ""
+        self.mistakes.setdefault(key, ("--set: " if self._is_overridden(key) else line) + message)
 
     def raise_mistakes(self, source: object) -> None:
         if self.mistakes:
@@ -157,11 +155,9 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise InputError(f"'{assignment}' must have the form KEY=VALUE.")
     document = Document()
-    try:
+    with reporting_read_errors(f"'{assignment}'"):
         root = _compose(text)
         value = None if root is None else document._plain(root, (key,))
-    except InputError as error:
-        raise InputError(f"Cannot read '{assignment}': {error}.") from None
     if document.mistakes:
         raise InputError(" ".join(document.mistakes.values()))
     return key.strip(), value

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and naming the file when reading or writing fails."""
+"""Paths as people type them, writing files whole or not at all, and naming one that fails."""
 
 import csv
 import io
@@ -7,12 +7,20 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
 from slip.errors import InputError, SlipError
 
 _PARTIAL = re.compile(r"\..+\.\d+\.part")
+
+
+def expand_home(path: str | PathLike[str]) -> Path:
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # a name such as ~notes, which is no user's home
+        return Path(path)
 
 
 @contextmanager
@@ -82,6 +90,21 @@ def reporting_read_errors(what: object) -> Iterator[None]:
     except (OSError, InputError) as error:
         cause = str(getattr(error, "strerror", None) or error).removesuffix(".")
         raise InputError(f"Cannot read {what}: {cause}.") from None
+
+
+@contextmanager
+def blaming(path: object) -> Iterator[None]:
+    """Put the file's name before a complaint about what it holds."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def require_format(found: object, newest: int, holder: object = "It") -> None:
+    """Refuse a file that a later slip has written."""
+    if found not in range(1, newest + 1):
+        raise InputError(f"{holder} has the format {found!r}; this slip reads up to {newest}.")
 
 
 def make_folder(path: Path) -> None:

@@ -16,12 +16,14 @@ from PIL.TiffImagePlugin import (
 
 from slip.arrays import Floats
 
+#: TIFF's numbers for inverted grey, and for the types of samples.
 _WHITE_IS_ZERO = 0
 _SIGNED, _FLOAT, _COMPLEX = 2, 3, {5, 6}
 #: White in a mask, and in 8, 10 and 12 bits. Cameras and NumPy store these in wider integers.
 _SHALLOW_WHITES = (1, 255, 1023, 4095)
 #: How far floats may lie outside 0 to 1: less than a grey level.
 _ROUND_OFF = 1e-3
+#: A picture whose brightest pixel lies below this was probably saved on another scale.
 _ALMOST_BLACK = 1 / 16
 
 _log = logging.getLogger("slip")

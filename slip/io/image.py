@@ -12,8 +12,8 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from slip import arrays, limits
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.io.files import expand_home
 from slip.io.grey_values import grey_values, refuse_unreadable_samples
-from slip.io.text import expand_home
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP")
 #: What undoes each EXIF orientation.
@@ -29,10 +29,20 @@ _UPRIGHT: dict[int, Callable[[Floats], Floats]] = {
 
 
 def read_image(path: Path | str, n: int | Sequence[int] | None = None) -> Floats:
-    """Grey values from 0 (black) to 1 (white), indexed [ix, iy] with y pointing up.
+    """Read a picture as grey values on a grid of cells.
 
-    The picture is turned as its EXIF data says, and transparent parts are white. It is averaged
-    to `n` cells along its longer side or, for a pair, cropped centrally to N×M square cells.
+    The picture is turned as its EXIF data says, and transparent parts are white.
+
+    Args:
+        path: A PNG, JPEG, TIFF, BMP, GIF or WebP file.
+        n: The number of cells along its longer side, to which it is averaged. A pair crops it
+            centrally to N×M square cells. By default each pixel is a cell.
+
+    Returns:
+        Values from 0 (black) to 1 (white), indexed [ix, iy] with y pointing up.
+
+    Raises:
+        InputError: The file is no picture, is damaged or too large, or `n` is wrong.
     """
     path = expand_home(path)
     try:

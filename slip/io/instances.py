@@ -2,21 +2,20 @@
 
 import math
 from os import PathLike
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from slip import arrays, limits
 from slip.errors import InputError
-from slip.io.array_file import is_archive, read_array, read_arrays
-from slip.io.files import writing
-from slip.io.text import expand_home
+from slip.io.array_file import is_archive, read_array, read_arrays, write_arrays
+from slip.io.files import blaming, expand_home
 from slip.model.graph import Graph
 from slip.model.rules import Rules, Volume
 from slip.model.subproblem import Subproblem
 
-#: The newest. A subproblem is written in the first that can hold it.
+#: The newest format. A subproblem is written in the oldest that can hold it.
 FORMAT = 3
 _TABLES = ("value_costs", "jump_costs", "distances")
 _RULES = {
@@ -28,11 +27,24 @@ _RULES = {
 _VOLUME = {name: f"volume_{name}" for name in ("measures", "amounts", "low", "high")}
 _FIXED = ("fixed_cells", "fixed_values", "fixed_weights")
 
-type Stored = dict[str, Any]
+
+class _Stored(dict[str, Any]):
+    """The arrays of a file, by name."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise InputError(f"The file lacks the array '{name}'.")
 
 
 def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
-    """Store a subproblem so that `load_subproblem` and `slip solve` get it back exactly."""
+    """Store a subproblem so that `load_subproblem` and `slip solve` get it back exactly.
+
+    Args:
+        sub: The subproblem.
+        path: The .npz file to write. It replaces one of that name.
+
+    Raises:
+        SlipError: The file cannot be written.
+    """
     graph, plain = sub.graph, Graph.grid(sub.shape)
     stored: dict[str, Any] = {
         "format": 1 if sub.is_plain and graph.centroids is None and sub.cost.ndim < 3 else 2,
@@ -52,22 +64,21 @@ def save_subproblem(sub: Subproblem, path: str | PathLike[str]) -> None:
         stored["format"] = 3
     if graph.centroids is not None:
         stored["centroids"] = graph.centroids
-    same_places = (
+    same_positions = (
         graph.positions is not None
         and sub.cost.ndim < 3
         and np.array_equal(graph.positions - graph.positions[0], np.asarray(plain.positions))
     )
-    if same_places and np.array_equal(graph.edges, plain.edges):
+    if same_positions and np.array_equal(graph.edges, plain.edges):
         stored["origin"] = np.asarray(graph.positions)[0]
     else:
         stored["edges"] = graph.edges
         if graph.positions is not None:
             stored["positions"] = graph.positions
-    with writing(expand_home(path)) as file:
-        np.savez_compressed(file, **stored)
+    write_arrays(expand_home(path), stored)
 
 
-def _tables_and_rules(sub: Subproblem) -> Stored:
+def _tables_and_rules(sub: Subproblem) -> dict[str, Any]:
     stored = {name: getattr(sub, name) for name in _TABLES}
     for part, keys in ((sub.rules, _RULES), (sub.volume, _VOLUME)):
         stored |= {key: getattr(part, name) for name, key in keys.items() if part}
@@ -90,26 +101,41 @@ def load_subproblem(
 ) -> Subproblem:
     """Read a subproblem, or a file of its costs. The keywords replace or supply the file's own.
 
-    `control` is an array, or the path of one. With a file of costs, it is 0 by default.
+    Args:
+        path: An .npz file of `save_subproblem`, a published instance, or an array of costs as
+            .npy, CSV or text.
+        alpha: The weight of the total variation.
+        radius: The radius of the trust region.
+        values: The integers that the control may be. With a file of costs, 0 and 1 by default.
+        control: An array, or the path of one. With a file of costs, 0 by default.
+
+    Returns:
+        The subproblem.
+
+    Raises:
+        InputError: The file cannot be read, or lacks a part that no keyword supplies.
+
+    Example:
+        >>> slip.save_subproblem(slip.Subproblem([-3, 1], [0, 0], radius=2), "sub.npz")
+        >>> load_subproblem("sub.npz", radius=1).radius
+        1
     """
     file = expand_home(path)
     stored = read_arrays(file) if is_archive(file) else {"cost": read_array(file, name="cost")}
     given = {"alpha": alpha, "radius": radius, "values": values, "control": control}
-    try:
-        parts = _parts(stored) | {name: value for name, value in given.items() if value is not None}
+    with blaming(path):
+        parts = _parts(_Stored(stored)) | {
+            name: value for name, value in given.items() if value is not None
+        }
         if missing := [name for name in given if name not in parts]:
             flags = " and ".join(f"--{name}" for name in missing)
             raise InputError(f"The file holds no {' and no '.join(missing)}. Give {flags}.")
         if isinstance(control, str | PathLike):
             parts["control"] = read_array(control, parts["cost"].shape, "control")
         return Subproblem(**parts)
-    except KeyError as error:
-        raise InputError(f"{path}: The file lacks the array {error}.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _parts(stored: Stored) -> dict[str, Any]:
+def _parts(stored: _Stored) -> dict[str, Any]:
     """The arguments of `Subproblem` that the file holds."""
     if len(stored) == 1 and stored.keys() <= {"cost", "arr_0"}:
         (cost,) = stored.values()
@@ -126,7 +152,7 @@ def _parts(stored: Stored) -> dict[str, Any]:
     )
 
 
-def _own_format(stored: Stored) -> dict[str, Any]:
+def _own_format(stored: _Stored) -> dict[str, Any]:
     version = arrays.whole_number(stored.get("format", FORMAT), "format")
     if not 1 <= version <= FORMAT:
         raise InputError(f"The file has format {version}, but this slip reads 1 to {FORMAT}.")
@@ -150,7 +176,7 @@ def _own_format(stored: Stored) -> dict[str, Any]:
     return parts | {name: stored[name][()] for name in optional if name in stored}
 
 
-def _rules(stored: Stored) -> Rules | None:
+def _rules(stored: _Stored) -> Rules | None:
     rules, volume = (
         {name: stored[key][()] for name, key in keys.items() if key in stored}
         for keys in (_RULES, _VOLUME)
@@ -161,7 +187,7 @@ def _rules(stored: Stored) -> Rules | None:
     return Rules(**rules) if rules else None
 
 
-def _published_grid(stored: Stored) -> dict[str, Any]:
+def _published_grid(stored: _Stored) -> dict[str, Any]:
     """Manns and Severitt's instances, whose objective is h·(c·d + the change in jumps)."""
     cost = arrays.finite_floats(stored["c"], "c")
     n = math.isqrt(cost.size)

@@ -13,7 +13,8 @@ from slip.io.files import reporting_write_errors
 
 NAME = ".lock"
 
-# Record locks, unlike flock's, do not pass to forked workers, but do not part threads either.
+# Record locks, unlike flock's, do not pass to forked workers. But all threads of a process share
+# them, so the process also lists the locks that it holds.
 _held: set[Path] = set()
 _guard = threading.Lock()
 

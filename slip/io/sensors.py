@@ -7,7 +7,7 @@ from slip import arrays
 from slip.arrays import Floats
 from slip.errors import InputError
 from slip.io.array_file import read_columns
-from slip.io.text import expand_home
+from slip.io.files import blaming, expand_home
 
 _COORDINATE = re.compile(r"(?:(?:pos|position|coord)[ _.-]?)?([xyz])(?:[ _./-].*)?")
 _VALUE = re.compile(r"values?(?:[ _./-].*)?")
@@ -16,24 +16,35 @@ _WANTED = "The columns must be x, y and z, as far as the domain has them, and va
 
 
 def read_sensors(path: str | PathLike[str]) -> tuple[Floats, Floats]:
-    """The points, one in each row, and the value measured at each.
+    """Read a table of measurements, as spreadsheets, NumPy, pandas and R write it.
 
-    A header names the columns x, y, z and value, in any order. Without one, they are in this order.
+    Args:
+        path: A CSV, text or NumPy file with a row for each sensor. A header names the columns x,
+            y, z and value, in any order. Without one, they are in this order.
+
+    Returns:
+        The points, one in each row, and the value measured at each.
+
+    Raises:
+        InputError: The file cannot be read, or a column or a number is missing or ambiguous.
+
+    Example:
+        >>> np.savetxt("sensors.csv", [[0.25, 0.5, 1.5]], header="x y value")
+        >>> read_sensors("sensors.csv")
+        (array([[0.25, 0.5 ]]), array([1.5]))
     """
     path = expand_home(path)
     numbers, headers = read_columns(path)
-    try:
+    with blaming(path):
         table = arrays.finite_floats(numbers, "table")
         if table.ndim != 2 or not table.size:
             raise InputError(f"It has the shape {table.shape}, but needs a row for each sensor.")
         *axes, value = _columns(headers, table.shape[1])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return table[:, axes], table[:, value]
 
 
 def _columns(headers: list[list[str]], width: int) -> list[int]:
-    """Those of the coordinates, followed by that of the value."""
+    """The columns of the coordinates, followed by the column of the value."""
     headers = [[name.strip().lower() for name in header] for header in headers]
     for names in (header for header in headers if len(header) == width):
         axes = sorted(

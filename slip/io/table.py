@@ -150,6 +150,7 @@ def _holds_units(row: Row, below: list[Row], shape: tuple[int, ...] | None) -> b
 
 
 def _counts(fields: list[str]) -> bool:
+    """Whether they are 0, 1, 2, … or 1, 2, 3, …"""
     return any(fields == [str(first + k) for k in range(len(fields))] for first in (0, 1))
 
 

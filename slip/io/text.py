@@ -1,21 +1,12 @@
-"""Paths as people type them, and text in the encodings that their programs save it in."""
+"""Text in the encodings that people's programs save it in."""
 
 import codecs
 import re
-from os import PathLike
-from pathlib import Path
 
 from slip.errors import InputError
 
-#: Comes along when a code block is pasted. What it holds keeps its line numbers.
+#: The fence around a code block that was pasted from a page. The lines inside keep their numbers.
 _MARKDOWN_FENCE = re.compile(r"```\w* *(\n.*\n)```", re.DOTALL)
-
-
-def expand_home(path: str | PathLike[str]) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # a name such as ~notes, which is no user's home
-        return Path(path)
 
 
 def decode(content: bytes) -> str:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from slip.arrays import Floats, Integers
-from slip.io.array_file import read_arrays
-from slip.io.files import writing
+from slip.io.array_file import read_arrays, write_arrays
 from slip.model.encoding import Encoding
 from slip.model.grid import Grid
 
@@ -20,9 +19,15 @@ NAME = "cells.npz"
 
 @dataclass(frozen=True, eq=False)
 class StoredCells:
-    """`rasters` has one for each grid, by its number of free cells.
+    """What a picture of a stored control needs.
 
-    `heights` are where a plot in 1D draws each value, and `background` is a place or −1.
+    Attributes:
+        codes: The whole number that stands for each value.
+        labels: The text for each value.
+        heights: Where a plot in 1D draws each value.
+        background: The place of the value outside the design region, or −1 if it is none of them.
+        axes: A letter for each axis.
+        rasters: For each grid, by its number of free cells, the cell that each pixel shows.
     """
 
     codes: Integers
@@ -53,7 +58,9 @@ class StoredCells:
     def read(cls, folder: Path) -> "StoredCells":
         stored = read_arrays(folder / NAME)
         rasters = {
-            int(k[7:]): v.astype(np.int64) for k, v in stored.items() if k.startswith("raster_")
+            int(k.removeprefix("raster_")): v.astype(np.int64)
+            for k, v in stored.items()
+            if k.startswith("raster_")
         }
         labels, axes = (
             stored["labels"].tobytes().decode().split("\0"),
@@ -84,5 +91,4 @@ def write_cells(folder: Path, encoding: Encoding, rasters: dict[int, Integers]) 
         **({} if grid.design is None else {"design": grid.design}),
         **({} if isinstance(grid, Grid) else {"centroids": grid.centroids}),
     }
-    with writing(folder / NAME) as file:
-        np.savez_compressed(file, **stored)
+    write_arrays(folder / NAME, stored)

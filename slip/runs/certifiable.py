@@ -10,6 +10,7 @@ from slip.model.offers import is_quadratic
 from slip.model.rules import Rules
 from slip.parallel.ranks import Ranks
 
+#: Below this gap, a run's own bound is good enough, and it does not point to `certify`.
 _WIDE_GAP = 1e-2
 
 
@@ -22,7 +23,7 @@ def is_worth_certifying(result: Result) -> bool:
     known = is_quadratic(result.problem)
     if known is not None or result.gap is None:
         return known is True
-    # Beside the work for the bound, the test of F counts little.
+    # The problem does not say, so F is tested. A run that computed a bound hardly notices that.
     from slip.bounds.semidefinite.levels import Levels
     from slip.bounds.semidefinite.quadratic import Quadratic
 

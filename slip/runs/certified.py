@@ -20,7 +20,11 @@ _MESSAGES: dict[RunStatus, str] = {
 
 @dataclass(frozen=True, eq=False)
 class Certified(Result):
-    """The best control, with the records of the run that found it, and what is proved about it."""
+    """The best control, with the records of the run that found it, and what is proved about it.
+
+    Attributes:
+        certificate: The multipliers that prove `lower_bound`, or None before the search began.
+    """
 
     certificate: Certificate | None = field(default=None, repr=False)
     _cause: str = field(default="", repr=False)

@@ -25,11 +25,13 @@ from slip.methods.objective import Point
 from slip.methods.options import Options, explaining
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
+from slip.methods.rounding import admissible
 from slip.methods.run import Hooks, Run, Stop, change_of_problem
 from slip.methods.stationarity import prove
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats, holding_warnings
 from slip.runs.certified import Certified
+from slip.runs.keywords import listing_options
 from slip.runs.minimise import Source, minimise, refuse_ambiguous_start
 from slip.starts.given import given_start
 
@@ -38,9 +40,20 @@ log = logging.getLogger("slip")
 _NOT_CONVEX = "The problem is not convex, though it says so: %s."
 #: Rounded controls that are no better than the best are polished for this share of the time.
 _POLISHING_SHARE = 0.1
+#: The search aims at this share of the gap that was asked for, so that round-off cannot miss it.
+_AIM = 0.999
+#: The round-off of a bound, for each sign, as a share of the size of the program's numbers.
+_ROUND_OFF_PER_SIGN = 1e-14
+#: If J is zero, no share of it can be reached. The search then aims at this share of that size.
+_AIM_AT_ZERO = 1e-6
+#: A control is better only if it lowers J by more than this share of F, which is round-off.
+_ROUND_OFF = 1e-13
+#: J refutes the convex bound only if it lies this share below it, which round-off cannot explain.
+_REFUTING = 1e-9
 
 
 @counting_repeats()
+@listing_options
 def certify(
     problem: Source,
     alpha: float,
@@ -51,10 +64,32 @@ def certify(
 ) -> Certified:
     """Find a control that is proved to be within `gap` of the global optimum, for a quadratic F.
 
-    The other keywords are the config keys, such as `start`, `time_limit` and `volume`. Give those
-    that define the problem again, even if the start is a result. If it is a result of `certify`,
-    the search goes on from its certificate. `callback(result)` is called as the gap closes, and
-    True stops the search.
+    It takes the options of `optimize`. Give those that define the problem again, even if the start
+    is a result. If that is a result of `certify`, the search goes on from its certificate.
+
+    Args:
+        problem: A `Problem`, or a class or function that makes one from `n`.
+        {options}
+        lower_bound: Makes no difference here: there is always one.
+        gap: The search ends once J lies within this share of |J| above the lower bound.
+        callback: Is called with the result so far, as the gap closes. True stops the search.
+
+    Returns:
+        A `Result` with the best control, the `lower_bound`, the `gap` and a `certificate`. Its
+        status is "global" if the gap is closed.
+
+    Raises:
+        InputError: An option or the problem is wrong.
+        UnsupportedError: F is not quadratic, or the problem is too large.
+
+    Example:
+        >>> class Fit:
+        ...     shape, target = (6,), np.array([0, 0.2, 0.9, 0.4, 1, 0.8])
+        ...     def objective(self, u): return np.sum((u - self.target) ** 2)
+        ...     def gradient(self, u): return 2 * (u - self.target)
+        >>> result = slip.certify(Fit(), alpha=0.3)
+        >>> result.status, result.control
+        ('global', array([0, 0, 1, 1, 1, 1]))
     """
     for key in options.keys() - {option.name for option in fields(Options)}:
         raise TypeError(f"certify() got an unexpected keyword argument '{key}'")
@@ -73,7 +108,10 @@ def certify(
 
 
 class Certifier:
-    """Creating it refuses what cannot be certified. Once there is a `best`, there is a `result`."""
+    """Closes the gap of one problem. Creating it refuses a problem that cannot be certified.
+
+    `best` is the run that found the best control so far. `result` needs there to be one.
+    """
 
     def __init__(self, problem: Source, options: Options, gap: float, ranks: Ranks) -> None:
         self._gap = arrays.number(gap, "gap")
@@ -96,7 +134,8 @@ class Certifier:
         self.best: Result | None = None
         self._search: Search | None = None
         self._convex_bound: float | None = None
-        #: The least value of the program at signs that break only rules which it leaves out.
+        #: No bound can exceed this: the least J seen at a control that the program allows, though
+        #: it breaks a rule for switching.
         self._ceiling = math.inf
         self._polished: set[bytes] = set()
         self._polishing = 0.0
@@ -117,7 +156,7 @@ class Certifier:
     ) -> Certified:
         def announce() -> None:
             is_stopped = callback and callback(self.result("running"))
-            is_unchecked = earlier is not None and self._search is None  # and may prove more
+            is_unchecked = earlier is not None and self._search is None  # it may prove more
             if is_stopped or (not is_unchecked and self.result("stopped").status == "global"):
                 raise Stop("stopped")
 
@@ -178,10 +217,14 @@ class Certifier:
             self.best = first
         else:  # a limit ended it on a coarser grid
             finest = objective.cells.transfer(first.checkpoint.control, first.encoding.cells)
-            self._polish(objective.admissible(finest))
+            self._polish(admissible(objective, finest))
 
     def _begin(self, earlier: Certificate | None, watch: Callable[[float], None]) -> Search:
-        """Multipliers serve any program with the same rows. The program itself is tested."""
+        """A search that goes on from the earlier certificate, as far as that fits this problem.
+
+        Its multipliers give a valid bound for any program with the same rows. Its program is
+        reused only if it still describes F.
+        """
         quadratic = self._quadratic
         earlier = earlier if earlier and quadratic.has_rows_of(earlier.program) else None
         if earlier and quadratic.is_described_by(earlier.program):
@@ -196,10 +239,10 @@ class Certifier:
         return search
 
     def _goal(self, program: Program) -> Goal:
-        round_off = 2 * program.error + 1e-14 * program.size * program.magnitude
-        if abs(self._best.objective) <= round_off:  # no share of it can be reached
-            round_off = 1e-6 * program.magnitude
-        tolerance = max(0.999 * self._gap * abs(self._best.objective), round_off)
+        round_off = 2 * program.error + _ROUND_OFF_PER_SIGN * program.size * program.magnitude
+        if abs(self._best.objective) <= round_off:
+            round_off = _AIM_AT_ZERO * program.magnitude
+        tolerance = max(_AIM * self._gap * abs(self._best.objective), round_off)
         return Goal(min(self._best.objective, self._ceiling) - tolerance, tolerance)
 
     def _offer(self, signs: Integers, program: Program) -> None:
@@ -216,21 +259,25 @@ class Certifier:
         if is_better or self._polishing <= _POLISHING_SHARE * clock.elapsed:
             began = clock.elapsed
             self._polished.add(control.tobytes())
-            self._quadratic.confirm(program, self._polish(objective.admissible(control)))
+            self._quadratic.confirm(program, self._polish(admissible(objective, control)))
             self._polishing += clock.elapsed - began
 
     def _polish(self, control: Integers) -> Integers:
         run = self._run.branch(self._run.ranks)
         status = descend(run, [self._stage], control)
         self._test_convex_bound(run.point)
-        if not self.best or run.point.objective < self.best.objective - 1e-13 * abs(self.best.f):
+        if not self.best or run.point.objective < self.best.objective - _ROUND_OFF * abs(
+            self.best.f
+        ):
             self.best = run.result(status)  # in case the proof is interrupted
             self.best = run.result(prove(run, status))
         return run.point.control
 
     def _test_convex_bound(self, point: Point) -> None:
         bound = self._convex_bound
-        if bound is not None and point.objective < bound - 1e-9 * (abs(bound) + abs(point.value.f)):
+        if bound is not None and point.objective < bound - _REFUTING * (
+            abs(bound) + abs(point.value.f)
+        ):
             self._convex_bound = None
             log.warning(_NOT_CONVEX, "a control lies below its convex bound")
 

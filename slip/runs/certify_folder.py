@@ -16,7 +16,7 @@ from slip.clock import Throttle
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
 from slip.io.array_file import read_arrays
-from slip.io.files import remove_partial_files, reporting_write_errors, writing
+from slip.io.files import remove_partial_files, reporting_write_errors, write_json, writing
 from slip.io.lock import locked
 from slip.methods.options import Options, explaining
 from slip.methods.result import Checkpoint, Result
@@ -26,13 +26,18 @@ from slip.repeats import counting_repeats
 from slip.runs.certified import Certified
 from slip.runs.certify import Certifier
 from slip.runs.checkpoint import Identity, read_checkpoint
-from slip.runs.execution import finish
+from slip.runs.execution import finish, status_after
 from slip.runs.folder import CERTIFICATE, CHECKPOINT, RunFolder
-from slip.runs.summary import read_summary, with_stored_bound, write_summary
+from slip.runs.summary import SUMMARY, read_summary, with_stored_bound
+
+#: The least time between two saves. A certificate is large, so they are rarer than a run's.
+_SAVE_SECONDS = 5.0
+#: A control is better only if it lowers J by more than this share of F, which round-off cannot.
+_BETTER = 1e-9
 
 
 class Outcome(NamedTuple):
-    """What is proved of the `best` control and of the run's `own`. `better` holds the best."""
+    """What is proved of the `best` control and of the run's `own`. The best is in `better`."""
 
     best: Certified
     own: Certified
@@ -47,7 +52,7 @@ def certify_folder(
     callback: Callable[[Certified], object],
     on_hessian: Callable[[float], object],
 ) -> Outcome:
-    """After an error or Ctrl-C too, the folder has the bound so far."""
+    """Do what `slip certify` does. After an error or Ctrl-C too, the folder has the bound."""
     if not read_summary(path):
         raise InputError(f"{path} is no run folder. Give one that 'slip run' has written.")
     for name in (CHECKPOINT, "config.yaml", "control.npy"):
@@ -69,22 +74,23 @@ def certify_folder(
             raise InputError(f"Cannot certify {path}: the problem gives its control another J now.")
         if not certifier.starts_at(checkpoint):
             raise mismatch
-        folder = _Folder(path, config, checkpoint, gap)
+        folder, saves = _Folder(path, config, checkpoint, gap), Throttle(_SAVE_SECONDS)
 
         def record(result: Certified) -> None:
-            folder.save_if_due(result)
+            if saves.is_due:
+                with saves.working():
+                    folder.save(result)
             callback(result)
 
         try:
             result = certifier.close_gap(earlier, record, on_hessian)
             own = folder.save(result)
         except BaseException as error:
-            asked_to_end = isinstance(error, KeyboardInterrupt | BrokenPipeError)
             if certifier.best:
                 with suppress(SlipError):  # the first error is the one to report
                     if isinstance(error, NotQuadraticError):
                         folder.withdraw()
-                    result = certifier.result("interrupted" if asked_to_end else "failed")
+                    result = certifier.result(status_after(error))
                     folder.save(result)
                     folder.store_better(result, certifier.best, None)
             raise
@@ -93,7 +99,7 @@ def certify_folder(
 
 
 def _run_in(path: Path) -> tuple[Config, Checkpoint]:
-    """Its config, changed to go on from its control on its last grid."""
+    """The run's checkpoint, and its config changed to go on from its control on its last grid."""
     checkpoint, identity = read_checkpoint(path / CHECKPOINT)
     stored = load_config(path / "config.yaml", {"start": "zero"})  # its start may be gone
     changes = identity.changes(Identity.of(stored.resolved()), but=("start",))
@@ -117,9 +123,10 @@ def _read_certificate(path: Path) -> Certificate | None:
         raise InputError(f"Cannot go on from {path}: {cause}. Remove it to begin anew.") from None
 
 
-def _write_certificate(certificate: Certificate, folder: Path) -> None:
-    with writing(folder / CERTIFICATE, durable=True) as file:
-        np.savez(file, **certificate.to_arrays())
+def _write_certificate(result: Certified, folder: Path) -> None:
+    if result.certificate:
+        with writing(folder / CERTIFICATE, durable=True) as file:
+            np.savez(file, **result.certificate.to_arrays())
 
 
 class _Folder:
@@ -127,19 +134,12 @@ class _Folder:
 
     def __init__(self, path: Path, config: Config, checkpoint: Checkpoint, gap: float) -> None:
         self._path, self._config, self._end, self._gap = path, config, checkpoint.history[-1], gap
-        self._saves = Throttle(5.0)
         with reporting_write_errors(path):
             remove_partial_files(path)
 
-    def save_if_due(self, result: Certified) -> None:
-        if self._saves.is_due:
-            with self._saves.working():
-                self.save(result)
-
     def save(self, result: Certified) -> Certified:
-        """It returns what is proved of the run's own control."""
-        if result.certificate:
-            _write_certificate(result.certificate, self._path)
+        """Store the certificate and the bound, and return what is proved of the run's control."""
+        _write_certificate(result, self._path)
         own = result.about(self._end.objective, self._gap)
         is_waiting = not result.certificate and (self._path / CERTIFICATE).exists()
         # A call that breaks off before it has checked the stored certificate has nothing to say.
@@ -153,7 +153,7 @@ class _Folder:
             (self._path / CERTIFICATE).unlink(missing_ok=True)
 
     def store_better(self, result: Certified, run: Result, ranks: Ranks | None) -> Path | None:
-        """Without `ranks`, there is no time for pictures."""
+        """Give a better control a run folder of its own: with pictures, unless `ranks` is None."""
         if not self._is_beaten_by(run):
             return None
         for number in count(1):
@@ -170,13 +170,12 @@ class _Folder:
                     finish(run, path, folder, ranks)
             earlier = read_summary(path) if (path / CERTIFICATE).exists() else {}
             if with_stored_bound(result, earlier) is result:  # else it keeps its own, as it is
-                if result.certificate:
-                    _write_certificate(result.certificate, path)
+                _write_certificate(result, path)
                 _note(result, path, is_beaten=False)
         return path
 
     def _is_beaten_by(self, result: Result) -> bool:
-        return result.objective < self._end.objective - 1e-9 * abs(self._end.f)
+        return result.objective < self._end.objective - _BETTER * abs(self._end.f)
 
     def _config_of(self, better: Path) -> dict[str, object]:
         return self._config.resolved() | {"start": (better / "start.npy").absolute()}
@@ -207,4 +206,4 @@ def _note(result: Certified, path: Path, *, is_beaten: bool) -> None:
     elif before.get("status") == "global" and (is_beaten or has_fallen):
         cause = "There is a better control." if is_beaten else "The earlier bound is given up."
         summary |= {"status": "gap_open", "message": cause}
-    write_summary(path, summary)
+    write_json(path / SUMMARY, summary)

@@ -14,12 +14,12 @@ from pydantic_core import to_jsonable_python
 
 from slip import arrays
 from slip.errors import InputError
-from slip.io.array_file import read_arrays
-from slip.io.files import writing
+from slip.io.array_file import read_arrays, write_arrays
+from slip.io.files import require_format
 from slip.methods.iterates import Change, Iterates
 from slip.methods.result import Checkpoint, Iterate, StartResult, Trial
 
-#: The latest. A run is stored in the first format that can hold it.
+#: The newest format. A run is stored in the oldest that can hold it.
 FORMAT = 3
 
 #: These keys change how far or how fast a run goes, but not where.
@@ -44,6 +44,7 @@ class Identity:
         return cls(to_jsonable_python(flat, fallback=str), digests)
 
     def changes(self, now: "Identity", but: tuple[str, ...] = ()) -> list[str]:
+        """A sentence for each key, other than those in `but`, whose value is another `now`."""
         keys = [key for key in self.values | now.values if key not in _FREE + but]
         return [change for key in keys if (change := self._change(key, now))]
 
@@ -85,23 +86,15 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, identity: Identity, ver
         "patches": np.array(checkpoint.patches),
         "control": checkpoint.control,
     }
-    with writing(path, durable=True) as file:
-        np.savez_compressed(file, **stored)
+    write_arrays(path, stored, durable=True)
 
 
 def read_checkpoint(path: Path) -> tuple[Checkpoint, Identity]:
     stored = read_arrays(path)
-    if "format" in stored and stored["format"].tolist() not in range(1, FORMAT + 1):
-        raise InputError(
-            f"{path} has the format {stored['format']}; this slip reads up to {FORMAT}."
-        )
+    if "format" in stored:
+        require_format(stored["format"].tolist(), FORMAT, path)
     try:
         state = json.loads(stored["state"].tobytes())
-        parts = zip(stored["shapes"].tolist(), pairwise(stored["offsets"]), strict=True)
-        changes = (
-            Change(tuple(shape), stored["cells"][first:last], stored["values"][first:last])
-            for shape, (first, last) in parts
-        )
         checkpoint = Checkpoint(
             control=arrays.integers(stored["control"], "control"),
             proved_radius=state["proved_radius"],
@@ -109,7 +102,7 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, Identity]:
             grid_index=state["grid_index"],
             history=tuple(map(Iterate._make, state["history"])),
             trials=tuple(map(Trial._make, state["trials"])),
-            iterates=Iterates(tuple(changes)),
+            iterates=Iterates(tuple(stored_changes(stored))),
             patches=tuple(stored["patches"]),
             starts=tuple(
                 StartResult._make([*row, stored[f"start_{k}"]])
@@ -129,6 +122,13 @@ def iterate_arrays(iterates: Iterates, version: int) -> dict[str, Any]:
     return {"format": version, "shapes": shapes, "offsets": offsets, **joined}
 
 
+def stored_changes(stored: Mapping[str, NDArray]) -> Iterator[Change]:
+    """The iterates in the arrays of `iterate_arrays`."""
+    parts = zip(stored["shapes"].tolist(), pairwise(stored["offsets"]), strict=True)
+    for shape, (first, last) in parts:
+        yield Change(tuple(shape), stored["cells"][first:last], stored["values"][first:last])
+
+
 def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         if isinstance(value, Mapping):
@@ -138,7 +138,11 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key. Other keys go by the order of the modes, and an empty volume lifts one."""
+    """The config by dotted key, with two differences kept that dotted keys would lose.
+
+    The order of the modes matters, since other keys list their entries in it. And `volume: {}`
+    differs from no key, since it lifts the problem's own limit.
+    """
     flat = dict(config)
     if isinstance(modes := flat.get("values"), Mapping):
         flat["values"] = [list(mode) for mode in modes.items()]

@@ -12,8 +12,8 @@ from typing import Any
 from slip.clock import Clock
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
+from slip.io.files import expand_home, make_folder
 from slip.io.lock import locked
-from slip.io.text import expand_home
 from slip.methods.result import Result, RunStatus
 from slip.methods.run import Callback, Hooks
 from slip.model.offers import offered
@@ -34,23 +34,38 @@ def run_config(
     comm: Any = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Do what `slip run` does, for a config file or the name of a shipped one.
+    """Do what `slip run` does: read a config, run it, and store the results if asked to.
 
-    `overrides` maps dotted keys to values. A run folder is written only if `out` names one, or is
-    a function that does, given the config's name. `comm` and `callback` are those of `optimize`.
+    Args:
+        config: A YAML file, or the name of a shipped one such as "ad2d".
+        overrides: Values that replace the file's, by dotted key, as `--set` gives them.
+        out: The run folder, or a function that names it, given the config's name. Without one,
+            nothing is written.
+        overwrite: Whether to replace a run that the folder holds.
+        resume: Whether to go on with a run that the folder holds.
+        comm: As for `optimize`.
+        callback: As for `optimize`.
+
+    Returns:
+        The result, as from `optimize`.
+
+    Raises:
+        InputError: The config has mistakes, which the message lists, or the folder is taken.
+        SlipError: A file cannot be written, or the run fails as `optimize` may.
+
+    Example:
+        >>> result = run_config("heat1d", {"n": 16, "max_iterations": 1})
+        >>> result.control.shape
+        (16,)
     """
     waiting = Clock()
     with closing(Ranks(comm)) as ranks:
         loaded = ranks.on_all(lambda: load_config(config, overrides))
-        path = None
-        if out is not None:
-            path = ranks.on_root(
-                lambda: out(loaded.name) if callable(out) else expand_home(str(out))
-            )
+        path = ranks.on_root(lambda: out(loaded.name) if callable(out) else out)
         return execute(
             loaded,
             ranks,
-            path,
+            None if path is None else expand_home(path),
             overwrite=overwrite,
             resume=resume,
             callback=callback,
@@ -102,9 +117,10 @@ def execute(
                 if any(ranks.gather(interrupted.is_set)):
                     raise KeyboardInterrupt
         except BaseException as error:
-            asked_to_end = isinstance(error, KeyboardInterrupt | BrokenPipeError)
-            if folder:
-                _salvage(folder, "interrupted" if asked_to_end else "failed")
+            # Only the numbers: pictures take seconds, and the problem may be in any state.
+            if folder and folder.latest:
+                with suppress(SlipError):  # the first error is the one to report
+                    folder.save(dataclasses.replace(folder.latest, status=status_after(error)))
             raise
         finish(result, out, folder, ranks)
     return result
@@ -119,18 +135,15 @@ def finish(result: Result, out: Path, folder: RunFolder | None, ranks: Ranks) ->
 
     ranks.on_all(lambda: folder.save(result) if folder else None)
     if offered(result.problem, HasPictures.write_fields):
-        ranks.on_root(lambda: (out / "fields").mkdir(exist_ok=True))
+        ranks.on_root(lambda: make_folder(out / "fields"))
     ranks.on_all(lambda: ask_problem(HasPictures.write_fields, out / "fields"))
     kinds = HasPictures.pictures, HasPictures.comparison
     pictures = ranks.on_all(lambda: [ask_problem(kind) for kind in kinds])
     ranks.on_all(lambda: folder.draw(result, *pictures) if folder else None)
 
 
-def _salvage(folder: RunFolder, status: RunStatus) -> None:
-    """Save the numbers. Pictures take seconds, and the problem may be in any state."""
-    if folder.latest is not None:
-        with suppress(SlipError):  # the first error is the one to report
-            folder.save(dataclasses.replace(folder.latest, status=status))
+def status_after(error: BaseException) -> RunStatus:
+    return "interrupted" if isinstance(error, KeyboardInterrupt | BrokenPipeError) else "failed"
 
 
 @contextmanager

@@ -4,6 +4,8 @@ import dataclasses
 import io
 import re
 import shutil
+import sys
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import count
@@ -17,10 +19,14 @@ from ruamel.yaml import YAML
 from slip.arrays import Integers
 from slip.clock import Clock, Throttle
 from slip.errors import InputError
+from slip.io.array_file import write_arrays
 from slip.io.files import (
+    make_folder,
     remove_partial_files,
     reporting_write_errors,
     visible_entries,
+    write_bytes,
+    write_json,
     write_table,
     writing,
 )
@@ -30,13 +36,39 @@ from slip.model.defaults import SINCE_FORMAT_2
 from slip.model.subproblem import Subproblem
 from slip.runs import cells_file, plots
 from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
-from slip.runs.summary import read_summary, summarise, write_summary
+from slip.runs.summary import SUMMARY, read_summary, summarise
 
 CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
 #: The .npz files in a run's folder that are no subproblems.
 RECORDS = (CHECKPOINT, CERTIFICATE, "iterates.npz", "patches.npz", cells_file.NAME)
-#: What not every run writes again. All else is replaced in one step.
+#: The least time between two saves, and so about what a killed run loses.
+_SAVE_SECONDS = 1.0
+#: Of a picture's file, in letters. File systems allow 255 bytes.
+_LONGEST_NAME = 100
+#: Files that only some runs write, so that a new run has to remove them. It overwrites all others.
 _OPTIONAL = ("fields", "patches.npz", "starts.csv", cells_file.NAME)
+#: Where a run, a sweep or an experiment goes if the user names no folder.
+RUNS = Path("results/runs")
+
+
+def choose_folder(out: Path | None, name: str, *, resume: bool) -> Path:
+    """`out`, or else a folder in results/runs: to resume the latest of that name, or a new one."""
+    if out:
+        return out
+    if resume and RUNS.is_dir():
+        pattern = re.compile(rf"{re.escape(name)}-(\d{{8}}-\d{{6}})(?:-(\d+))?")
+        found = [match for path in RUNS.iterdir() if (match := pattern.fullmatch(path.name))]
+        if found:
+            return RUNS / max(found, key=lambda match: (match[1], int(match[2] or 1)))[0]
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    with reporting_write_errors(RUNS):
+        RUNS.mkdir(parents=True, exist_ok=True)
+        for attempt in count(1):
+            path = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
+            with suppress(FileExistsError):
+                path.mkdir()
+                break
+    return path
 
 
 def finished_summary(folder: Path, config: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -70,7 +102,7 @@ class RunFolder:
         self.latest: Result | None = None
         self.checkpoint: Checkpoint | None = None
         self._pictures: list[str] = []
-        self._saves, self._format = Throttle(1.0), 1
+        self._saves, self._format = Throttle(_SAVE_SECONDS), 1
         self._rasters: dict[int, Integers] = {}
         self._certified: dict[str, Any] = {}
         has_checkpoint = (path / CHECKPOINT).exists()
@@ -105,23 +137,19 @@ class RunFolder:
                 self.save(result)
 
     def store_subproblem(self, sub: Subproblem, trial: Trial) -> None:
-        folder = self.path / "subproblems"
-        with reporting_write_errors(folder):
-            folder.mkdir(exist_ok=True)
-        save_subproblem(sub, folder / f"{next(self._subproblems):06d}.npz")
+        make_folder(self.path / "subproblems")
+        save_subproblem(sub, self.path / "subproblems" / f"{next(self._subproblems):06d}.npz")
 
     def save(self, result: Result) -> None:
         """The checkpoint comes first, since all else follows from it."""
         write_checkpoint(self.path / CHECKPOINT, result.checkpoint, self._identity, self._format)
-        with writing(self.path / "control.npy") as file:
-            # Given the file itself, NumPy would hide why writing failed.
-            np.save(content := io.BytesIO(), result.control)
-            file.write(content.getbuffer())
-        with writing(self.path / "iterates.npz") as file:
-            np.savez_compressed(file, **iterate_arrays(result.checkpoint.iterates, self._format))
+        # Given the file itself, NumPy would hide why writing failed.
+        np.save(content := io.BytesIO(), result.control)
+        write_bytes(self.path / "control.npy", content.getbuffer())
+        iterates = iterate_arrays(result.checkpoint.iterates, self._format)
+        write_arrays(self.path / "iterates.npz", iterates)
         if result.patches:
-            with writing(self.path / "patches.npz") as file:
-                np.savez_compressed(file, masks=np.array(result.patches))
+            write_arrays(self.path / "patches.npz", {"masks": np.array(result.patches)})
         if result.starts:
             rows = [start[:-1] for start in result.starts]
             write_table(self.path / "starts.csv", StartResult._fields[:-1], rows)
@@ -135,7 +163,7 @@ class RunFolder:
         """Draw the run's own pictures, and those that the problem offers."""
         try:
             for name, drawing in plots.of_run(result, pictures, comparison):
-                stem = re.sub(r"[^\w-]+", "_", str(name))[:100]
+                stem = re.sub(r"[^\w-]+", "_", str(name))[:_LONGEST_NAME]
                 while f"{stem}.png" in self._pictures:
                     stem += "_"
                 plots.save(drawing, self.path / f"{stem}.png")
@@ -183,7 +211,7 @@ class RunFolder:
                     old.unlink(missing_ok=True)
 
         yaml = YAML(typ="safe", pure=True)
-        yaml.default_flow_style, yaml.width = None, 4096
+        yaml.default_flow_style, yaml.width = None, sys.maxsize
         yaml.representer.sort_base_mapping_type_on_output = False
         with writing(self.path / "config.yaml") as file:
             yaml.dump(to_jsonable_python(self._config | defaults, fallback=str), file)
@@ -191,7 +219,9 @@ class RunFolder:
     def _write_summary(self, result: Result) -> None:
         summary = {"format": self._format, **summarise(result, self._certified)}
         summary["seconds"]["waited"] = self._waiting.elapsed
-        write_summary(self.path, summary | {"ranks": self._ranks, "pictures": self._pictures})
+        write_json(
+            self.path / SUMMARY, summary | {"ranks": self._ranks, "pictures": self._pictures}
+        )
 
 
 def _is_checkpoint(path: Path) -> bool:

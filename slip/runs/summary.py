@@ -11,10 +11,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from slip.io.files import writing
 from slip.methods.result import Result
 from slip.model.grid import Grid
 
+SUMMARY = "summary.json"
 _COPIED = (
     *("objective", "f", "tv", "lower_bound", "gap", "relaxed_f", "status", "converged"),
     *("message", "proved_radius", "iterations", "subproblems"),
@@ -35,15 +35,10 @@ _LIBRARIES = (
 def read_summary(folder: Path) -> dict[str, Any]:
     """The folder's summary, or nothing if it has none of ours."""
     with suppress(OSError, ValueError):
-        summary = json.loads((folder / "summary.json").read_bytes())
+        summary = json.loads((folder / SUMMARY).read_bytes())
         if isinstance(summary, dict) and isinstance(summary.get("pictures"), list):
             return summary
     return {}
-
-
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    with writing(folder / "summary.json") as file:
-        file.write(f"{json.dumps(summary, indent=2)}\n".encode())
 
 
 def with_stored_bound[R: Result](result: R, summary: Mapping[str, Any]) -> R:
@@ -56,12 +51,15 @@ def with_stored_bound[R: Result](result: R, summary: Mapping[str, Any]) -> R:
 
 
 def summarise(result: Result, certified: Mapping[str, Any]) -> dict[str, Any]:
-    """What a summary says of the result. `certified` is one that `certify` has left, or empty."""
+    """What a summary says of the result. `certified` is the summary of `certify`, or empty."""
     result, weights = with_stored_bound(result, certified), result.grid.weights
     is_graded = weights.max() > 1 and isinstance(result.grid, Grid)
+    # A control that `certify` has proved optimal is still so after a resume.
+    is_same = result.converged and result.objective == certified.get("objective")
+    is_proved = is_same and certified.get("status") == "global"
     return {
         **{name: getattr(result, name) for name in _COPIED},
-        **_kept_status(result, certified),
+        **({"status": "global", "message": certified.get("message")} if is_proved else {}),
         "seconds": dict(result.seconds),
         "shape": result.grid.shape,
         "domain": result.grid.domain.tolist(),
@@ -80,14 +78,6 @@ def summarise(result: Result, certified: Mapping[str, Any]) -> dict[str, Any]:
         ],
         "versions": _versions(),
     }
-
-
-def _kept_status(result: Result, certified: Mapping[str, Any]) -> dict[str, Any]:
-    """A control that `certify` has proved optimal is still so after a resume."""
-    is_same = result.converged and result.objective == certified.get("objective")
-    if is_same and certified.get("status") == "global":
-        return {"status": "global", "message": certified.get("message")}
-    return {}
 
 
 def _versions() -> dict[str, str]:

@@ -1,7 +1,6 @@
 """A grid of runs of one config, with a table and a plot of the results (docs/how-to/sweeps.md)."""
 
 import hashlib
-import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -15,7 +14,7 @@ from typing import Any
 from slip import limits
 from slip.config.reading import load_config
 from slip.errors import InputError, SlipError
-from slip.io.files import visible_entries, write_table, writing
+from slip.io.files import visible_entries, write_json, write_table
 from slip.io.lock import locked
 from slip.parallel.pool import Workers, share_out
 from slip.parallel.ranks import Ranks
@@ -28,6 +27,7 @@ from slip.tracebacks import describe
 FORMAT = 1
 
 _RESULTS = ("status", "objective", "f", "tv", "lower_bound", "gap", "iterations", "subproblems")
+_COLUMNS = (*_RESULTS, "seconds", "folder", "error")
 
 type Point = dict[str, Any]
 type Row = dict[str, Any]
@@ -61,34 +61,34 @@ def run_sweep(
     out: Path,
     workers: Workers,
     *,
-    resume: bool = False,
-    callback: Callable[[Row], object] = lambda row: None,
+    resume: bool,
+    callback: Callable[[Row], object],
 ) -> list[Row]:
     """Run all on that many cores, or on an executor. Each run's row goes to `callback`."""
-    points = sweep.points()
-    rows = {folder_name(point): {"status": "waiting"} for point in points}
-
-    def table() -> list[Row]:
-        return [
-            {"point": point, "folder": name, **row}
-            for point, (name, row) in zip(points, rows.items(), strict=True)
-        ]
-
+    points = {folder_name(point): point for point in sweep.points()}
+    rows: dict[str, Row] = {
+        name: {"point": point, "folder": name, "status": "waiting"}
+        for name, point in points.items()
+    }
     with locked(out):
         _claim(sweep, out, resume)
         work = partial(_run_one, sweep, out)
-        with closing(share_out(work, points, workers)) as finished:
+        with closing(share_out(work, list(points.values()), workers)) as finished:
             for point, answer in finished:
-                name = folder_name(point)
-                rows[name] = _failure(answer) if isinstance(answer, SlipError) else answer
-                _write_table(out / "sweep.csv", list(sweep.over), table())
-                callback({"point": point, "folder": name, **rows[name]})
-        figures.save(partial(plots.trade_off, table()), out / "sweep.png")
-    return table()
+                row = rows[folder_name(point)]
+                row |= _failure(answer) if isinstance(answer, SlipError) else answer
+                cells = [[*r["point"].values(), *map(r.get, _COLUMNS)] for r in rows.values()]
+                write_table(out / "sweep.csv", [*sweep.over, *_COLUMNS], cells)
+                callback(row)
+        figures.save(partial(plots.trade_off, list(rows.values())), out / "sweep.png")
+    return list(rows.values())
 
 
 def folder_name(point: Point) -> str:
-    """Named by its values, not by a number, so that a resumed sweep may have more of them."""
+    """A run's folder is named by its values, not numbered, so that a resumed sweep may add runs.
+
+    A name that had to be changed or cut short gets a digest, which keeps it apart from others.
+    """
     exact = ",".join(f"{key}={value}" for key, value in point.items())
     safe = re.sub(r"[^\w.,=+-]+", "_", exact, flags=re.ASCII)[:80].lstrip(".")
     return (
@@ -102,9 +102,7 @@ def _claim(sweep: Sweep, out: Path, resume: bool) -> None:
         raise InputError(f"{out} is neither empty nor the folder of a sweep.")
     if marker.exists() and not resume:
         raise InputError(f"{out} holds a sweep already. Use --resume to go on with it.")
-    with writing(marker) as file:
-        described = {"format": FORMAT, "set": sweep.overrides, "over": sweep.over}
-        file.write(f"{json.dumps(described, indent=2, default=str)}\n".encode())
+    write_json(marker, {"format": FORMAT, "set": sweep.overrides, "over": sweep.over})
 
 
 def _run_one(sweep: Sweep, out: Path, point: Point) -> Row:
@@ -122,9 +120,3 @@ def _run_one(sweep: Sweep, out: Path, point: Point) -> Row:
 
 def _failure(error: Exception) -> Row:
     return {"status": "failed", "error": " ".join(describe(error).split())}
-
-
-def _write_table(path: Path, keys: list[str], rows: list[Row]) -> None:
-    columns = [*_RESULTS, "seconds", "folder", "error"]
-    cells = [[*row["point"].values(), *(row.get(column) for column in columns)] for row in rows]
-    write_table(path, [*keys, *columns], cells)

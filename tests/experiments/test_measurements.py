@@ -6,7 +6,7 @@ import pytest
 import slip
 from slip.experiments.definition import Solves, load_experiment
 from slip.experiments.measurements import Answer, Solved, finite_gaps, scaled_total
-from slip.experiments.selection import solve_tasks
+from slip.experiments.schedule import solve_tasks
 from slip.experiments.tasks import RunTask, load_instance, perform, recall
 
 
@@ -76,4 +76,5 @@ def test_a_gap_refers_to_the_objective_with_its_jumps(runs):
         (at_zero, Answer(1, 0, -1, "time_limit", {})),
         (at_zero, Answer(1, 0, 0, "optimal", {})),
     ]
-    assert finite_gaps(answers) == pytest.approx([20, 0])
+    solved = [Solved(instance, Solves(solver="top"), answer) for instance, answer in answers]
+    assert finite_gaps(solved) == pytest.approx([20, 0])

@@ -7,11 +7,10 @@ from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
     answer_counts,
-    marking_limits,
 )
 from slip.experiments.measurements import Answer, Measurements, grouped
 from slip.experiments.page import Findings
-from slip.experiments.table import Table, beside, pairs
+from slip.experiments.table import Table, pairs
 
 _DIFFERENCES = (
     "Branch-and-price and SCIP get a sample of the subproblems, with a time limit far below the "
@@ -55,7 +54,5 @@ def findings(found: Measurements) -> Findings:
         f"its callbacks, which leaves out the rest of their Python. {ANSWER_NOTES} Where fewer "
         'were solved than there are, "seconds" is an estimate: the mean times the number of all.'
     )
-    rows = [marking_limits(row, "mean", "seconds") for row in rows]
-    rows = beside(rows, "A.1", on=["N", "part"])
-    table = Table("A.1", "seconds of branch-and-price", columns, 2, rows, notes)
+    table = Table("A.1", "seconds of branch-and-price", columns, 2, rows, ["N", "part"], notes)
     return Findings(_DIFFERENCES, "a machine that is not named, with SCIP 8.1.0", [table])

@@ -13,7 +13,6 @@ from slip.experiments.findings.common import (
     ANSWER_NOTES,
     answer_counts,
     by_size_table,
-    marking_limits,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -28,7 +27,7 @@ from slip.experiments.measurements import (
     seconds_of,
 )
 from slip.experiments.page import Findings, Picture
-from slip.experiments.table import Row, Table, beside, pairs, published
+from slip.experiments.table import Row, Table, pairs, published
 
 _METHODS = {"relaxed": "SLIP(1)", "zero": "SLIP(2)", "mean": "SLIP(3)", "sur": "SLIP(SUR)"}
 _GRAPH_SOLVERS = ("auto", "astar", "top")
@@ -95,9 +94,7 @@ def _solve_times(found: Measurements) -> Table:
         f"The geometric mean is shifted by {_SHIFT} s. {ANSWER_NOTES} The published SCIP solved "
         "all subproblems up to N = 2048, and beyond that 50 at random and the 50 slowest for A\\*."
     )
-    rows = [marking_limits(row, "mean", "median", "geometric mean") for row in rows]
-    rows = beside(rows, "10.2", on=["N", "solver"])
-    return Table("10.2", "seconds for a subproblem", columns, 2, rows, notes)
+    return Table("10.2", "seconds for a subproblem", columns, 2, rows, ["N", "solver"], notes)
 
 
 def _other_times(runs: Sequence[Finished]) -> Table:

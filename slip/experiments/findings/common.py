@@ -9,7 +9,7 @@ from slip.experiments.measurements import (
     by_size_and_alpha,
     count_status,
 )
-from slip.experiments.table import AtLeast, Row, Table, beside, pairs
+from slip.experiments.table import PUBLISHED, Row, Table, pairs
 
 ANSWER_COLUMNS = {"solved": "d", "proved": "d", "best step": "d", "at time limit": "d"}
 LIMIT_NOTES = (
@@ -24,6 +24,12 @@ GAP_NOTES = (
     "As in Gurobi, a gap is in percent of the objective with α·TV of the control added back. Where "
     "that is 0, the gap is left out."
 )
+THEIR_CLUSTER = "one 32-core AMD EPYC 7542 of a cluster, with Gurobi 11.0.0"
+LAYOUTS = (
+    "The overlap of the published patches is not known. Ours is 5 % of the side. Our FRAC4 needs "
+    "no preliminary run: it splits at the first subproblem with 256 fractional cells. So runs with "
+    "patches can end at other controls."
+)
 
 
 def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
@@ -35,21 +41,11 @@ def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
     }
 
 
-def marking_limits(row: Row, *times: str) -> Row:
-    """Mark those of the row's times that solves at their limit have cut short."""
-    short = row["at time limit"]
-    for name in times:
-        if short and row[name] is not None and (name != "median" or 2 * short >= row["solved"]):
-            row[name] = AtLeast(row[name])
-    return row
-
-
 def by_size_table(
     number: str, title: str, columns: Mapping[str, str], rows: Sequence[Row], notes: str
 ) -> Table:
     """A table with a row for each N and α."""
-    keys = {"N": "", "α": ""}
-    return Table(number, title, {**keys, **columns}, 2, beside(rows, number, on=[*keys]), notes)
+    return Table(number, title, {"N": "", "α": "", **columns}, 2, rows, ["N", "α"], notes)
 
 
 def subproblem_counts(number: str, runs: Sequence[Finished], notes: str, *, total: bool) -> Table:
@@ -58,3 +54,37 @@ def subproblem_counts(number: str, runs: Sequence[Finished], notes: str, *, tota
         for (n, alpha), group in by_size_and_alpha(runs, lambda each: each.run, total=total).items()
     ]
     return by_size_table(number, "number of subproblems", pairs(["subproblems"], "d"), rows, notes)
+
+
+def whole_runs(number: str, runs: Sequence[Finished], switches: str, notes: str) -> Table:
+    """The runs with and without patches (section 10.2), beside the published ones.
+
+    Those come in two variants: the base, and one with these `switches`.
+    """
+    rows = [
+        {
+            "N": each.run.n,
+            "patches": each.run.patches,
+            "α": each.run.alpha,
+            "solver": f"{each.run.solver} {each.run.switches}".strip(),
+            "J": each.objective,
+            "F": each.f,
+            "TV": each.tv,
+            "seconds": each.seconds["total"],
+            "subproblems": len(each.instances),
+            "status": each.status,
+        }
+        for each in runs
+    ]
+    columns = dict.fromkeys(["N", "patches", "α", "solver"], "")
+    for name, spec in {"J": ".6f", "F": ".6f", "TV": ".6f", "seconds": ".1f"}.items():
+        columns[name] = spec
+        columns |= {f"{PUBLISHED}{name} ({variant})": "" for variant in (switches, "base")}
+    columns |= {"subproblems": "d", "status": ""}
+    notes += (
+        " Each run has one core. Its time includes the set-up, but not imports or compilation. A "
+        "run with the status `time_limit` has not ended, and shows how far it got."
+    )
+    return Table(
+        number, "objective values and run times", columns, 4, rows, ["N", "patches", "α"], notes
+    )

@@ -3,7 +3,7 @@
 from functools import partial
 
 from slip.experiments.findings import drawing
-from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
+from slip.experiments.findings.common import LAYOUTS, THEIR_CLUSTER, whole_runs
 from slip.experiments.measurements import Measurements
 from slip.experiments.page import Findings, Picture
 from slip.experiments.tasks import load_instance
@@ -23,7 +23,7 @@ _DIFFERENCES = (
 
 def findings(found: Measurements) -> Findings:
     table = whole_runs("10.11", found.runs, "p-b-c", "The problem (CD), from zero.")
-    return Findings(_DIFFERENCES, THEIR_MACHINE, [table], [_fractional_component(found)])
+    return Findings(_DIFFERENCES, THEIR_CLUSTER, [table], [_fractional_component(found)])
 
 
 def _fractional_component(found: Measurements) -> Picture:

@@ -14,7 +14,6 @@ from slip.experiments.findings.common import (
     GAP_NOTES,
     LIMIT_NOTES,
     answer_counts,
-    marking_limits,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -29,7 +28,7 @@ from slip.experiments.measurements import (
     seconds_of,
 )
 from slip.experiments.page import Findings, Picture
-from slip.experiments.table import Row, Table, beside, pairs, published
+from slip.experiments.table import Row, Table, pairs, published
 from slip.runs.figures import as_text
 
 #: Percent, by N and switches, from the text of section 10.1.2.
@@ -50,7 +49,7 @@ _DIFFERENCES = (
 def findings(found: Measurements) -> Findings:
     # The relaxation and the samples of one radius are there for Figure 10.5 alone.
     solved = [s for s in found.solved if s.solves.solver != "lagrangian" and not s.solves.radius]
-    rows = [marking_limits(row, "seconds", "median") for row in _rows(found, solved)]
+    rows = _rows(found, solved)
     keys, on = {"N": "", "solver": "", "switches": "", "α": ""}, ["N", "α", "switches"]
     total = Table(
         "10.9",
@@ -59,7 +58,8 @@ def findings(found: Measurements) -> Findings:
         | {"subproblems": "d", **ANSWER_COLUMNS, "mean gap": ".3g", "seconds measured": ".3g"}
         | {**pairs(["seconds"], ".3g"), "published switches": ""},
         len(keys),
-        beside(rows, "10.9", on),
+        rows,
+        on,
         f'{ANSWER_NOTES} Where fewer were solved than there are, "seconds" is an estimate: for '
         "each α, the mean of those solved times the number of all. " + GAP_NOTES,
     )
@@ -70,7 +70,8 @@ def findings(found: Measurements) -> Findings:
         | {"solved": "d", "at time limit": "d", **pairs(["median"], ".3g")}
         | {"published switches": ""},
         len(keys),
-        beside(rows, "10.10", on),
+        rows,
+        on,
         f"The median is that of the subproblems solved. {LIMIT_NOTES}",
     )
     counts = subproblem_counts("10.8", found.runs, "Each run starts from zero.", total=False)
@@ -81,10 +82,6 @@ def findings(found: Measurements) -> Findings:
 
 def _name(solved: Solved) -> str:
     return f"{solved.solver} {solved.switches}".strip()
-
-
-def _gaps_of(solved: Sequence[Solved]) -> list[float]:
-    return finite_gaps((each.instance, each.answer) for each in solved)
 
 
 def _rows(found: Measurements, solved: Sequence[Solved]) -> list[Row]:
@@ -99,7 +96,7 @@ def _rows(found: Measurements, solved: Sequence[Solved]) -> list[Row]:
             "published switches": switches or "p-b-c",
             "subproblems": len(pools[n, alpha]),
             **answer_counts(found, group),
-            "mean gap": fmean(gaps) if (gaps := _gaps_of(group)) else None,
+            "mean gap": fmean(gaps) if (gaps := finite_gaps(group)) else None,
             "seconds measured": sum(seconds_of(group)),
             "seconds": scaled_total(group, pools[n, alpha]),
             "median": median(seconds_of(group)),
@@ -157,7 +154,9 @@ def _gaps(solved: Sequence[Solved]) -> Picture:
         samples = {}
         for position, (name, group) in enumerate(grouped(sizes[n], _name).items()):
             left = len(group) - count_status(group, "optimal")
-            samples[f"{name}\n{left} of {len(group)}"] = [gap for gap in _gaps_of(group) if gap > 0]
+            samples[f"{name}\n{left} of {len(group)}"] = [
+                gap for gap in finite_gaps(group) if gap > 0
+            ]
             if gap := _PUBLISHED_GAPS.get((n, group[0].switches)):
                 axes.plot(
                     position, np.log10(gap), label="published mean", **drawing.PUBLISHED_STYLE

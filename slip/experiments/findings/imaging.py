@@ -3,19 +3,26 @@
 from collections.abc import Sequence
 from statistics import fmean, median
 
+from slip.experiments.definition import Solves
 from slip.experiments.findings import drawing
-from slip.experiments.findings.common import GAP_NOTES, LIMIT_NOTES, marking_limits
-from slip.experiments.findings.whole_runs import LAYOUTS, THEIR_MACHINE, whole_runs
+from slip.experiments.findings.common import (
+    GAP_NOTES,
+    LAYOUTS,
+    LIMIT_NOTES,
+    THEIR_CLUSTER,
+    answer_counts,
+    whole_runs,
+)
 from slip.experiments.measurements import (
-    Answer,
     Finished,
-    Instance,
     Measurements,
+    Solved,
     finite_gaps,
     grouped,
+    seconds_of,
 )
 from slip.experiments.page import Findings, Picture
-from slip.experiments.table import Row, Table, beside, escape, pairs
+from slip.experiments.table import Row, Table, escape, pairs
 from slip.experiments.tasks import PICTURES
 from slip.io.array_file import read_arrays
 from slip.model.grid import Grid
@@ -33,22 +40,19 @@ _DIFFERENCES = (
 
 def findings(found: Measurements) -> Findings:
     runs = whole_runs("10.12", found.runs, "b-c", "The problem (P-IMG), from zero.")
-    return Findings(_DIFFERENCES, THEIR_MACHINE, [runs, _solves(found)], [_result(found.runs)])
+    return Findings(_DIFFERENCES, THEIR_CLUSTER, [runs, _solves(found)], [_result(found.runs)])
 
 
-def _row(solver: str, switches: str, answers: Sequence[tuple[Instance, Answer]]) -> Row:
-    run, seconds = answers[0][0].run, [answer.seconds for _, answer in answers]
-    gaps = finite_gaps(answers)
+def _row(found: Measurements, solved: Sequence[Solved]) -> Row:
+    first, seconds, gaps = solved[0], seconds_of(solved), finite_gaps(solved)
     positive = [gap for gap in gaps if gap > 0]
     return {
-        "N": run.n,
-        "patches": run.patches,
-        "solver": solver,
-        "switches": switches,
-        "published switches": switches or "b-c",
-        "solved": len(answers),
-        "proved": sum(answer.status == "optimal" for _, answer in answers),
-        "at time limit": sum(answer.status == "time_limit" for _, answer in answers),
+        "N": first.instance.run.n,
+        "patches": first.instance.run.patches,
+        "solver": first.solver,
+        "switches": first.switches,
+        "published switches": first.switches or "b-c",
+        **answer_counts(found, solved),
         "mean": fmean(seconds),
         "median": median(seconds),
         "highest": max(seconds),
@@ -59,14 +63,12 @@ def _row(solver: str, switches: str, answers: Sequence[tuple[Instance, Answer]])
 
 
 def _solves(found: Measurements) -> Table:
-    rows = [
-        _row(each.run.solver, each.run.switches, [(one, one.answer) for one in each.instances])
-        for each in found.runs
-        if each.instances
-    ]
-    again = grouped(found.solved, lambda each: (each.instance.run, each.solver, each.switches))
-    for (_, solver, switches), group in again.items():
-        rows.append(_row(solver, switches, [(each.instance, each.answer) for each in group]))
+    groups = []
+    for each in found.runs:
+        own = Solves(solver=each.run.solver, switches=[each.run.switches])
+        groups.append([Solved(instance, own, instance.answer) for instance in each.instances])
+    groups += grouped(found.solved, lambda s: (s.instance.run, s.solver, s.switches)).values()
+    rows = [_row(found, group) for group in groups if group]
     columns = dict.fromkeys(["N", "patches", "solver", "switches"], "")
     columns |= dict.fromkeys(["solved", "proved", "at time limit"], "d")
     columns["published switches"] = ""
@@ -76,9 +78,15 @@ def _solves(found: Measurements) -> Table:
         "A run's own solver is timed within the run, where the radii of an iteration share work. "
         f"{LIMIT_NOTES} {GAP_NOTES}"
     )
-    rows = [marking_limits(row, "mean", "median", "highest") for row in rows]
-    table = beside(rows, "10.13", on=["N", "patches", "switches"])
-    return Table("10.13", "seconds and gaps of the subproblems", columns, 4, table, notes)
+    return Table(
+        "10.13",
+        "seconds and gaps of the subproblems",
+        columns,
+        4,
+        rows,
+        ["N", "patches", "switches"],
+        notes,
+    )
 
 
 def _result(runs: Sequence[Finished]) -> Picture:

@@ -5,9 +5,9 @@ from os import PathLike
 
 from slip import limits
 from slip.errors import InputError
+from slip.io.files import expand_home, reporting_read_errors
 from slip.io.meshes import gmsh, xdmf
 from slip.io.meshes.blocks import RawMesh, joined
-from slip.io.text import expand_home
 
 _ADVICE = {
     ".geo": "it describes a geometry. Mesh it first, with gmsh -2 or gmsh -3",
@@ -16,13 +16,13 @@ _ADVICE = {
 
 
 def read_mesh(paths: Sequence[str | PathLike[str]]) -> RawMesh:
-    """Further files add groups to the first one, and have the same nodes."""
+    """The mesh of the first file. Any further files have the same nodes, and add groups."""
     return joined([_read(path) for path in paths])
 
 
 def _read(name: str | PathLike[str]) -> RawMesh:
     path = expand_home(name)
-    try:
+    with reporting_read_errors(f"the mesh {path}"):
         limits.require(path.stat().st_size, limits.BINARY_BYTES, "it has {} bytes")
         if advice := _ADVICE.get(path.suffix.lower()):
             raise InputError(advice)
@@ -32,6 +32,3 @@ def _read(name: str | PathLike[str]) -> RawMesh:
         if path.suffix.lower() in (".xdmf", ".xmf"):
             return xdmf.read(content, path.parent)
         return gmsh.read(content)
-    except (InputError, OSError) as error:
-        cause = str(getattr(error, "strerror", None) or error).rstrip(".")
-        raise InputError(f"Cannot read the mesh {path}: {cause}.") from None

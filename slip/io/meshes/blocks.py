@@ -49,7 +49,7 @@ class RawMesh(NamedTuple):
 
 
 def named(dimension: int, *labels: Label) -> Block:
-    """Makes a group known, so that it is not taken for something else if it has no members."""
+    """A block without elements, which declares these groups even if they stay empty."""
     for shape, (of_dimension, count) in SHAPES.items():
         if of_dimension == dimension:
             nothing = np.empty(0, np.int64)

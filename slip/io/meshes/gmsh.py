@@ -27,11 +27,13 @@ type Key = tuple[int, int]
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _BINARY = re.compile(rb"\$MeshFormat\s+\S+\s+1\s")
 _NAME = re.compile(r'\s*(\d)\s+(-?\d+)\s+"(.*)"\s*')
+#: The format line comes first, or after a short comment.
+_HEAD_BYTES = 4096
 _PARAMETRIC = "it has parametric nodes. Save it with Mesh.SaveParametric = 0"
 
 
 def read(content: bytes) -> RawMesh:
-    is_binary = bool(_BINARY.search(content[:4096]))
+    is_binary = bool(_BINARY.search(content[:_HEAD_BYTES]))
     if not is_binary:
         content = decode(content).encode()
     sections = _sections(content.removeprefix(codecs.BOM_UTF8))
@@ -87,7 +89,7 @@ def _sections(content: bytes) -> dict[str, bytes]:
 
 
 def _version(sections: dict[str, bytes]) -> int:
-    """Also respells it, as meshio takes the version for a word."""
+    """The major version, 2 or 4. The header is rewritten, as meshio compares versions as text."""
     header = sections.get("MeshFormat", b"")
     word = b"".join(header.split()[:1])
     try:

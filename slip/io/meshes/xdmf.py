@@ -15,13 +15,13 @@ from slip.arrays import Integers
 from slip.errors import InputError
 from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, joined, named, rows_by_tag
 
-#: By how XDMF's name of a topology begins.
+#: meshio's name of each shape, by the beginning of XDMF's name for it.
 _SHAPES = {
     **{"polyvertex": "vertex", "polyline": "line", "edge": "line", "tri": "triangle"},
     **{"quad": "quad", "tet": "tetra", "pyramid": "pyramid", "wedge": "wedge", "hex": "hexahedron"},
 }
-#: The shape and the nodes for each code in a mixed topology.
-_CODES = {
+#: The shape and the nodes for each of XDMF's type numbers in a mixed topology.
+_TYPES = {
     **{1: ("vertex", 1), 2: ("line", 2), 4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4)},
     **{7: ("pyramid", 5), 8: ("wedge", 6), 9: ("hexahedron", 8), 34: ("line", 3), 35: ("quad", 9)},
     **{36: ("triangle", 6), 37: ("quad", 8), 38: ("tetra", 10), 48: ("hexahedron", 20)},
@@ -88,14 +88,14 @@ def _blocks(topology: Element, folder: Path) -> Iterator[Block]:
 
 
 def _unmixed(numbers: Integers) -> Iterator[Block]:
-    """Each element begins with its code. For points and lines, the number of nodes follows."""
+    """Each element begins with its type. For points and lines, the number of nodes follows."""
     while numbers.size:
-        code = int(numbers[0])
-        if code not in _CODES:
-            raise InputError(f"it has elements with the code {code}, which slip does not know")
-        shape, count = _CODES[code]
-        width = count + 1 + (code <= 2)
-        run = int(np.append(numbers[::width] != code, True).argmax())
+        kind = int(numbers[0])
+        if kind not in _TYPES:
+            raise InputError(f"it has elements with the code {kind}, which slip does not know")
+        shape, count = _TYPES[kind]
+        width = count + 1 + (kind <= 2)
+        run = int(np.append(numbers[::width] != kind, True).argmax())
         yield Block(shape, numbers[: run * width].reshape(run, width)[:, -count:], {})
         numbers = numbers[run * width :]
 
@@ -116,7 +116,10 @@ def _are_whole(numbers: NDArray) -> bool:
 
 
 def _label(tags: list[_Tags], names: dict[tuple[int, Label], str]) -> None:
-    """A number that two sets of tags use is known as "set=number". A set of one lends its name."""
+    """Make each tag a group, known by its number, or as "set=number" if two sets use that.
+
+    A set of tags with only one number also gives the group its own name.
+    """
     used = {(t.name, t.block.dimension, number) for t in tags for number in t.rows}
     sets_with = Counter((dimension, number) for _, dimension, number in used)
     numbers_in = Counter(name for name, _, _ in used)

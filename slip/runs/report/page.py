@@ -52,6 +52,10 @@ def _render(selection: Selection) -> str:
     runs = selection.runs
     colours = charts.colours(len(runs))
     entries = [charts.Entry(k + 1, label, colours[k], runs[label]) for k, label in enumerate(runs)]
+    # Each problem has charts of its own, since the objectives of different ones do not compare.
+    problems: dict[str, list[charts.Entry]] = {}
+    for entry in entries:
+        problems.setdefault(str(entry.run.config.get("problem")), []).append(entry)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("slip.runs.report"),
         autoescape=True,
@@ -66,7 +70,7 @@ def _render(selection: Selection) -> str:
         entries=entries,
         absent=selection.absent,
         differing=_differing_keys([run.config for run in runs.values()]),
-        convergence=_convergence(entries),
+        convergence=[(name, own, charts.charts(own)) for name, own in problems.items()],
         Player=Player,
         most_with_pictures=MOST_WITH_PICTURES,
         version=version("slip"),
@@ -76,16 +80,6 @@ def _render(selection: Selection) -> str:
 def _differing_keys(configs: list[dict[str, Any]]) -> list[str]:
     keys = dict.fromkeys(key for config in configs for key in config)
     return [key for key in keys if any(c.get(key) != configs[0].get(key) for c in configs)]
-
-
-def _convergence(
-    entries: list[charts.Entry],
-) -> list[tuple[str, list[charts.Entry], dict[str, bytes]]]:
-    """Charts for each problem, since the objectives of different ones do not compare."""
-    groups: dict[str, list[charts.Entry]] = {}
-    for entry in entries:
-        groups.setdefault(str(entry.run.config.get("problem")), []).append(entry)
-    return [(name, group, charts.charts(group)) for name, group in groups.items()]
 
 
 def _base64(content: bytes) -> str:

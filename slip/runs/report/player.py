@@ -18,26 +18,21 @@ from slip.runs.report.stored_run import StoredRun
 
 
 class Player:
-    """A cell's level is the place of its value in `values`."""
+    """The iterates of a run, for the page. `values` are the sorted codes that a cell may have.
+
+    A cell is sent as the place of its code among them, which player.js calls its level.
+    """
 
     def __init__(self, run: StoredRun) -> None:
         self._run = run
         self._changes = list(_with_whole_starts(run.changes))
-        cells, taken = (
-            run.cells,
-            np.unique(np.concatenate([np.unique(c.values) for c in self._changes])),
-        )
+        cells = run.cells
+        taken = np.unique(np.concatenate([np.unique(change.values) for change in self._changes]))
         self.values: Integers = np.union1d(cells.codes, taken).astype(np.int64)
-        known = dict(
-            zip(
-                cells.codes.tolist(),
-                zip(cells.labels, cells.heights.tolist(), strict=True),
-                strict=True,
-            )
-        )
-        self.labels, self._heights = zip(
-            *(known.get(c, (str(c), c)) for c in self.values.tolist()), strict=True
-        )
+        labels = dict(zip(cells.codes.tolist(), cells.labels, strict=True))
+        heights = dict(zip(cells.codes.tolist(), cells.heights.tolist(), strict=True))
+        self.labels = tuple(labels.get(code, str(code)) for code in self.values.tolist())
+        self._heights = tuple(heights.get(code, code) for code in self.values.tolist())
         self._shown = np.array(self._heights)[np.searchsorted(self.values, taken)]
         if cells.background >= 0 and any((raster == -2).any() for raster in cells.rasters.values()):
             self._shown = np.append(self._shown, self._heights[cells.background])
@@ -53,7 +48,7 @@ class Player:
 
     @property
     def value_range(self) -> tuple[float, float]:
-        """Of the vertical axis in 1D, the same for all iterates."""
+        """The ends of the vertical axis in 1D, which are the same for all iterates."""
         low, high = float(self._shown.min()), float(self._shown.max())
         margin = 0.06 * (high - low) or 1
         return low - margin, high + margin
@@ -72,7 +67,7 @@ class Player:
 
     @property
     def guesses_borders(self) -> bool:
-        """A run folder has the cell lengths of its last grid only."""
+        """Whether coarser graded grids are drawn by guess: a folder has only the last one."""
         return bool(np.ptp(self._weights)) and self._changes[0].shape != self._changes[-1].shape
 
     def data(self) -> dict[str, Any]:
@@ -92,7 +87,7 @@ class Player:
         }
 
     def _grid(self, first: int) -> dict[str, Any]:
-        """Without a raster, each cell is a pixel."""
+        """The grid that begins at this iterate. Without a raster, each cell is a pixel."""
         shape = self._changes[first].shape
         raster = self._run.cells.rasters.get(math.prod(shape))
         if raster is not None and raster.ndim == 3:
@@ -105,7 +100,7 @@ class Player:
         return grid | {"raster": _packed(np.diff(raster.ravel(), prepend=0).astype("<i4"))}
 
     def _borders(self, cells: int) -> Floats:
-        """From 0 to 1."""
+        """Where the cells of a graded grid begin and end, on a scale from 0 to 1."""
         ends = np.cumsum([0, *self._weights])
         return np.interp(
             np.linspace(0, len(ends) - 1, cells + 1), range(len(ends)), ends / ends[-1]
@@ -140,7 +135,7 @@ def _begins_grid(changes: list[Change], k: int) -> bool:
 
 
 def _with_whole_starts(changes: list[Change]) -> Iterator[Change]:
-    """The start on a grid is stored without its zeros."""
+    """The changes, with the zeros filled in that the start on each grid is stored without."""
     for k, change in enumerate(changes):
         if _begins_grid(changes, k):
             control = np.zeros(math.prod(change.shape), dtype=np.int64)

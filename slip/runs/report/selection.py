@@ -30,28 +30,20 @@ class Selection:
 
 def select(folders: Iterable[Path]) -> Selection:
     found: dict[Path, StoredRun | Absent] = {}
-    named = {folder.resolve(): folder for folder in map(_existing, folders)}
-    for place, folder in named.items():
+    named = {folder.resolve(): folder for folder in folders}
+    for path, folder in named.items():
         if _is_run(folder):
-            found[place] = StoredRun.read(folder)
+            found[path] = StoredRun.read(folder)
         elif (folder / "sweep.json").exists():
-            found |= {place / name: entry for name, entry in _sweep_entries(folder).items()}
+            found |= {path / name: entry for name, entry in _sweep_entries(folder).items()}
         else:
             raise InputError(_why_no_run(folder))
-    root = os.path.commonpath([place.parent for place in found])
-    labelled = {str(place.relative_to(root)): entry for place, entry in found.items()}
+    root = os.path.commonpath([path.parent for path in found])
+    labelled = {str(path.relative_to(root)): entry for path, entry in found.items()}
     runs = {label: entry for label, entry in labelled.items() if isinstance(entry, StoredRun)}
     absent = {label: entry for label, entry in labelled.items() if isinstance(entry, Absent)}
     title = next(iter(named)).name if len(named) == 1 else f"Comparison of {len(found)} runs"
     return Selection(title, runs, absent)
-
-
-def _existing(folder: Path) -> Path:
-    if not folder.exists():
-        raise InputError(f"There is no folder {folder}.")
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a run folder.")
-    return folder
 
 
 def _is_run(folder: Path) -> bool:
@@ -80,6 +72,10 @@ def _runs_in(folder: Path) -> list[Path]:
 
 
 def _why_no_run(folder: Path) -> str:
+    if not folder.exists():
+        return f"There is no folder {folder}."
+    if not folder.is_dir():
+        return f"{folder} is a file, not a run folder."
     reason = f"{folder} is not the folder of a run or a sweep: it has no summary.json."
     if (folder / "checkpoint.npz").exists():
         return f"{reason} slip run --resume writes it again."

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,14 @@ from slip import limits
 from slip.errors import InputError
 from slip.io.array_file import read_arrays
 from slip.io.document import Document
+from slip.io.files import reporting_read_errors, require_format
 from slip.io.text import decode
 from slip.methods.iterates import Change
 from slip.methods.options import Value
 from slip.methods.result import Iterate
 from slip.model.grid import Grid
 from slip.runs.cells_file import NAME, StoredCells
-from slip.runs.checkpoint import FORMAT, dotted
+from slip.runs.checkpoint import FORMAT, dotted, stored_changes
 
 log = logging.getLogger("slip")
 
@@ -123,7 +125,7 @@ def read_versioned(path: Path, known_format: int) -> dict[str, Any]:
         stored = json.loads(path.read_bytes())
         if not isinstance(stored, dict) or "format" not in stored:
             raise InputError("It names no format, so slip did not write it.")
-        _require_format(stored["format"], known_format)
+        require_format(stored["format"], known_format)
     return stored
 
 
@@ -133,7 +135,7 @@ def read_rows(path: Path) -> list[dict[str, str]]:
 
 
 def _read_history(path: Path, summary: Summary) -> list[Iterate]:
-    """Up to the summary's control. That file is saved last, so the others may be ahead of it."""
+    """The rows up to the summary's control. The summary is saved last, so it may lag behind."""
     rows = read_rows(path)
     with _blaming(path):
         history = [
@@ -151,42 +153,37 @@ def _read_history(path: Path, summary: Summary) -> list[Iterate]:
 def _read_changes(path: Path, history: list[Iterate]) -> list[Change]:
     stored = read_arrays(path)
     with _blaming(path):
-        _require_format(stored["format"].tolist(), FORMAT)
-        shapes, offsets, cells, values = (
-            stored[name].astype(np.int64, casting="safe", copy=False)
+        require_format(stored["format"].tolist(), FORMAT)
+        whole = {
+            name: stored[name].astype(np.int64, casting="safe", copy=False)
             for name in ("shapes", "offsets", "cells", "values")
-        )
-        changes = []
-        for k, row in enumerate(history):
-            part = slice(offsets[k], offsets[k + 1])
-            change = Change(Grid(shapes[k]).shape, cells[part], values[part])
+        }
+        changes = list(islice(stored_changes(whole), len(history)))
+        for change, row in zip(changes, history, strict=True):
             count = len(change.cells)
-            if math.prod(change.shape) != row.cells or row.changed_cells not in (0, count):
+            if math.prod(Grid(change.shape).shape) != row.cells or row.changed_cells not in (
+                0,
+                count,
+            ):
                 raise InputError("It does not belong to history.csv.")
             inside = (change.cells >= 0) & (change.cells < row.cells)
             if not inside.all() or change.values.shape != (count,):
                 raise ValueError
-            changes.append(change)
-        limits.require(len(np.unique(values)), limits.VALUES, "It has {} values")
+        limits.require(len(np.unique(whole["values"])), limits.VALUES, "It has {} values")
     return changes
-
-
-def _require_format(found: Any, known: int) -> None:
-    if found not in range(1, known + 1):
-        raise InputError(f"It has the format {found!r}; this slip reads up to {known}.")
 
 
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {str(error).removesuffix('.')}.") from None
-    except ValidationError as error:
-        names = [part for part in error.errors()[0]["loc"] if isinstance(part, str)]
-        entry = f"'{names[0]}'" if names else "An entry"
-        raise InputError(f"Cannot read {path}: {entry} is missing or damaged.") from None
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError, csv.Error):
-        raise InputError(f"Cannot read {path}: It is damaged or cut short.") from None
+    """Whatever goes wrong in here is the fault of that file."""
+    with reporting_read_errors(path):
+        try:
+            yield
+        except InputError:
+            raise
+        except ValidationError as error:
+            names = [part for part in error.errors()[0]["loc"] if isinstance(part, str)]
+            entry = f"'{names[0]}'" if names else "An entry"
+            raise InputError(f"{entry} is missing or damaged.") from None
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError, csv.Error):
+            raise InputError("It is damaged or cut short.") from None
