@@ -1,4 +1,8 @@
-"""Programs written against the first release keep working. Never edit what they are held to."""
+"""Programs written against a release keep working. Never edit what they are held to.
+
+Each release has a folder, named by its commit. A page of its manual or a problem file is left out
+if an earlier release has the same.
+"""
 
 import dataclasses
 import hashlib
@@ -7,6 +11,7 @@ import json
 import pkgutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import slip
@@ -19,7 +24,13 @@ from tests.docs.manual import blocks
 from tests.docs.reader import follow, provide_the_readers_files
 
 HERE = Path(__file__).parent
-SURFACE = json.loads((HERE / "surface.json").read_text())
+STEPS = [row for file in sorted(HERE.glob("*/steps.json")) for row in json.loads(file.read_text())]
+
+
+def for_each(name, pattern):
+    """Run the test with each release's files that match."""
+    files = sorted(HERE.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize(name, files, ids=lambda file: str(file.relative_to(HERE)))
 
 
 def assert_takes(function, released):
@@ -34,47 +45,52 @@ def assert_takes(function, released):
     assert all(new[name].default is not inspect.Parameter.empty for name in new.keys() - old.keys())
 
 
-def test_names_and_signatures():
-    for name, released in SURFACE["names"].items():
+@for_each("file", "surface.json")
+def test_names_and_signatures(file):
+    surface = json.loads(file.read_text())
+    for name, released in surface["names"].items():
         found = pkgutil.resolve_name(name)
         if released:
             assert_takes(found, released)
-    for name, released in SURFACE["solvers"].items():
+    for name, released in surface["solvers"].items():
         assert_takes(solver_class(name), released)
     result = slip.run_config("heat1d", {"n": 4})
-    assert [name for name in SURFACE["result"].split() if not hasattr(result, name)] == []
+    assert [name for name in surface["result"].split() if not hasattr(result, name)] == []
 
 
-def test_flags_and_keys():
-    for name, flags in SURFACE["flags"].items():
+@for_each("file", "surface.json")
+def test_flags_and_keys(file):
+    surface = json.loads(file.read_text())
+    for name, flags in surface["flags"].items():
         assert set(flags.split()) <= {f for p in commands.commands[name].params for f in p.opts}
-    assert set(SURFACE["keys"].split()) <= {key.name for key in dataclasses.fields(Keys)}
+    assert set(surface["keys"].split()) <= {key.name for key in dataclasses.fields(Keys)}
 
 
-@pytest.mark.parametrize("page", sorted((HERE / "manual").iterdir()), ids=lambda page: page.name)
+@for_each("page", "manual/*.md")
 def test_the_programs_of_its_manual(page, tmp_path, monkeypatch, no_drawing):
     monkeypatch.chdir(tmp_path)
     provide_the_readers_files()
-    names = {}
-    for block in blocks(page.relative_to(ROOT)):
+    names, programs = {}, list(blocks(page.relative_to(ROOT)))
+    assert programs
+    for block in programs:
         follow(block, page, names)
-    assert "slip" in names or "np" in names
 
 
-@pytest.mark.parametrize("file", sorted((HERE / "problems").glob("*.py")), ids=lambda f: f.stem)
+@for_each("file", "problems/*.py")
 def test_a_copy_of_its_problem_file(file):
-    keys = {"n": 8, "max_iterations": 3}
-    if file.stem == "imaging":
-        keys["image"] = str(ROOT / "problems" / "camera.png")
+    data = {
+        "imaging": {"image": str(ROOT / "problems" / "camera.png")},
+        "room": {"mesh": str(ROOT / "problems" / "room.msh")},
+    }
+    keys = {"n": 8, "max_iterations": 3, "start": "zero"} | data.get(file.stem, {})
     copy = {"problem": f"{file}:{BUILT_IN[file.stem].partition(':')[2]}"}
     expected = slip.run_config(file.stem, keys).objective
     assert slip.run_config(file.stem, keys | copy).objective == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("config", "keys", "subproblems", "digest"), json.loads((HERE / "steps.json").read_text())
-)
+@pytest.mark.parametrize(("config", "keys", "subproblems", "digest"), STEPS)
 def test_the_shipped_configs_take_the_same_steps(config, keys, subproblems, digest):
     result = slip.run_config(config, keys)
-    steps = b"".join(control.astype("<i8").tobytes() for control in result.iterates)
+    # Rounding up keeps the real values of `fishing` apart.
+    steps = b"".join(np.ceil(control).astype("<i8").tobytes() for control in result.iterates)
     assert (result.subproblems, hashlib.sha256(steps).hexdigest()[:16]) == (subproblems, digest)

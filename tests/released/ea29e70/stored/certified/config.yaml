@@ -1,0 +1,23 @@
+alpha: 0.002
+n: 6
+start: zero
+lower_bound: null
+values: [0, 1]
+jump_weights: 1.0
+boundary: null
+radius: 2
+theta: 0.0001
+solver: auto
+solver_options: {}
+patches: null
+refine: 0
+max_iterations: null
+time_limit: null
+subproblem_time_limit: null
+threads: null
+parallel: auto
+format: 1
+problem: ad2d
+petsc: {}
+store_subproblems: false
+diffusion: 0.075

@@ -1,0 +1,24 @@
+alpha: 2e-05
+n: 4
+start: zero
+lower_bound: null
+values: [0, 1]
+jump_weights: 1.0
+boundary: null
+method: tiles
+radius: 4
+theta: 0.0001
+solver: auto
+solver_options: {}
+patches: null
+refine: 0
+max_iterations: null
+time_limit: null
+subproblem_time_limit: null
+threads: null
+parallel: auto
+format: 2
+problem: heat3d
+petsc: {}
+store_subproblems: false
+diffusion: 0.075

@@ -1,0 +1,26 @@
+alpha: 0.01
+n: 6
+start: zero
+lower_bound: null
+values: [0, 1]
+tv: isotropic
+jump_weights: 1.0
+boundary: null
+volume: 0.2
+radius: 2
+theta: 0.0001
+solver: auto
+solver_options: {}
+patches: null
+refine: 0
+max_iterations: null
+time_limit: null
+subproblem_time_limit: null
+threads: null
+parallel: auto
+format: 2
+problem: room
+petsc: {}
+store_subproblems: false
+diffusion: 0.05
+draught: 0.3

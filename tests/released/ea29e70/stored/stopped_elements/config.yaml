@@ -1,0 +1,24 @@
+alpha: 0.01
+n: null
+start: zero
+lower_bound: null
+values: [0, 1]
+jump_weights: 1.0
+boundary: null
+radius: 235
+theta: 0.0001
+solver: auto
+solver_options: {}
+patches: null
+refine: 0
+max_iterations: 2
+time_limit: null
+subproblem_time_limit: null
+threads: null
+parallel: auto
+format: 2
+problem: room
+petsc: {}
+store_subproblems: false
+diffusion: 0.05
+draught: 0.3
