@@ -44,7 +44,7 @@ def desired_state(x: Floats) -> Floats:
 
 
 class Disc(fem.ControlProblem):
-    tv = "isotropic"
+    defaults = {"tv": "isotropic"}
 
     def __init__(self, n: int | tuple[int, int]) -> None:
         mesh = fem.rectangle(n, (0, 2))

@@ -14,7 +14,7 @@ from slip import ode
 class Fishing(ode.ControlProblem):
     """`factor` multiplies the integral. The other parameters are those of `ode.ControlProblem`."""
 
-    values = ((0, 0), (0.4, 0.2))
+    defaults = {"values": ((0, 0), (0.4, 0.2))}
 
     def __init__(
         self,

@@ -18,8 +18,7 @@ class SteadyHeat(fem.ControlProblem):
     With k weights, each holds for n/k cells in a row.
     """
 
-    values = tuple(range(-2, 24))
-    theta = 0.1
+    defaults = {"values": tuple(range(-2, 24)), "theta": 0.1}
     convex = True  # the state is affine in u, and the objective a square
 
     def __init__(self, n: int, cell_weights: list[int] | None = None) -> None:

@@ -15,7 +15,7 @@ HEATING = 0.01
 
 
 class HeatSink(fem.ControlProblem):
-    volume = 0.4
+    defaults = {"volume": 0.4}
 
     def __init__(self, n: int | tuple[int, int]) -> None:
         def weak_form(y: Expr, u: Expr, v: Expr) -> ufl.Form:

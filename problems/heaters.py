@@ -18,8 +18,7 @@ from slip import fem
 class Heaters(fem.TimeControlProblem):
     """n cells in time, and `squares` along each wall. `memory` is the budget for the states."""
 
-    values = tuple(itertools.product(range(6), repeat=2))
-    jump_norm = 2
+    defaults = {"values": tuple(itertools.product(range(6), repeat=2)), "jump_norm": 2}
 
     def __init__(self, n: int, steps: int = 500, squares: int = 8, memory: float = 1e9) -> None:
         mesh = fem.rectangle(squares, (-1, 1))

@@ -25,7 +25,7 @@ class Imaging(fem.ControlProblem):
     With n = (N, M), the cells are still squares, and the picture is cropped to fit them.
     """
 
-    values = tuple(range(WHITE + 1))
+    defaults = {"values": tuple(range(WHITE + 1))}
     convex = True  # the state is affine in u, and the objective a square
 
     def __init__(

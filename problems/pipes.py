@@ -23,7 +23,7 @@ def openings(x: Floats) -> tuple[Floats, float]:
 
 
 class Pipes(fem.ControlProblem):
-    volume = 1 / 3
+    defaults = {"volume": 1 / 3}
 
     def __init__(self, n: int | tuple[int, int]) -> None:
         mesh = fem.rectangle(n, [(0, 1.5), (0, 1)])

@@ -13,7 +13,7 @@ from slip import fem
 
 
 class Semilinear(fem.ControlProblem):
-    values = (0, 1, 2)
+    defaults = {"values": (0, 1, 2)}
 
     # A config can set every annotated parameter.
     def __init__(self, n: int | tuple[int, int], conductivity: float = 0.02) -> None:

@@ -9,6 +9,7 @@ from .io.instances import load_subproblem as load_subproblem
 from .io.instances import save_subproblem as save_subproblem
 from .io.sensors import read_sensors as read_sensors
 from .methods.result import Result as Result
+from .methods.rounding import sum_up_rounding as sum_up_rounding
 from .methods.taylor import taylor_test as taylor_test
 from .model.graph import Graph as Graph
 from .model.grid import Grid as Grid
@@ -28,4 +29,3 @@ from .solvers import solve as solve
 from .solvers.mip.dual_decomposition import dual_decomposition as dual_decomposition
 from .solvers.mip.export import export_model as export_model
 from .solvers.mip.relaxation import lp_relaxation as lp_relaxation
-from .starts.rounding import sum_up_rounding as sum_up_rounding

@@ -14,7 +14,7 @@ def lower_bound(
     """The best of the tangents' bounds: those of the relaxation, and that at the last control."""
     objective = objective.as_written  # the convexified problem need not be convex
     try:
-        _, at_end = minimise_tangent(objective, objective.smooth.relaxed(end.control))
+        _, at_end = minimise_tangent(objective, objective.mixing.relaxed(end.control))
         relaxed = relax(objective).bound
         bound, reached = max(relaxed, at_end), end.objective
     except EvaluationError:  # the run's result stands without a bound

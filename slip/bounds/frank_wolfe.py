@@ -20,11 +20,13 @@ from slip.errors import EvaluationError
 from slip.methods.objective import Objective
 from slip.solvers import solve
 
+#: Each round adds an atom, whose control and gradient are kept, so the rounds are limited.
 _ROUNDS = 100
 #: The gap, as a share of the reduction so far and of J, that counts as converged.
 _TOLERANCE = 1e-4
-#: One that gets no further with a gap above this share of J has fallen short.
+#: A relaxation that stalls with a gap above this share of J is reported as cut short.
 _WIDE_GAP = 0.05
+#: For the shares of one round: the most Newton steps, and the most halvings of each.
 _NEWTON_STEPS, _HALVINGS = 8, 12
 
 
@@ -75,17 +77,17 @@ def relax_with_tv(
                     break
     except EvaluationError as error:
         shortfall = f"F fails on the way: {error}"
-    control = mixture.control if mixture else objective.smooth.relaxed(start)
+    control = mixture.control if mixture else objective.mixing.relaxed(start)
     return RelaxedWithTV(control, bound, atoms.best, shortfall)
 
 
 def minimise_tangent(objective: Objective, point: Floats) -> tuple[Integers, float]:
     """The integer control that minimises F's tangent at `point` plus α·TV, and a bound on that."""
-    f, gradient = objective.smooth_part(point)
-    if objective.plain_dwell and not objective.smooth.on_simplex:
+    f, gradient = objective.relaxed_f(point)
+    if objective.single_dwell and objective.mixing.is_line:
         control, bound = _minimum_cut(objective, gradient)
     else:
-        control, bound = objective.cheapest(objective.smooth.table(gradient), objective.alpha)
+        control, bound = objective.cheapest(objective.mixing.table(gradient), objective.alpha)
     slopes = gradient * point
     round_off = 1e-12 * (
         abs(f) + abs(bound) + np.abs(gradient).sum() * max(1, *map(abs, objective.codes))
@@ -117,10 +119,10 @@ class _Atoms:
         self._products = np.zeros((0, 0))  # of each gradient with each control
 
     def add(self, codes: Integers, mixture: _Mixture | None) -> None:
-        control = self._objective.smooth.relaxed(codes)
+        control = self._objective.mixing.relaxed(codes)
         penalty = self._objective.alpha * self._objective.jumps(codes)
         try:
-            f, gradient = self._objective.smooth_part(control)
+            f, gradient = self._objective.relaxed_f(control)
         except EvaluationError:
             if mixture is None:
                 raise
@@ -139,7 +141,7 @@ class _Atoms:
         for share in 0.5 ** np.arange(1, _HALVINGS):
             with suppress(EvaluationError):
                 nearer = mixture.control + share * (control - mixture.control)
-                change = self._objective.smooth_part(nearer)[1] - mixture.gradient
+                change = self._objective.relaxed_f(nearer)[1] - mixture.gradient
                 return mixture.gradient + change / share
         return mixture.gradient
 
@@ -158,9 +160,8 @@ class _Atoms:
     def mix(self, shares: Floats) -> _Mixture:
         used = np.flatnonzero(shares)
         control = np.sum([shares[k] * self._controls[k] for k in used], axis=0)
-        if not self._objective.smooth.on_simplex:
-            control = np.clip(control, self._objective.codes[0], self._objective.codes[-1])
-        f, gradient = self._objective.smooth_part(control)
+        control = np.clip(control, *self._objective.mixing.limits)
+        f, gradient = self._objective.relaxed_f(control)
         return _Mixture(shares, control, f, gradient, f + float(shares @ self._penalties))
 
     def improve(self, mixture: _Mixture) -> _Mixture:

@@ -46,7 +46,7 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     controls = {"the start": first, "a random control": elsewhere}
     smooth = SmoothPart.convexified(problem, encoding)
     try:
-        smooth.objective(elsewhere)
+        smooth.f_at(elsewhere)
     except EvaluationError as error:
         click.echo(f"\nThere is no test at a random control: {error}")
         del controls["a random control"]
@@ -56,11 +56,12 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
             _fail(f"\nThe state is wrong at {where}, so the gradient is not tested. {fault}")
     if offered(problem, HasChecks.check_state):
         click.echo("The state is right: it solves its equation, and is the same each time.")
-    ends = (0, 1) if smooth.on_simplex else encoding.values.codes
-    tests = []
+    mixing, tests = smooth.mixing, []
     for where, codes in controls.items():
         try:
-            tests.append(_shown(where, taylor_test(smooth, smooth.relaxed(codes), values=ends)))
+            tests.append(
+                _shown(where, taylor_test(smooth, mixing.relaxed(codes), values=mixing.limits))
+            )
         except EvaluationError as error:
             _fail(f"\nThe gradient cannot be confirmed at {where}. {error}")
     worst = max(tests, key=lambda test: (not test.passed, test.error))

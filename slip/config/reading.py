@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.resources import files
+from inspect import Parameter
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,8 +15,7 @@ from slip.config.keys import Keys
 from slip.config.problem_source import find_problem
 from slip.config.start_file import read_start
 from slip.config.validation import (
-    REQUIRED,
-    Parameter,
+    ANY,
     Signature,
     signature_of,
     validate,
@@ -30,7 +30,7 @@ from slip.model.defaults import SINCE_FORMAT_2
 from slip.model.patches import Patches, parse_kind
 from slip.model.problem import is_factory
 
-#: Not digits alone, nor with a long exponent, as a folder may be called.
+#: A start that is a decimal number. A long exponent, as in 3e512, suggests a folder's name instead.
 _DECIMAL = r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d\d?)?|\d+[eE][-+]?\d\d?)"
 
 
@@ -46,12 +46,12 @@ class Config:
 
     def resolved(self) -> dict[str, Any]:
         """The config with its defaults filled in and its paths absolute."""
-        known = signature_of(self.source).parameters if is_factory(self.source) else {}
+        known = signature_of(self.source) if is_factory(self.source) else {}
         defaults = {
-            name: default
-            for name, (_, default) in known.items()
+            name: parameter.default
+            for name, parameter in known.items()
             if (name in SINCE_FORMAT_2 or name not in vars(self.keys))
-            and isinstance(default, int | float | str)
+            and isinstance(parameter.default, int | float | str)
         }
         unset = {
             key
@@ -68,8 +68,7 @@ class Config:
         """The problem, or a function of n that builds it with its mesh on `comm`."""
         if not is_factory(self.source):
             return self.source
-        signature = signature_of(self.source)
-        takes_n = signature.takes_any or "n" in signature.parameters
+        takes_n = signature_of(self.source).keys() & {"n", ANY}
 
         def build(n: Any = None) -> Any:
             size = {"n": n} if takes_n and n is not None else {}
@@ -90,8 +89,14 @@ def load_config(config: str | PathLike[str], overrides: Mapping[str, Any] | None
     try:
         return _load(config, find_config(path), overrides)
     except InputError as error:
-        error.args = (f"{error}{_hint(path)}",)
-        raise
+        # The problem's file and a run's folder are often given in the place of a config.
+        if path.suffix == ".py":
+            hint = f"A config is not the problem, but a YAML file with 'problem: {path.name}:Name'."
+        elif (path / "config.yaml").is_file():
+            hint = f"The config of the run in {path} is {path / 'config.yaml'}."
+        else:
+            raise
+        raise InputError(f"{error}\n{hint}") from None
 
 
 def _load(config: str | PathLike[str], path: Path, overrides: Mapping[str, Any] | None) -> Config:
@@ -102,12 +107,10 @@ def _load(config: str | PathLike[str], path: Path, overrides: Mapping[str, Any] 
     keys = signature_of(Keys)
     source = _source(document)
     if source is not None and is_factory(source):
-        # A problem from before these keys keeps its parameters.
-        for name in signature_of(source).parameters.keys() & set(SINCE_FORMAT_2):
-            del keys.parameters[name]
-    general = {
-        k: v for k, v in document.data.items() if match_name(k, keys.parameters) in keys.parameters
-    }
+        # These keys are younger than some problems, whose parameters of the same name go first.
+        for name in signature_of(source).keys() & set(SINCE_FORMAT_2):
+            del keys[name]
+    general = {k: v for k, v in document.data.items() if match_name(k, keys) in keys}
     own = {key: value for key, value in document.data.items() if key not in general}
     valid = validate(document, general, keys)
     parameters = _parameters(document, source, valid, own, keys)
@@ -147,7 +150,7 @@ def _blaming(document: Document, *key: str) -> Iterator[None]:
 
 
 def _source(document: Document) -> Any:
-    """What `problem` names, if anything. The key then holds in any folder."""
+    """What `problem` names, if anything. The key is rewritten with an absolute path."""
     for key, spec in document.data.items():
         if match_name(key, ["problem"]) == "problem" and isinstance(spec, str):
             with _blaming(document, "problem"):
@@ -159,19 +162,20 @@ def _source(document: Document) -> Any:
 def _parameters(
     document: Document, source: Any, valid: dict[str, Any], own: dict[str, Any], keys: Signature
 ) -> dict[str, Any]:
+    """The problem's valid parameters, from the keys that are its `own` and not general."""
     if source is None:
         # Its parameters are unknown, so only near misses of the general keys are sure mistakes.
-        misspelt = {key: value for key, value in own.items() if did_you_mean(key, keys.parameters)}
-        return validate(document, misspelt, Signature({}, False), others=keys.parameters)
-    signature = signature_of(source) if is_factory(source) else Signature({}, False)
-    if size := signature.parameters.pop("n", None):
+        misspelt = {key: value for key, value in own.items() if did_you_mean(key, keys)}
+        return validate(document, misspelt, {}, others=keys)
+    signature = signature_of(source) if is_factory(source) else {}
+    if size := signature.pop("n", None):
         given = {} if valid.get("n") is None else {"n": valid["n"]}
-        validate(document, given, Signature({"n": size}, False))
-    for name in signature.parameters.keys() & keys.parameters.keys():
-        if signature.parameters.pop(name).default is REQUIRED or name in valid:
+        validate(document, given, {"n": size})
+    for name in signature.keys() & keys.keys():
+        if signature.pop(name).default is Parameter.empty or name in valid:
             advice = "is a config key and a parameter of the problem. Rename the parameter."
             document.complain((name,), f"{name} {advice}")
-    return validate(document, own, signature, others=keys.parameters)
+    return validate(document, own, signature, others=keys)
 
 
 def _layout(document: Document, valid: dict[str, Any]) -> Patches | None:
@@ -180,7 +184,9 @@ def _layout(document: Document, valid: dict[str, Any]) -> Patches | None:
         return None
     table = {"kind": table} if isinstance(table, str) else table
     keys = signature_of(Patches)
-    keys.parameters["masks"] = Parameter(Annotated[Path | None, "the path of an .npy file"], None)
+    keys["masks"] = keys["masks"].replace(
+        annotation=Annotated[Path | None, "the path of an .npy file"]
+    )
     given = validate(document, table, keys, ("patches",))
     with _blaming(document, "patches"):
         parse_kind(given.get("kind", Patches.kind))
@@ -216,14 +222,3 @@ def _start(document: Document, valid: dict[str, Any], source: Any) -> Any:
             )
         return read_start(path)
     return "zero"
-
-
-def _hint(path: Path) -> str:
-    """On what is often given in the place of a config."""
-    if path.suffix == ".py":
-        return f"\nA config is not the problem, but a YAML file with 'problem: {path.name}:Name'."
-    return (
-        f"\nThe config of the run in {path} is {own}."
-        if (own := path / "config.yaml").is_file()
-        else ""
-    )

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError, InputError
+from slip.methods.mixing import Mixing
 from slip.methods.smooth_part import SmoothPart
 from slip.model import tables
 from slip.model.cells import Cells
-from slip.model.dwell import round_with_dwell
+from slip.model.encoding import Encoding
 from slip.model.graph import Graph
 from slip.model.offers import is_convex, is_quadratic, offered
 from slip.model.protocols import HasChecks, Problem
@@ -40,6 +41,8 @@ class Value(NamedTuple):
 
 
 class Point(NamedTuple):
+    """All that J depends on, with its value. The methods pass points on, not bare controls."""
+
     control: Integers
     value: Value
 
@@ -62,14 +65,23 @@ class Objective:
     #: Of the controls that `evaluate` has seen, the best that keeps the rules.
     best: Point | None = field(default=None, init=False)
     _last_relaxed: tuple[Floats, tuple[float, Floats]] | None = field(default=None, init=False)
+    _revision: int | None = field(default=None, init=False)
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.smooth.encoding
+
+    @property
+    def mixing(self) -> Mixing:
+        return self.smooth.mixing
 
     @property
     def cells(self) -> Cells:
-        return self.smooth.encoding.cells
+        return self.encoding.cells
 
     @property
     def values(self) -> Values:
-        return self.smooth.encoding.values
+        return self.encoding.values
 
     @property
     def codes(self) -> tuple[int, ...]:
@@ -77,37 +89,42 @@ class Objective:
 
     @cached_property
     def is_convex(self) -> bool:
-        return is_convex(self.problem, self.smooth.encoding.controls)
+        return is_convex(self.problem, self.encoding.controls)
 
     @cached_property
     def is_quadratic(self) -> bool | None:
         """None if nothing is known."""
-        return is_quadratic(self.problem, self.smooth.encoding.controls)
+        return is_quadratic(self.problem, self.encoding.controls)
 
     @cached_property
-    def plain_dwell(self) -> int | None:
-        """The one dwell time, which may be 1, if there is no other rule and no table of jumps."""
+    def has_rules(self) -> bool:
+        """Whether any control is not admissible, for a rule or for a forbidden jump."""
+        costs = self.values.jump_costs
+        has_ban = costs is not None and np.isinf(costs).any()
+        return bool(self.rules.volume or self.rules.chain_rules or has_ban)
+
+    @cached_property
+    def single_dwell(self) -> int | None:
+        """The dissertation's one dwell time, which may be 1, if there is no other rule or table.
+
+        It is the only rule that all solvers for chains take, and they are far faster with it.
+        """
         rules, times = self.rules, set(self.rules.min_dwell or [1])
-        others = (
-            rules.volume
-            or set(rules.chain_rules) - {"min_dwell"}
-            or self.values.jump_costs is not None
-        )
-        return (
-            None
-            if others or len(times) > 1 or (rules.dwell_at_ends and max(times) > 1)
-            else max(times)
-        )
+        has_others = rules.volume or set(rules.chain_rules) - {"min_dwell"}
+        is_single = len(times) == 1 and not (rules.dwell_at_ends and max(times) > 1)
+        is_plain = is_single and not has_others and self.values.jump_costs is None
+        return max(times) if is_plain else None
 
     @cached_property
     def as_written(self) -> "Objective":
         """With the problem's own F between the values."""
         if self.smooth.function is self.problem:
             return self
-        return replace(self, smooth=SmoothPart.as_written(self.problem, self.smooth.encoding))
+        return replace(self, smooth=SmoothPart.as_written(self.problem, self.encoding))
 
     def evaluate(self, controls: Sequence[Integers]) -> list[Point]:
         """J at each control. Ranks with their own copy of the problem take turns."""
+        self._forget_if_changed()
         keys = [self._fingerprint(arrays.read_only(control)) for control in controls]
         new = {key: u for key, u in zip(keys, controls, strict=True) if key not in self.known}
         if new:
@@ -130,7 +147,7 @@ class Objective:
 
     def subproblem(self, point: Point, radius: int) -> Subproblem:
         # The rank that evaluated the control may still have its state.
-        (gradient,) = self._share(self.smooth.gradient, [point.control], [point.value.rank])
+        (gradient,) = self._share(self.smooth.gradient_at, [point.control], [point.value.rank])
         return self.linear_model(gradient, point.control, radius)
 
     def gradient(self, point: Point) -> Floats | None:
@@ -138,17 +155,18 @@ class Objective:
 
         def attempt(control: Integers) -> Floats | None:
             with suppress(EvaluationError):
-                return self.smooth.gradient(control)
+                return self.smooth.gradient_at(control)
             return None
 
         if point.value.failure:
             return None
         return self._share(attempt, [point.control], [point.value.rank])[0]
 
-    def smooth_part(self, control: Floats) -> tuple[float, Floats]:
+    def relaxed_f(self, control: Floats) -> tuple[float, Floats]:
         """F and its gradient at a relaxed control. Where they fail, all ranks raise alike."""
+        self._forget_if_changed()
         if self._last_relaxed is None or not np.array_equal(control, self._last_relaxed[0]):
-            (answer,) = self._share(self._smooth_part, [arrays.read_only(control)], [0])
+            (answer,) = self._share(self._relaxed_f, [arrays.read_only(control)], [0])
             if isinstance(answer, str):
                 raise EvaluationError(answer)
             self._last_relaxed = (control, answer)
@@ -162,27 +180,25 @@ class Objective:
         def doubt(codes: Integers) -> str | None:
             # F may have no value here, and a wrapper may pass other controls on.
             with suppress(EvaluationError, InputError):
-                return check(self.smooth.encoding.decode(codes))
+                return check(self.encoding.decode(codes))
             return None
 
         if (warning := self._share(doubt, [control], [0])[0]) and self.ranks.rank == 0:
             logging.getLogger("slip").warning("%s", warning)
 
     def linear_model(self, gradient: Floats, control: Integers, radius: int) -> Subproblem:
-        on_simplex = self.smooth.on_simplex
         return Subproblem(
-            np.zeros(control.shape) if on_simplex else gradient,
-            control,
-            self.codes,
-            self.alpha,
-            radius,
+            **self.mixing.costs(gradient),
+            control=control,
+            values=self.codes,
+            alpha=self.alpha,
+            radius=radius,
             graph=self.graph,
             weights=self.cells.weights,
-            min_dwell=self.plain_dwell or 1,
-            value_costs=gradient if on_simplex else None,
+            min_dwell=self.single_dwell or 1,
             jump_costs=self.values.jump_costs,
             distances=self.values.distances,
-            rules=None if self.plain_dwell else self.rules,
+            rules=None if self.single_dwell else self.rules,
         )
 
     def jumps(self, control: Integers) -> float:
@@ -194,7 +210,7 @@ class Objective:
         return float(tables.jump_terms(self.graph, costs, places, outside).sum())
 
     def broken_rule(self, control: Integers) -> str | None:
-        if self.plain_dwell == 1:
+        if not self.has_rules:
             return None
         if self.jumps(control) == math.inf:
             return "jump_costs"
@@ -217,26 +233,12 @@ class Objective:
         places, bound = cheapest(table, graph, alpha, jump_costs=costs, rules=self.rules)
         return codes[places].reshape(self.cells.shape), bound
 
-    def admissible(self, control: Integers) -> Integers:
-        """The control itself if it keeps the rules, else a control near it that does."""
-        if not self.broken_rule(control):
-            return control
-        if self.plain_dwell and not self.smooth.on_simplex:  # this keeps the integral
-            weights = self.cells.weights.ravel()
-            return round_with_dwell(control.ravel(), self.codes, weights, self.plain_dwell).reshape(
-                control.shape
-            )
-        return self.nearest(self.smooth.relaxed(control))
-
-    def nearest(self, relaxed: Floats) -> Integers:
-        """The admissible control that is nearest to a relaxed one, cell by cell."""
-        points, means = self.smooth.rows, self.smooth.means(relaxed)
-        squares = (points**2).sum(axis=1) - 2 * means @ points.T
-        table = (
-            self.cells.weights.reshape(-1, 1) * squares / (np.ptp(points, axis=0).max() ** 2 or 1)
-        )
-        # A slight price on jumps settles ties in favour of compact shapes.
-        return self.cheapest(table, 1e-4 / (self.graph.typical_jump or 1))[0]
+    def _forget_if_changed(self) -> None:
+        """No value of F outlives a change of the problem's data, such as its multipliers."""
+        revision = (offered(self.problem, HasChecks.data_revision) or int)()
+        if self._revision not in (None, revision):
+            self.known, self.best, self._last_relaxed = {}, None, None
+        self._revision = revision
 
     def _share[T](
         self, work: Callable[[NDArray], T], controls: list[NDArray], owners: list[int]
@@ -252,12 +254,12 @@ class Objective:
     def _value(self, control: Integers) -> Value:
         tv = self.jumps(control)
         try:
-            f = self.smooth.objective(control)
+            f = self.smooth.f_at(control)
         except EvaluationError as error:
             return Value(math.inf, math.inf, tv, str(error) or "no reason given", self.ranks.rank)
         return Value(f + self.alpha * tv, f, tv, None, self.ranks.rank)
 
-    def _smooth_part(self, control: Floats) -> tuple[float, Floats] | str:
+    def _relaxed_f(self, control: Floats) -> tuple[float, Floats] | str:
         try:
             return self.smooth.objective(control), self.smooth.gradient(control)
         except EvaluationError as error:

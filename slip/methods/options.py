@@ -29,6 +29,7 @@ from pydantic.dataclasses import dataclass
 from slip import arrays, limits
 from slip.errors import InputError
 from slip.methods.result import Result
+from slip.model import defaults
 from slip.model.cells import Cells
 from slip.model.grid import grid_sizes
 from slip.model.patches import Patches, as_patches
@@ -98,8 +99,8 @@ Level = Real | Sequence[Real]
 Levels = Annotated[
     Sequence[Real] | Sequence[Sequence[Real]] | Mapping[str, Level], Field(min_length=1)
 ]
-Price = Annotated[float, Field(ge=0)]
-Prices = Price | Sequence[Sequence[Price]]
+Cost = Annotated[float, Field(ge=0)]
+Costs = Cost | Sequence[Sequence[Cost]]
 Mean = Annotated[Real, BeforeValidator(_no_truth)]
 Span = Mean | Mapping[Literal["min", "max"], Mean | None]
 Length = Count | Annotated[float, Field(ge=math.inf)] | None
@@ -113,84 +114,76 @@ Sizes = Whole | Sequence[Count]
 Table = Annotated[dict[str, Any], BeforeValidator(lambda table: table or {}), "a table of options"]
 
 
-#: A problem may give its own default for these options, as an attribute of that name.
-_FROM_PROBLEM: dict[str, Any] = {"values": (0, 1), "theta": 1e-4}
-#: And for these. They are younger than some problems, in which their names may mean other things.
-YOUNGER = (
-    *("jump_norm", "jump_costs", "tv", "volume", "method"),
-    *("min_dwell", "max_dwell", "dwell_at_ends", "max_switches"),
-)
-
-
 @dataclass(frozen=True, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid"))
 class Options:
     alpha: Amount
-    """The weight of the total variation."""
+    """The weight α of the total variation. A larger one buys simpler shapes."""
     _: KW_ONLY
     n: Annotated[Count | Shape | None, Plain, "a whole number of cells, or [N, M] or [N, M, K]"] = (
         None
     )
-    """Cells along each side."""
+    """The number of cells along each side, for a problem given as a class or function."""
     start: Annotated[str | ArrayLike | Stored | Result, PlainValidator(_start)] = "zero"
-    """A name of docs/how-to/starts.md, a value, an array or an earlier result."""
+    """Where to begin: "zero", a rounded relaxation ("relaxed", "mean", "sur", "relaxed_tv",
+    "ramp"), the best of many ("multistart"), a value, an array, or an earlier result."""
     lower_bound: Annotated[bool | None, Plain, "true or false"] = None
-    """Whether to compute the global lower bound of a convex problem."""
+    """Whether to compute the global lower bound of a convex problem. By default only the starts
+    "relaxed_tv" and "multistart" do."""
     values: Annotated[
         Levels | None,
         Listed,
         "a list of numbers or of vectors, or a table of modes such as {off: 0, on: 1}",
     ] = None
-    """What the control may be."""
+    """What the control may be: numbers, vectors, or a table of named modes. By default 0 and 1."""
     jump_norm: Annotated[Annotated[float, Field(ge=1)] | None, "1, 2 or .inf"] = None
-    """The norm in which a jump between vectors is measured."""
-    jump_costs: Annotated[Prices | None, Plain, "a number of at least 0, or a matrix of them"] = (
-        None
-    )
-    """What a jump costs, from each value to each."""
+    """The norm of a jump between vectors: 1 (the default), 2 or infinity."""
+    jump_costs: Annotated[Costs | None, Plain, "a number of at least 0, or a matrix of them"] = None
+    """In place of a norm, one cost for every jump, or a matrix from each value to each."""
     tv: Literal["anisotropic", "isotropic"] | None = None
-    """Whether a jump's length is measured along the axes, or as it is."""
+    """Whether the length of a border is measured along the axes ("anisotropic", the default), or
+    as it is ("isotropic")."""
     jump_weights: Annotated[Weights, Plain, "a number of at least 0, or a list of them"] = 1.0
     """A factor on the inner jumps: one, or one for each axis or jump."""
     boundary: Annotated[Sides, Plain, "a value, or a list with one or null for each side"] = None
     """The value outside the domain, to which jumps are then charged."""
     volume: Annotated[Span | None, Plain, "a number, or a table with min and max"] = None
-    """Limits on the mean of u."""
+    """The most that the mean of u may be, or a table with "min" and "max"."""
     min_dwell: Annotated[
         Dwell, Plain, KeepDefault, "a whole number of at least 1, or one for each value"
     ] = _ONE
-    """In 1D, the fewest cells between two switches."""
+    """In 1D, the fewest cells between two switches: one number, or one for each value."""
     max_dwell: Annotated[Lengths, Plain, "a whole number of at least 1, or one for each value"] = (
         None
     )
     """In 1D, the most cells of one value in a row."""
     dwell_at_ends: Annotated[Ends | None, Plain, "true or false, or a pair of them"] = None
-    """Whether min_dwell holds for the first and the last run too: for both, or for each."""
+    """Whether min_dwell holds for the first and the last stretch too: for both, or as a pair."""
     max_switches: Annotated[Whole | None, "a whole number of at least 0"] = None
     """In 1D, the most changes of value."""
     method: Literal["slip", "tiles"] | None = None
-    """One step for each gradient (Algorithm 1), or one in every tile (docs/methods/tiles.md)."""
+    """One step for each gradient ("slip", the default), or one in every small tile ("tiles")."""
     radius: Annotated[Whole | None, "a whole number of cells"] = None
-    """The radius Δ⁰ to which each iteration resets."""
+    """How many cells a step may change at first. Each iteration begins with this radius Δ⁰."""
     theta: Annotated[Annotated[float, Field(gt=0, lt=1)] | None, "a number between 0 and 1"] = None
     """A step is accepted if it achieves this share of its predicted reduction."""
     solver: Annotated[str | Solver, SkipValidation] = "auto"
-    """The solver of the subproblems."""
+    """The solver of the subproblems, by name or as an object."""
     solver_options: Annotated[Mapping[str, Any] | None, "a table of options"] = None
-    """Its options."""
+    """The options of that solver, as a table."""
     patches: Annotated[Patches | str | ArrayLike | None, PlainValidator(as_patches)] = None
-    """A layout of patches, which selects Algorithm 4."""
+    """A layout such as "SQR9", a `Patches`, or masks. Each patch gets a subproblem of its own."""
     refine: Annotated[Sizes, Plain, "a number of halvings, or a flat list of grid sizes"] = 0
-    """The coarser grids to solve on first."""
+    """How often to halve n for coarser grids to solve on first, or a list of their sizes."""
     max_iterations: Annotated[Limit | None, "a number of at least 0"] = None
     """The most accepted steps, over all grids."""
     time_limit: Seconds = None
-    """Seconds for the run."""
+    """Seconds for the run. It then ends at the best control that it has seen."""
     subproblem_time_limit: Seconds = None
     """Seconds for each subproblem."""
     threads: Annotated[Count | None, "a whole number of at least 1"] = None
-    """How many patches, tiles or starts are worked on at once."""
+    """How many patches, tiles or starts are worked on at once. By default, one for each core."""
     parallel: Literal["auto", "patches", "mesh"] = "auto"
-    """What MPI ranks share: patches or starts, or the mesh."""
+    """What MPI ranks share: "patches" or starts, or the "mesh". "auto" picks what fits."""
 
     @property
     def start_name(self) -> str | None:
@@ -212,18 +205,18 @@ class Options:
 
     def for_problem(self, problem: Problem) -> Self:
         """With the problem's own defaults filled in."""
-        unset = {key: value for key, value in _FROM_PROBLEM.items() if getattr(self, key) is None}
-        options = self._with({key: getattr(problem, key, value) for key, value in unset.items()})
-        given = {key for key in YOUNGER if getattr(self, key) is not getattr(Options, key)}
-        if given & {"jump_norm", "jump_costs"}:
+        given = {key for key in defaults.KEYS if getattr(self, key) is not getattr(Options, key)}
+        if given & {"jump_norm", "jump_costs"}:  # either one replaces both of the problem's
             given |= {"jump_norm", "jump_costs"}
-        parameters = inspect.signature(type(problem).__init__).parameters
-        for key in (key for key in YOUNGER if key not in given and hasattr(problem, key)):
+        defaults.warn_of_unknown_defaults(problem)
+        declared = {key: defaults.default_of(problem, key) for key in defaults.USUAL}
+        declared |= defaults.declared_defaults(problem)
+        options = self._with({key: declared[key] for key in declared.keys() - given})
+        for key, value in defaults.attribute_defaults(problem, given | declared.keys()).items():
             try:
-                if key in parameters:
+                if key in inspect.signature(type(problem).__init__).parameters:
                     raise InputError("It is a parameter of the class; rename that to make it one.")
-                if not callable(own := getattr(problem, key)):
-                    options = options._with({key: own})
+                options = options._with({key: value})
             except InputError as error:
                 log.warning(
                     "The problem's attribute %s is not taken for the option. %s", key, error

@@ -13,7 +13,7 @@ from slip.methods.region import Region
 from slip.methods.result import RunStatus
 from slip.methods.run import Run, Stop
 from slip.methods.stationarity import conclude
-from slip.methods.steps import Step, record, try_steps, work_ahead
+from slip.methods.steps import Step, is_acceptable, record, try_steps, work_ahead
 from slip.methods.trust_region import trust_region
 from slip.model.patches import Patches
 from slip.model.subproblem import Subproblem
@@ -55,12 +55,10 @@ def _find_candidates(run: Run, working: Sequence[Region], lipschitz: float) -> l
     while working and radius >= 1:
         steps, accepted, retry = try_steps(run, working, radius), [], []  # lines 5 to 7
         for step in steps:
-            pred = -step.solution.objective
-            ared = run.point.objective - step.point.objective
-            if ared > 0 and ared >= run.theta * pred:  # line 8
+            if is_acceptable(run, step.solution, step.point.objective):  # line 8
                 accepted.append(step)
-                best = max(best, ared)
-            elif not step.is_zero and best < pred + lipschitz * radius:  # line 11
+                best = max(best, run.point.objective - step.point.objective)
+            elif not step.is_zero and best < step.predicted + lipschitz * radius:  # line 11
                 retry.append(step.region)
         candidates += accepted
         try:

@@ -15,6 +15,7 @@ from slip.methods.patch_method import patch_method
 from slip.methods.radius import default_radius, shortfall, working_radius
 from slip.methods.refusals import refuse_unfit
 from slip.methods.result import RunStatus
+from slip.methods.rounding import admissible
 from slip.methods.rule_options import rules_of
 from slip.methods.run import Run, Stage, Stop
 from slip.methods.smooth_part import SmoothPart
@@ -39,7 +40,7 @@ class Stages:
             raise InputError("refine needs n, and the problem's class or function to call with it.")
         self._sizes = [None] if n is None else grid_sizes(n, refine)
         self._built: dict[int, Stage] = {}
-        run.encoding_of = lambda index: self[max(index, self.first)].objective.smooth.encoding
+        run.encoding_of = lambda index: self[max(index, self.first)].objective.encoding
 
     def __len__(self) -> int:
         return len(self._sizes)
@@ -48,7 +49,7 @@ class Stages:
         if index not in self._built:
             with self._run.clock.timing("setup"):
                 self._built[index] = self._run.ranks.on_all(partial(self._set_up, index))
-            self._run.encodings += (self._built[index].objective.smooth.encoding,)
+            self._run.encodings += (self._built[index].objective.encoding,)
         return self._built[index]
 
     @cached_property
@@ -95,7 +96,7 @@ class Stages:
     def _smooth_part(self, problem: Problem, encoding: Encoding) -> SmoothPart:
         smooth, solver = SmoothPart.convexified(problem, encoding), self._run.solver
         takes_table = Feature.VALUE_COSTS in getattr(solver, "supports", CLASSIC)
-        if smooth.on_simplex and encoding.values.is_linear and not takes_table:
+        if not smooth.mixing.is_line and encoding.values.is_linear and not takes_table:
             log.warning(
                 "The control enters nonlinearly, but the solver '%s' takes no cost for each value. "
                 "It gets the derivative, which may mislead it.",
@@ -112,7 +113,7 @@ def descend(run: Run, stages: Iterable[Stage], start: Integers | None) -> RunSta
         for count, stage in enumerate(stages):
             if count:
                 finer = stage.objective.cells.transfer(run.point.control, run.objective.cells)
-                start = stage.objective.admissible(finer)
+                start = admissible(stage.objective, finer)
             if start is not None:
                 run.begin(stage, start)
             run.announce()

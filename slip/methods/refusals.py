@@ -5,6 +5,7 @@ import numpy as np
 from slip.errors import InputError, UnsupportedError
 from slip.methods.objective import Objective
 from slip.methods.options import Options
+from slip.methods.rounding import admissible
 from slip.model.patches import Patches
 from slip.model.subproblem import Subproblem
 from slip.model.tables import checked_jump_costs
@@ -20,7 +21,7 @@ def refuse_unfit(objective: Objective, options: Options, solver: Solver) -> None
         )
     graph, rules = objective.graph, objective.rules
     is_interval = graph.is_chain and len(graph.edges) == graph.size - 1
-    if rules.chain_rules and objective.smooth.encoding.grid.design is not None and not is_interval:
+    if rules.chain_rules and objective.encoding.grid.design is not None and not is_interval:
         raise UnsupportedError(
             f"{rules.chain_rules[0]} needs a design region that is one interval."
         )
@@ -28,8 +29,8 @@ def refuse_unfit(objective: Objective, options: Options, solver: Solver) -> None
     if (costs := objective.values.jump_costs) is not None:
         listed = np.argsort(objective.values.given)  # so that an error names the user's entry
         checked_jump_costs(costs[np.ix_(listed, listed)], len(costs), graph, objective.alpha)
-    control = objective.admissible(np.full(objective.cells.shape, objective.codes[0]))
-    whole = objective.linear_model(0 * objective.smooth.relaxed(control), control, 1)
+    control = admissible(objective, np.full(objective.cells.shape, objective.codes[0]))
+    whole = objective.linear_model(0 * objective.mixing.relaxed(control), control, 1)
     for sub in _on_patches(whole, objective, options.layout) if options.layout else [whole]:
         try:
             check_support(solver, sub)

@@ -108,11 +108,23 @@ class Checkpoint:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best control of a run, with J = `objective` = `f` + alpha·`tv`.
+    """The best control of a run, why the run stopped, and how it got there.
 
-    `proved_radius` is the largest radius at which the control was proved to solve its subproblem,
-    or None. No control on this grid has a J below `lower_bound`. `relaxed_f` is what the
-    relaxation without TV reached, if it converged. `seconds` has total, setup, pde and subproblems.
+    Attributes:
+        objective: J = `f` + alpha·`tv` at the control.
+        f: The smooth part F.
+        tv: The total variation.
+        status: Why the run stopped, in a word. `message` explains it.
+        iterations: The number of accepted steps.
+        proved_radius: The largest radius at which the control is proved to have no step, or None.
+        seconds: The time in all ("total"), and for "setup", "pde" and "subproblems".
+        history: A row for each grid's start and each accepted control.
+        trials: A row for each subproblem.
+        problem: The problem on the last grid.
+        radius: The radius with which each iteration began.
+        theta: The share of its predicted reduction that a step had to achieve.
+        lower_bound: No control on this grid has a lower J. None if no bound was computed.
+        relaxed_f: F at the end of the relaxation without TV, if there was one and it converged.
     """
 
     objective: float
@@ -127,7 +139,7 @@ class Result:
     problem: Problem = field(repr=False)
     checkpoint: Checkpoint = field(repr=False)
     encoding: Encoding = field(repr=False)
-    #: Of the grids that have been set up, and of any grid.
+    #: Those of the grids that have been set up. `_encoding_of` sets up any other.
     encodings: tuple[Encoding, ...] = field(repr=False)
     _encoding_of: Callable[[int], Encoding] = field(repr=False)
     radius: int = field(repr=False)

@@ -220,7 +220,7 @@ class Run:
             trials=checkpoint.trials,
             problem=self.objective.problem,
             checkpoint=checkpoint,
-            encoding=self.objective.smooth.encoding,
+            encoding=self.objective.encoding,
             encodings=self.encodings,
             _encoding_of=self.encoding_of,
             radius=self.radius,

@@ -60,7 +60,7 @@ def explain_standstill(run: Run) -> str | None:
         held = f" that min_dwell = {sub.min_dwell} allows" if sub.min_dwell > 1 else ""
         held = held if sub.rules is None else " that the rules allow"
         return (
-            f"The price of the jumps, alpha = {sub.alpha:g}, outweighs every gain{held}. "
+            f"The weight of the jumps, alpha = {sub.alpha:g}, outweighs every gain{held}. "
             f"Try a smaller alpha or {elsewhere}."
         )
     return (
@@ -88,12 +88,12 @@ def _why_rejected(run: Run, elsewhere: str) -> str:
 def _slope_is_right(run: Run) -> bool:
     """Whether F falls about as its gradient says, a short way towards the best values."""
     objective, sub = run.objective, run.linearise()
-    changes, here = sub.change_costs(), objective.smooth.relaxed(run.point.control)
+    changes, here = sub.change_costs(), objective.mixing.relaxed(run.point.control)
     goal = np.array(objective.codes)[changes.argmin(axis=1)].reshape(sub.shape)
-    way, slope = objective.smooth.relaxed(goal) - here, changes.min(axis=1).sum()
+    way, slope = objective.mixing.relaxed(goal) - here, changes.min(axis=1).sum()
     for share in _SHORT_WAYS if slope else ():
         with suppress(Exception):  # F may fail between the values, which is no fault of the run
-            change = objective.smooth_part(here + share * way)[0] - run.point.value.f
+            change = objective.relaxed_f(here + share * way)[0] - run.point.value.f
             if abs(change / (share * slope) - 1) < _SLOPE_ERROR:
                 return True
     return False

@@ -30,6 +30,19 @@ class Step(NamedTuple):
     point: Point
     is_zero: bool
 
+    @property
+    def predicted(self) -> float:
+        return 0.0 - self.solution.objective
+
+
+def is_acceptable(run: Run, solution: Solution, objective: float) -> bool:
+    """The test of Algorithms 1 and 4, for a step that leads from the run's point to this J.
+
+    It is ared ≥ θ·pred, as in the algorithms; the prose of section 3.1 swaps the two.
+    """
+    pred, ared = -solution.objective, run.point.objective - objective
+    return ared > 0 and ared >= run.theta * pred
+
 
 def try_steps(run: Run, regions: Sequence[Region], radius: int) -> list[Step]:
     """Solve each region's subproblem, and evaluate J after its step."""
@@ -80,8 +93,7 @@ def work_ahead(run: Run, regions: Sequence[Region]) -> None:
                 break
             with run.clock.timing("pde"):
                 value = run.objective.evaluate_alone(control, news)
-            ared = run.point.objective - value.objective
-            if ared >= run.theta * -solution.objective or run.clock.is_up:
+            if is_acceptable(run, solution, value.objective) or run.clock.is_up:
                 break
         return region.solved, news
 
@@ -105,6 +117,6 @@ def _trial(run: Run, step: Step, is_accepted: bool) -> Trial:
         outcome = "failed"
         if run.ranks.rank == 0:
             log.warning("Rejected a step at radius %d: %s", step.radius, value.failure)
-    reductions = (0.0 - solution.objective, run.point.objective - value.objective)
+    reductions = (step.predicted, run.point.objective - value.objective)
     verdict = (*reductions, outcome, solution.bound, solution.status, step.seconds)
     return Trial(run.iterations + 1, step.region.patch, step.radius, *verdict)

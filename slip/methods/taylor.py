@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 from slip import arrays
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
+from slip.model.defaults import default_of
 from slip.model.offers import offered
 from slip.model.protocols import HasChecks, Problem
 
+#: A quarter of the way to the next value, halved until round-off nearly shows.
 _STEPS: Floats = np.ldexp(0.25, -np.arange(12))
+#: Near a pole of F only shorter steps show its slope, so these factors are tried before failing.
 _SHORTENINGS = (2.0**-8, 2.0**-16)
+#: The relative error of the slope that passes: above the tolerances of solvers for the state.
 _TOLERANCE = 1e-6
 
 
@@ -44,11 +48,31 @@ def taylor_test(
     seed: int = 0,
     values: Any = None,
 ) -> TaylorResult:
-    """Test along `direction`, or along two random ones and report the worse.
+    """Test whether a problem's gradient is the derivative of its objective.
 
     Orders alone miss small mistakes, which hide below the second-order term. So the verdict rests
     on the slope itself, which must match to 1e-6 or to the accuracy with which F reveals it.
-    Random directions stay within the range of `values`, by default the problem's.
+
+    Args:
+        problem: Any object with `objective` and `gradient`.
+        control: Where to test. It may lie between the values.
+        direction: Along which to test. By default two random ones, of which the worse counts.
+        seed: Of the random directions.
+        values: Random directions stay within their range. By default the problem's.
+
+    Returns:
+        The remainders and their orders, whether the test has `passed`, and a `verdict` in words.
+
+    Raises:
+        InputError: The control, the direction or the gradient has the wrong shape.
+        EvaluationError: F has no value at the control, or near it.
+
+    Example:
+        >>> class Squares:
+        ...     def objective(self, u): return (u**2).sum()
+        ...     def gradient(self, u): return 2 * u
+        >>> taylor_test(Squares(), [0.2, 0.7]).passed
+        True
     """
     point = arrays.finite_floats(control, "control")
     value = float(problem.objective(point))
@@ -64,7 +88,7 @@ def taylor_test(
     else:
         # One sign throughout adds up a systematic mistake; mixed signs expose misplaced entries.
         random = np.random.default_rng(seed)
-        values = getattr(problem, "values", (0, 1)) if values is None else values
+        values = default_of(problem, "values") if values is None else values
         table = np.array(list(values.values() if isinstance(values, Mapping) else values), float)
         if table.shape[1:] != point.shape[point.ndim - table.ndim + 1 :]:
             table = table.ravel()
@@ -87,7 +111,6 @@ def taylor_test(
 def _along(
     problem: Problem, point: Floats, value: float, gradient: Floats, direction: Floats
 ) -> TaylorResult:
-    """Near a pole of F only shorter steps show its slope, so they are tried before failing."""
     first, first_blur = _with_steps(_STEPS, problem, point, value, gradient, direction)
     for factor in () if first.passed else _SHORTENINGS:
         result, blur = _with_steps(factor * _STEPS, problem, point, value, gradient, direction)

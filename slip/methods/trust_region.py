@@ -7,16 +7,15 @@ from slip.methods.region import Region
 from slip.methods.result import RunStatus
 from slip.methods.run import Run
 from slip.methods.stationarity import conclude
-from slip.methods.steps import record, try_steps
+from slip.methods.steps import is_acceptable, record, try_steps
 from slip.model.subproblem import Subproblem
 
 
 def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) -> RunStatus:
     """Improve the run's control until no step is left, or `until` holds for a subproblem.
 
-    A step is accepted if ared ≥ θ·pred, as in the algorithm; the prose of section 3.1 swaps the
-    two. The radius counts cells and is rounded down. At the latest, the subproblem of radius 0
-    has no step and ends the run.
+    The radius counts cells and is rounded down. At the latest, the subproblem of radius 0 has no
+    step and ends the run.
     """
     while True:
         region = Region(run.linearise(), run.solver)
@@ -24,12 +23,10 @@ def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) ->
             if until and until(region.whole.with_radius(radius)):
                 return "running"
             (step,) = try_steps(run, [region], radius)  # line 4
-            pred = -step.solution.objective
-            ared = run.point.objective - step.point.objective
             if step.is_zero:  # line 5
                 record(run, [step])
                 return conclude(run, run.trials[-1:])
-            if ared > 0 and ared >= run.theta * pred:  # line 9
+            if is_acceptable(run, step.solution, step.point.objective):  # line 9
                 record(run, [step], accepted=[step])
                 run.move_to(step.point)
                 break

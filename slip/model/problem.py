@@ -2,7 +2,7 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from slip import arrays
 from slip.arrays import Floats
 from slip.errors import InputError
 from slip.model.cells import Cells
+from slip.model.defaults import FromDefaults
 from slip.model.grid import Grid, Size
 from slip.model.offers import Controls, fitting_mixture, is_problem, kept
 from slip.model.protocols import Curvature, HasCurvature, HasMixture, Problem
@@ -34,9 +35,14 @@ class DerivedProblem(HasMixture, HasCurvature):
     """A problem whose F and optional parts follow from the equations that the user has written."""
 
     grid: Any
-    values: Sequence[Any] | Mapping[str, Any] = (0, 1)
+    defaults: Mapping[str, Any] = {}
+    # Programs read these as attributes, also where the problem has them in its defaults.
+    values: Any = FromDefaults()
+    theta: Any = FromDefaults()
+    volume: Any = FromDefaults()
+    tv: Any = FromDefaults()
+    jump_norm: Any = FromDefaults()
     radius_fraction: float = 1 / 8
-    theta: float = 1e-4
     convex: Any = _FromCurvature()
     quadratic: Any = _FromCurvature()
 

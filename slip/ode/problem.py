@@ -25,6 +25,7 @@ from slip.ode.symbols import written
 from slip.ode.system import System
 from slip.signatures import require_signature
 
+#: Of the states in a picture or a file: more than a screen has pixels across.
 _MOST_SAMPLES = 2001
 
 
@@ -105,13 +106,45 @@ class ControlProblem(DerivedProblem, HasChecks, HasPictures):
         raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(rhs, ...).")
 
     def objective(self, control: ArrayLike) -> float:
+        """F at a control.
+
+        Args:
+            control: A number or a vector for each cell. It may lie between the values.
+
+        Returns:
+            The integral of the running cost, plus the final cost.
+
+        Raises:
+            EvaluationError: The integration fails at this control.
+        """
         return self._reduced_for(control).objective(control)
 
     def gradient(self, control: ArrayLike) -> Floats:
+        """The partial derivatives of F, by the adjoint of the integrator.
+
+        Args:
+            control: A number or a vector for each cell. It may lie between the values.
+
+        Returns:
+            ∂F/∂u for each cell, shaped like the control.
+
+        Raises:
+            EvaluationError: The integration fails at this control, or F has no slope there.
+        """
         return self._reduced_for(control).gradient(control)
 
     def state(self, control: ArrayLike) -> tuple[Floats, Floats]:
-        """The times of the steps, from the first to the last, and a row of states for each."""
+        """Solve the ODE.
+
+        Args:
+            control: A number or a vector for each cell.
+
+        Returns:
+            The times at which the steps meet, and a row of states for each.
+
+        Raises:
+            EvaluationError: The integration fails at this control.
+        """
         path = self._reduced_for(control).path(control)
         return path.steps.times.copy(), path.states.copy()
 
@@ -127,7 +160,15 @@ class ControlProblem(DerivedProblem, HasChecks, HasPictures):
         return {"state": Curves(times[kept], dict(zip(self._names, states[kept].T, strict=True)))}
 
     def write_fields(self, control: ArrayLike, folder: Path | str) -> None:
-        """Store the curves of the picture in `folder` as states.csv, which ParaView opens."""
+        """Store the states over time as states.csv, which ParaView opens.
+
+        Args:
+            control: A number or a vector for each cell.
+            folder: Where the file goes.
+
+        Raises:
+            EvaluationError: The integration fails at this control.
+        """
         times, curves, _ = ControlProblem.pictures(self, control)["state"]
         Path(folder).mkdir(parents=True, exist_ok=True)
         rows = np.column_stack([times, *curves.values()]).tolist()

@@ -84,7 +84,7 @@ class RunFolder:
     """Collects a run's results in a folder that the caller has locked.
 
     Nothing is written or replaced until the run has started. `checkpoint` is where it resumes.
-    `waiting` has run since the user began to wait.
+    `waiting` is a clock that started with the command.
     """
 
     def __init__(
@@ -172,7 +172,10 @@ class RunFolder:
             self._write_summary(result)
 
     def _claim(self, result: Result) -> None:
-        """Take the folder over, in an order that leaves one run to resume at every moment."""
+        """Take the folder over: write the checkpoint, then clear away the earlier run's files.
+
+        In this order, a process that is killed in between still leaves a run to resume.
+        """
         defaults: dict[str, Any] = {
             "theta": result.theta,
             "values": result.encoding.values.as_given(),

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from slip.arrays import Floats, Integers
+from slip.methods.beam import Beam
 from slip.methods.objective import Objective
 from slip.model import tables
-from slip.starts.beam import Beam
 
 #: How far a block is moved to measure the curvature.
 _NUDGE = 0.01
@@ -28,9 +28,9 @@ _MEMORY = 2**24
 
 def directions(objective: Objective) -> tuple[Floats, Floats]:
     """Coordinates for the values, and for each coordinate what it adds to a relaxed control."""
-    if not objective.smooth.on_simplex:
-        return np.array(objective.codes, dtype=float)[:, None], np.ones((1, 1))
-    points = objective.smooth.rows
+    if objective.mixing.is_line:
+        return objective.mixing.coordinates, np.ones((1, 1))
+    points = objective.mixing.rows
     axes, spreads, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     coordinates = axes[:, spreads > 1e-9 * spreads[0]]
     return coordinates, coordinates.T
@@ -40,7 +40,7 @@ def directions(objective: Objective) -> tuple[Floats, Floats]:
 class BlockModel:
     """With x the blocks' values, and d their coordinates less those of `base`, J is modelled by
 
-        ½‖root·d − target‖² + Σₖ own[k, xₖ] + Σₖ prices[k]·heights[xₖ₋₁, xₖ] + a constant.
+        ½‖root·d − target‖² + Σₖ own[k, xₖ] + Σₖ weights[k]·heights[xₖ₋₁, xₖ] + a constant.
 
     `root` is lower triangular, so the first k blocks settle the first squares. Block k is the cells
     from `borders[k]` to before `borders[k + 1]`. Values are counted by their column in `places`.
@@ -55,7 +55,7 @@ class BlockModel:
     root: Floats
     target: Floats
     own: Floats
-    prices: Floats
+    weights: Floats
     heights: Floats
 
     @classmethod
@@ -76,7 +76,7 @@ class BlockModel:
         the squares. Any split gives the same model, but `search` prunes best if `guide` is the
         gradient at the relaxed optimum.
         """
-        firsts, relaxed = borders[:-1], objective.smooth.relaxed(control)
+        firsts, relaxed = borders[:-1], objective.mixing.relaxed(control)
         base = objective.values.places(control.ravel()[firsts])
         sizes = np.add.reduceat(objective.cells.weights.ravel(), firsts)
         coordinates, moves = directions(objective)
@@ -87,7 +87,7 @@ class BlockModel:
         def slopes_at(shift: Floats) -> Floats:
             watch_clock()
             change = np.repeat(shift.reshape(len(base), -1) @ moves, np.diff(borders), axis=0)
-            return by_block(objective.smooth_part(relaxed + change.reshape(relaxed.shape))[1])
+            return by_block(objective.relaxed_f(relaxed + change.reshape(relaxed.shape))[1])
 
         nudges = np.where(coordinates[base] < coordinates.max(axis=0), _NUDGE, -_NUDGE).ravel()
         slopes, widths = slopes_at(0 * nudges), np.repeat(sizes, len(moves))
@@ -107,10 +107,10 @@ class BlockModel:
         own = guide @ coordinates[places].T - (guide * coordinates[base]).sum(axis=1, keepdims=True)
         graph, heights, charges = objective.graph, *_jump_tables(objective, places)
         np.add.at(own, np.searchsorted(borders, graph.fixed.cells, side="right") - 1, charges)
-        prices = np.bincount(
+        weights = np.bincount(
             graph.edges.max(axis=1), objective.alpha * graph.jump_weights, graph.size
         )
-        terms = (root, target, own, prices[firsts], heights)
+        terms = (root, target, own, weights[firsts], heights)
         return cls(
             objective,
             borders,
@@ -131,9 +131,9 @@ class BlockModel:
         base, heights, (count, rank) = self.base, self.heights, self.coordinates.shape
         to_go = np.zeros_like(self.own)
         for k in range(len(base) - 1, 0, -1):
-            to_go[k - 1] = (self.prices[k] * heights + self.own[k] + to_go[k]).min(axis=1)
+            to_go[k - 1] = (self.weights[k] * heights + self.own[k] + to_go[k]).min(axis=1)
         ceiling = self.target @ self.target / 2 + self.own[np.arange(len(base)), base].sum()
-        ceiling += self.prices[1:] @ heights[base[:-1], base[1:]]
+        ceiling += self.weights[1:] @ heights[base[:-1], base[1:]]
 
         beam, cost = Beam.empty(self.objective, self.places), np.zeros(1)
         d = np.zeros((1, len(self.target)))
@@ -144,7 +144,7 @@ class BlockModel:
             moves = self.coordinates - self.coordinates[base[k]]
             residual = d[:, : rows.start] @ self.root[rows, : rows.start].T - self.target[rows]
             squares = ((residual[:, None] + moves @ self.root[rows, rows].T) ** 2).sum(axis=2) / 2
-            costs = cost[:, None] + squares + self.own[k] + self.prices[k] * heights[beam.last]
+            costs = cost[:, None] + squares + self.own[k] + self.weights[k] * heights[beam.last]
             scores = costs + to_go[k]
             parent, choice = np.nonzero(beam.allowed(end) & (scores <= ceiling))
             integral = integral[parent] + self.sizes[k] * (codes[choice] - codes[base[k]])
@@ -159,7 +159,7 @@ class BlockModel:
 
 def _is_quadratic(objective: Objective) -> bool:
     """In the codes."""
-    is_plain = objective.as_written is objective and not objective.smooth.on_simplex
+    is_plain = objective.as_written is objective and objective.mixing.is_line
     return is_plain and objective.is_quadratic is True
 
 
@@ -175,7 +175,7 @@ def _step_response(
         if len(memory) * objective.graph.size > _MEMORY:
             del memory[next(iter(memory))]
         step = objective.codes[0] + (np.arange(objective.graph.size) < border).astype(float)
-        memory[border] = objective.smooth_part(step.reshape(objective.cells.shape))[1]
+        memory[border] = objective.relaxed_f(step.reshape(objective.cells.shape))[1]
     return memory[border]
 
 

@@ -11,17 +11,17 @@ from slip.arrays import Floats, Integers
 from slip.errors import InputError, did_you_mean
 from slip.methods.objective import Objective
 from slip.methods.options import START_NAMES, Stored
+from slip.methods.rounding import admissible, keeping_the_integral
 from slip.model.cells import Cells
 from slip.model.encoding import Encoding
 from slip.model.grid import Grid
-from slip.starts.rounding import keeping_the_integral
 
 log = logging.getLogger("slip")
 
 
 def given_start(objective: Objective, start: Any, *, refined: bool) -> Integers:
     """An array must fit the grid, unless the run has several. A stored control is resampled."""
-    encoding = objective.smooth.encoding
+    encoding = objective.encoding
     if isinstance(start, str) and start not in (encoding.values.names or ()):
         known = [*START_NAMES, *(encoding.values.names or ())]
         raise InputError(
@@ -32,8 +32,8 @@ def given_start(objective: Objective, start: Any, *, refined: bool) -> Integers:
         shape = _cell_shape(np.asarray(start), encoding)
         if not refined or len(shape) != len(encoding.grid.shape):
             control = _on_own_cells(start, shape, encoding)
-            # Only one dwell time is easy to keep, so that breaking it is a mistake.
-            return control if objective.plain_dwell else _kept(objective, control)
+            # A single dwell time is easy to keep by hand, so the subproblem refuses a breach.
+            return control if objective.single_dwell else _kept(objective, control)
         start = Stored(start, Grid(shape, encoding.grid.domain))
     try:
         return _resampled(objective, start, refined)
@@ -52,7 +52,7 @@ def _on_own_cells(start: Any, shape: tuple[int, ...], encoding: Encoding) -> Int
 
 
 def _resampled(objective: Objective, start: Stored, refined: bool) -> Integers:
-    encoding, control = objective.smooth.encoding, arrays.numbers(start.control, "start")
+    encoding, control = objective.encoding, arrays.numbers(start.control, "start")
     ours, shape = encoding.grid.shape, _cell_shape(control, encoding)
     if start.cells is None and [n for n in shape if n > 1] == [n for n in ours if n > 1]:
         control = control.reshape(ours + encoding.values.table.shape[1:])
@@ -62,7 +62,7 @@ def _resampled(objective: Objective, start: Stored, refined: bool) -> Integers:
     is_finer_chain = (
         max(codes.shape) == codes.size > objective.graph.size and len(cells.domain) == 1
     )
-    if objective.rules.chain_rules and is_finer_chain and not objective.smooth.on_simplex:
+    if objective.rules.chain_rules and is_finer_chain and objective.mixing.is_line:
         return keeping_the_integral(objective, _cell_means(codes, source.cells, cells))
     return _kept(objective, cells.transfer(codes, source.cells))
 
@@ -70,7 +70,7 @@ def _resampled(objective: Objective, start: Stored, refined: bool) -> Integers:
 def _kept(objective: Objective, control: Integers) -> Integers:
     if (broken := objective.broken_rule(control)) and objective.ranks.rank == 0:
         log.warning("The start breaks the rule %s, so a control near it is taken.", broken)
-    return objective.admissible(control)
+    return admissible(objective, control)
 
 
 def _cell_shape(control: NDArray, encoding: Encoding) -> tuple[int, ...]:
@@ -79,7 +79,7 @@ def _cell_shape(control: NDArray, encoding: Encoding) -> tuple[int, ...]:
 
 def _cells_of(objective: Objective, start: Stored, shape: tuple[int, ...], refined: bool) -> Cells:
     """A bare array of other proportions has more likely lost a row than changed its grid."""
-    grid = objective.smooth.encoding.grid
+    grid = objective.encoding.grid
     sizes = f"{start.source} has the shape {shape}, and the grid {grid.shape}"
     if (
         start.cells is not None

@@ -19,18 +19,25 @@ from slip.starts.progress import Progress, Relaxed
 _MEMORY = 8
 #: Steps that may raise F can go round in a circle. After so many without a new low, none may.
 _PATIENCE = 2 * _MEMORY
-#: After a huge slope the length is tiny, and would pass for a stall. A logarithm moves this far.
+#: A step must achieve this share of what the slope promises, as is usual in Armijo's rule.
+_ARMIJO = 1e-4
+#: The step length changes by at most this factor, so that one odd curvature cannot derail it.
+_FACTOR = 4
+#: Some share's logarithm always moves this far. After a huge slope, the steps would otherwise be
+#: so short that they pass for a stall.
 _LEAST_STEP = 1e-4
 #: No share falls below the exponential of this, so that it can come back.
 _FLOOR = -30.0
 #: Changes of F below this share of it are noise.
 _ROUND_OFF = 1e-12
-#: And so are changes of a share below this, since the volume is kept only about so well.
+#: Changes of a share below this are noise, since the volume is kept only about so well.
 _NO_CHANGE = 1e-9
 #: Where F fails at the blurred start, the blur shrinks by these factors.
 _SHARPER = (1, 1e-1, 1e-2, 1e-4, 1e-8)
 #: The factors on the odds t/(1 − t) of a share, from favouring grey cells to penalising them.
-_RAMP, _RAMP_BUDGET = (100, 10, 3, 1.5, 1 / 3, 1 / 10), 30
+_RAMP = (100, 10, 3, 1.5, 1 / 3, 1 / 10)
+#: Each of those relaxations only leads to the next, so it is short, rough, and blurs little.
+_RAMP_BUDGET, _RAMP_STALL, _RAMP_BLUR = 30, 1e-3, 0.01
 
 
 def ramp(objective: Objective, out_of_time: Callable[[], bool]) -> tuple[Floats, str | None]:
@@ -46,7 +53,7 @@ def ramp(objective: Objective, out_of_time: Callable[[], bool]) -> tuple[Floats,
     for odds in _RAMP:
         bend = odds if is_scarce else 1 / odds
         control, f, shortfall = descend(
-            objective, control, _RAMP_BUDGET, out_of_time, bend, blur=0.01, stalled=1e-3
+            objective, control, _RAMP_BUDGET, out_of_time, bend, _RAMP_BLUR, _RAMP_STALL
         )
         if out_of_time():
             return control, "The time limit was reached."
@@ -67,28 +74,19 @@ def descend(
     `blur` is added to each share of the start. The descent has `stalled` once F changes by less
     than that share of itself, or of the reduction so far.
     """
-    smooth, volume = objective.smooth, objective.rules.volume
-    # Off the simplex, a code is a mean of the lowest and the highest.
-    places = np.arange(len(objective.codes)) if smooth.on_simplex else np.array([0, -1])
-    codes = np.array(objective.codes, dtype=float)[places]
+    mixing, volume = objective.mixing, objective.rules.volume
+    places = mixing.corners
+    corners, odds = mixing.coordinates[places], np.append(np.ones(len(places) - 1), bend)
     measures = objective.cells.cell_measures.reshape(-1, 1)
     progress = Progress(objective, start, budget, out_of_time)
 
-    def control_of(shares: Floats) -> Floats:
-        return (shares if smooth.on_simplex else shares @ codes).reshape(start.shape)
-
     def evaluate(logs: Floats) -> tuple[float, Floats] | None:
         shares = np.exp(logs)
-        if smooth.on_simplex:
-            found = progress.evaluate(control_of(shares))
-        else:
-            total = shares @ [1, bend]
-            bent = shares @ (codes * [1, bend]) / total
-            if found := progress.evaluate(bent.reshape(start.shape)):
-                found = found[0], found[1].ravel() * bend / total**2
-        if not found:
+        total = (shares @ odds)[:, None]
+        bent = shares @ (corners * odds[:, None]) / total
+        if not (found := progress.evaluate(bent.reshape(start.shape))):
             return None
-        slopes = smooth.table(found[1])[:, places]
+        slopes = mixing.table(found[1].reshape(bent.shape) * bend / total**2)[:, places]
         return found[0], slopes - slopes.mean(axis=1, keepdims=True)
 
     def project(logs: Floats) -> Floats:
@@ -106,13 +104,8 @@ def descend(
         price = 0.0 if goal == mean(0) else brentq(lambda p: mean(p) - goal, -reach, reach)
         return log_softmax(logs - price * amounts, axis=1)
 
-    if smooth.on_simplex:
-        shares = start.reshape(-1, len(places))
-    else:
-        upper = (start.reshape(-1, 1) - codes[0]) / (codes[1] - codes[0])
-        shares = np.hstack([1 - upper, upper])
     for sharper in _SHARPER:
-        logs = project(np.log(shares.clip(0) + sharper * blur))
+        logs = project(np.log(mixing.shares(start).clip(0) + sharper * blur))
         if (found := evaluate(logs)) or progress.must_end():
             break
     if not found:
@@ -127,10 +120,10 @@ def descend(
         new_logs = project(logs - length * slopes / measures)
         change = np.exp(new_logs) - np.exp(logs)
         found = evaluate(new_logs)
-        if not found or found[0] > max(values[-memory:]) + 1e-4 * (slopes * change).sum():
+        if not found or found[0] > max(values[-memory:]) + _ARMIJO * (slopes * change).sum():
             if np.abs(change).max() <= _NO_CHANGE:
                 break
-            length /= 4
+            length /= _FACTOR
             continue
         f, new_slopes = found
         best = (new_logs, new_slopes) if f < min(values) else best
@@ -139,16 +132,18 @@ def descend(
         # The step length of Barzilai and Borwein, in the geometry of the entropy.
         curvature = abs(((new_slopes - slopes) * change).sum())
         guess = (measures * (new_logs - logs) * change).sum() / (curvature or np.inf)
-        length = np.clip(guess, length / 4, 4 * length) if guess > 0 else 4 * length
+        length = (
+            np.clip(guess, length / _FACTOR, _FACTOR * length) if guess > 0 else _FACTOR * length
+        )
         logs, slopes = new_logs, new_slopes
         length = max(length, _LEAST_STEP / (np.abs(slopes / measures).max() or 1))
         recent = np.ptp(values[-_MEMORY:]) if len(values) > _MEMORY else np.inf
-        scale = min(values[0] - min(values), max(abs(f), progress.price))
+        scale = min(values[0] - min(values), max(abs(f), progress.jump_cost))
         if recent <= max(stalled * scale, _ROUND_OFF * abs(f)):
             break
     shares, slopes = np.exp(best[0]), best[1]
     gap = (shares * slopes).sum() - _least_tangent(slopes, volume, places)
-    return progress.result(gap)._replace(control=control_of(shares))
+    return progress.result(gap)._replace(control=(shares @ corners).reshape(start.shape))
 
 
 def _least_tangent(slopes: Floats, volume: Volume | None, places: Integers) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective
-from slip.starts.rounding import at_level, keeping_the_integral
+from slip.methods.rounding import admissible, at_level, keeping_the_integral
 
 if TYPE_CHECKING:  # SciPy's optimisers are slow to import, and most runs need neither
     from slip.bounds.frank_wolfe import RelaxedWithTV
@@ -19,8 +19,10 @@ if TYPE_CHECKING:  # SciPy's optimisers are slow to import, and most runs need n
 
 #: How many constants are compared by their J.
 _CONSTANTS = 128
-#: And how many are tried only to give advice, since a solve that fails is slow.
+#: So many constants are tried for advice on a start: few, since a solve that fails is slow.
 _ADVISED = 5
+#: `relaxed_tv` rounds up from here: SLIP removes cells more readily than it finds new regions.
+_LOW_LEVEL = 0.25
 
 
 class Starts:
@@ -40,7 +42,7 @@ class Starts:
 
     def constant(self, code: int) -> Integers:
         """Or the nearest control that keeps the rules."""
-        return self.objective.admissible(np.full(self.objective.cells.shape, code))
+        return admissible(self.objective, np.full(self.objective.cells.shape, code))
 
     @cached_property
     def ranked_codes(self) -> list[int]:
@@ -55,7 +57,7 @@ class Starts:
     def _origin(self) -> int:
         """Where the relaxations begin: at zero, unless F or its gradient fails there."""
         with suppress(EvaluationError):
-            self.objective.smooth_part(self.objective.smooth.relaxed(self.zero))
+            self.objective.relaxed_f(self.objective.mixing.relaxed(self.zero))
             return self.zero_code
         return self.ranked_codes[0]
 
@@ -68,7 +70,7 @@ class Starts:
         from slip.starts.relaxation import relax
 
         objective = self.objective
-        constants = [objective.smooth.relaxed(np.full(objective.cells.shape, c)) for c in codes]
+        constants = [objective.mixing.relaxed(np.full(objective.cells.shape, c)) for c in codes]
         found = relax(objective, np.mean(constants, axis=0), self.out_of_time)
         self._note("The relaxation", found.control, found.shortfall)
         return found
@@ -126,9 +128,7 @@ class Starts:
             case "zero":
                 return self.zero
             case "ramp" if (
-                objective.rules.volume
-                and not objective.smooth.on_simplex
-                and len(objective.codes) > 1
+                objective.rules.volume and objective.mixing.is_line and len(objective.codes) > 1
             ):
                 from slip.starts.mirror_descent import ramp
 
@@ -139,13 +139,12 @@ class Starts:
             case "relaxed" | "ramp":
                 return at_level(objective, self.relaxed.control)
             case "mean":
-                ends = [objective.smooth.relaxed(u) for u in (self.zero, self.named("relaxed"))]
+                ends = [objective.mixing.relaxed(u) for u in (self.zero, self.named("relaxed"))]
                 return at_level(objective, np.mean(ends, axis=0))
             case "sur":
                 return keeping_the_integral(objective, self.relaxed.control)
             case _:
-                # SLIP removes cells more readily than it finds new regions for them.
-                return at_level(objective, self.with_tv.control, 0.25)
+                return at_level(objective, self.with_tv.control, _LOW_LEVEL)
 
 
 def spread_of(values: Sequence[int], count: int) -> list[int]:

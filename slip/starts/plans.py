@@ -8,13 +8,14 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
+from slip.methods.rounding import at_level, keeping_the_integral
 from slip.starts.named import Starts, spread_of
-from slip.starts.rounding import at_level, keeping_the_integral
 from slip.starts.shift import has_free_fronts
 from slip.starts.zoom import can_zoom
 
 #: Up to this many values, each is a start.
 _FEW_VALUES = 12
+#: The thresholds at which the relaxation with TV is rounded.
 _LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 #: A control is near the bound if it lacks no more than this share of the way there from zero.
 _NEAR = 0.05
@@ -103,7 +104,7 @@ def _relaxed(starts: Starts) -> Iterator[Plan]:
 def _relaxed_with_tv(starts: Starts) -> Iterator[Plan]:
     relaxed = starts.with_tv.control
     yield Plan("relaxed_tv, sur", keeping_the_integral(starts.objective, relaxed))
-    for level in () if starts.objective.smooth.on_simplex else _LEVELS:
+    for level in _LEVELS if starts.objective.mixing.is_line else ():
         yield Plan(f"relaxed_tv > {level}", at_level(starts.objective, relaxed, level))
     yield Plan("relaxed_tv", starts.named("relaxed_tv"))
 
@@ -120,7 +121,7 @@ def _relaxed_elsewhere(starts: Starts) -> Iterator[Plan]:
         if starts.objective.values.are_integers
         else {}
     )
-    if starts.objective.smooth.on_simplex or not origins:
+    if not (starts.objective.mixing.is_line and origins):
         origins = {"the middle": codes}
     if best != zero:
         origins[_label(starts, best)] = (best,)

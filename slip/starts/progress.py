@@ -12,10 +12,10 @@ from slip.methods.objective import Objective
 _CLOSE = 1e-2
 #: An optimum of 0 is never met within a share. Beside F's fall or its slope, this share is 0.
 _NEGLIGIBLE = 1e-5
-#: F may be huge at the start, so the whole fall counts only up to this many times the fall since
-#: that evaluation.
+#: F may be huge at the start. So its whole fall counts only up to `_MOST_FALL` times the fall
+#: after the first `_SETTLING` evaluations.
 _MOST_FALL, _SETTLING = 1e2, 8
-#: Off chains, a gap below this share of the price of one jump is a trifle: rounding adds many.
+#: Off chains, a gap below this share of the cost of one jump is a trifle: rounding adds many.
 _JUMPS = 0.1
 
 
@@ -39,14 +39,13 @@ class Progress:
         self.gradient: Floats | None = None
         self.failure: str | None = None
         self._lows: list[float] = []
-        #: Of one jump.
-        self.price = objective.alpha * objective.graph.typical_jump
-        self.trifle = 0 if objective.graph.is_chain else _JUMPS * self.price
+        self.jump_cost = objective.alpha * objective.graph.typical_jump
+        self.trifle = 0 if objective.graph.is_chain else _JUMPS * self.jump_cost
 
     def evaluate(self, control: Floats) -> tuple[float, Floats] | None:
         """F and its gradient, or None where they fail."""
         try:
-            f, gradient = self._objective.smooth_part(control)
+            f, gradient = self._objective.relaxed_f(control)
         except EvaluationError as error:
             self._lows.append(self.f)
             self.failure = str(error) or "No reason was given."
@@ -78,7 +77,7 @@ class Progress:
         settled = lows[min(len(lows) // 4, _SETTLING)]
         fall = min(self.first_f - self.f, _MOST_FALL * (settled - self.f))
         lately = lows[len(lows) // 2] - self.f
-        close = max(_CLOSE * max(size, self.price), self.trifle)
+        close = max(_CLOSE * max(size, self.jump_cost), self.trifle)
         is_zero = size <= max(close, _NEGLIGIBLE * max(fall, gap))
         if gap <= close:
             cause = None

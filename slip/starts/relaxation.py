@@ -28,7 +28,7 @@ def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) 
     linearisation promises at the start, and the test is that same promise at the current control.
     """
     budget = _BUDGET_ON_CHAINS if objective.graph.is_chain else _BUDGET
-    if len(objective.codes) > 1 and (objective.smooth.on_simplex or objective.rules.volume):
+    if len(objective.codes) > 1 and (objective.rules.volume or not objective.mixing.is_line):
         return descend(objective, start, budget, out_of_time)
     progress = Progress(objective, start, budget + 1, out_of_time)  # SciPy repeats the start
     if not progress.evaluate(start):
@@ -36,7 +36,7 @@ def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) 
 
     def is_done() -> bool:
         reduction = progress.first_f - progress.f
-        felt = min(reduction, _MOST_REDUCTION * max(abs(progress.f), progress.price))
+        felt = min(reduction, _MOST_REDUCTION * max(abs(progress.f), progress.jump_cost))
         enough = max(_TOLERANCE * felt, progress.trifle)
         return _promise(objective, progress) <= enough or progress.must_end()
 

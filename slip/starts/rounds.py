@@ -20,7 +20,7 @@ type Ranking = Callable[[], Sequence[StartResult]]
 _GAIN = 1e-5
 #: How many of the best controls are zoomed or shifted, and how many starts make a consensus.
 _LEADERS = 3
-#: The factors on α by which the best control is shaken.
+#: The best control is shaken by a run with α times each of these, which drops or adds features.
 _DETOURS = (0.25, 0.5, 2.0, 4.0)
 #: For each round after the first, the numbers of blocks to which a chain's control is coarsened.
 _COARSENINGS = ((64, 128, 256), (96, 192), (48, 160), (80, 224), (112,))
@@ -84,8 +84,8 @@ def _zooms(name: str, index: int, ranking: Sequence[StartResult], starts: Starts
     """On the best control, fine and coarsened, and in round 2 on the next two different ones."""
     best = ranking[0].control
     has_begun = starts.with_tv.bound > -np.inf
-    relaxed = starts.with_tv.control if has_begun else starts.objective.smooth.relaxed(best)
-    guide = starts.objective.smooth_part(relaxed)[1]
+    relaxed = starts.with_tv.control if has_begun else starts.objective.mixing.relaxed(best)
+    guide = starts.objective.relaxed_f(relaxed)[1]
     guided = partial(zoom, guide=guide, memory=starts.step_responses)
     names = [name] if index else [name, "second", "third"]
     return [

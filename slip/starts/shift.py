@@ -21,6 +21,7 @@ from slip.model.adjacency import pieces
 _MOST_FRONTS, _IN_MODEL, _AT_ONCE = 200, 48, 6
 #: How many sets of fronts the search keeps of each size, and how many of all are tried on J.
 _WIDTH, _TRIED = 64, 4
+#: Each step costs gradients for the new fronts, and late ones gain little.
 _MOST_STEPS = 20
 
 
@@ -34,7 +35,7 @@ class Front(NamedTuple):
 
 def has_free_fronts(objective: Objective) -> bool:
     """Off chains, with values on a line and no rule that a shift could break."""
-    is_plain = objective.plain_dwell == 1 and not objective.smooth.on_simplex
+    is_plain = objective.single_dwell == 1 and objective.mixing.is_line
     return is_plain and not objective.graph.is_chain
 
 

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective
+from slip.methods.rounding import admissible
 from slip.methods.run import Stop
 from slip.starts.block_model import BlockModel, directions
 
@@ -16,7 +17,7 @@ from slip.starts.block_model import BlockModel, directions
 _FREE_BORDERS = 160
 #: A control with more jumps would make the model too dear.
 _MOST_JUMPS = 400
-#: And so would values that differ in more directions.
+#: Values that differ in more independent directions would make it too dear as well.
 _MOST_DIRECTIONS = 4
 
 
@@ -42,7 +43,7 @@ def zoom(
     width = -(-control.size // (blocks or _FREE_BORDERS))
     if blocks:
         coarse = control.take(cells // width * width + width // 2, mode="clip")
-        control = objective.admissible(coarse.reshape(control.shape))
+        control = admissible(objective, coarse.reshape(control.shape))
     # BLAS threads would make the path depend on their number. Any control will do as a start.
     with threadpool_limits(1), suppress(EvaluationError, Stop):
         while width and np.count_nonzero(np.diff(control.ravel())) <= _MOST_JUMPS:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import slip
-from slip.starts import rounding
+from slip.methods import rounding
 
 
 @pytest.mark.parametrize("side", [2, 4, 16])

@@ -16,13 +16,14 @@ from slip.errors import EvaluationError, UnsupportedError
 from slip.model.offers import is_quadratic, kept, offered
 from slip.model.protocols import HasChecks
 
+#: F is tested at a few controls before any long work, and the finished program at many.
 _FIRST_TESTS, _PROBES = 6, 40
 #: F is not quadratic if a test misses by this share of F's changes, and this share of F.
 _MISFIT, _ROUND_OFF = 1e-7, 1e-12
 #: The factor on an error that was measured at some controls only.
 _SAFETY = 10
-#: For each edge and pair of values.
-_PRICE_BYTES = 48
+#: The memory that `Levels.jumps` takes for each edge and pair of values.
+_PAIR_BYTES = 48
 _OTHER_CAUSES = "If F is quadratic, its gradient is wrong or its solver too inexact"
 
 
@@ -89,8 +90,10 @@ class Quadratic:
         """Whether a program from an earlier call is still that of this problem."""
         if not self.has_rows_of(program):
             return False
-        repriced = np.abs(program.weights - self._jumps.weights).sum()  # no probe need cut an edge
-        return bool(repriced + _SAFETY * self._misfit(program) <= program.error)
+        reweighted = np.abs(
+            program.weights - self._jumps.weights
+        ).sum()  # no probe need cut an edge
+        return bool(reweighted + _SAFETY * self._misfit(program) <= program.error)
 
     def has_rows_of(self, program: Program) -> bool:
         return (
@@ -115,8 +118,8 @@ class Quadratic:
         levels = self._levels
         what = f"To certify {levels.cells:,} cells with {levels.count + 1} values"
         limits.require(levels.size - 1, MOST_SIGNS, f"{what} takes {{}} signs", UnsupportedError)
-        prices = len(levels.objective.graph.edges) * (levels.count + 1) ** 2
-        limits.require_memory(ENTRY_BYTES * levels.size**2 + _PRICE_BYTES * prices, what)
+        pairs = len(levels.objective.graph.edges) * (levels.count + 1) ** 2
+        limits.require_memory(ENTRY_BYTES * levels.size**2 + _PAIR_BYTES * pairs, what)
 
     def _compare_pairs(
         self, controls: list[Integers], values: list[float], slopes: list[Floats]
@@ -162,8 +165,8 @@ class Quadratic:
             yield levels.at(places[along_curve * pieces // levels.cells])
 
     def _f(self, control: Integers) -> float:
-        return self._levels.objective.as_written.smooth.objective(control)
+        return self._levels.objective.as_written.smooth.f_at(control)
 
     def _slopes(self, control: Integers) -> Floats:
         """∂F/∂z."""
-        return np.diff(self._smooth.table(self._smooth.gradient(control))).ravel()
+        return np.diff(self._smooth.mixing.table(self._smooth.gradient_at(control))).ravel()

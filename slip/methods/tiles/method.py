@@ -7,7 +7,7 @@ from slip.methods.region import Region
 from slip.methods.result import RunStatus, Trial
 from slip.methods.run import Run
 from slip.methods.stationarity import conclude
-from slip.methods.steps import record, try_steps
+from slip.methods.steps import is_acceptable, record, try_steps
 from slip.methods.tiles.moves import Moves
 from slip.methods.tiles.probe import probe
 from slip.methods.tiles.schedule import Schedule
@@ -54,8 +54,7 @@ def _whole_steps(run: Run, last: Trial | None) -> RunStatus:
             if ending and radius < ending.radius:
                 continue
             (step,) = try_steps(run, [region], radius)
-            pred, ared = -step.solution.objective, run.point.objective - step.point.objective
-            if ared > 0 and ared >= run.theta * pred:
+            if is_acceptable(run, step.solution, step.point.objective):
                 record(run, [step], accepted=[step])
                 last = run.trials[-1]
                 run.move_to(step.point)

@@ -37,15 +37,15 @@ class Moves(NamedTuple):
 
 def squares(objective: Objective, old: Integers, new: Integers) -> Floats:
     """Of the distance between the values at these places."""
-    on_line = np.array(objective.codes)[:, None]
-    rows = (objective.values.rows if objective.smooth.on_simplex else on_line).astype(float)
+    mixing = objective.mixing
+    rows = mixing.coordinates if mixing.is_line else objective.values.rows.astype(float)
     return ((rows[new] - rows[old]) ** 2).sum(axis=-1)
 
 
 def _is_a_ladder(objective: Objective) -> bool:
     """Whether the way between two values leads over those between them, for F and for jumps."""
     values = objective.values
-    if objective.smooth.points is not values.table:  # the control enters nonlinearly
+    if objective.mixing.points is not values.table:  # the control enters nonlinearly
         return False
     if values.jump_costs is None:
         return values.is_linear or values.table.ndim == 1

@@ -8,6 +8,9 @@ from slip.arrays import Floats, Integers, Mask
 from slip.methods.objective import Objective
 from slip.model import tables
 
+#: In usual jumps: more than any step gains, and little enough to keep the digits of sums.
+_PROHIBITIVE = 1e6
+
 
 class Pieces(NamedTuple):
     """Piece `owner[k]` takes flat cell `cells[k]` from the place `old[k]` to `new[k]`.
@@ -49,7 +52,7 @@ def gains(objective: Objective, pieces: Pieces, gradient_change: Floats) -> Floa
     F changes by the trapezoidal rule. Two pieces that touch split what that does to their jump.
     """
     cells, old, new, owner, predicted = pieces
-    losses = pieces.total(objective.smooth.change(gradient_change, cells, old, new))
+    losses = pieces.total(objective.mixing.change(gradient_change, cells, old, new))
 
     graph, codes, costs = objective.graph, np.array(objective.codes), objective.values.jump_costs
     moves, entry = np.zeros(graph.size, dtype=bool), np.empty(graph.size, dtype=np.int64)
@@ -71,5 +74,7 @@ def gains(objective: Objective, pieces: Pieces, gradient_change: Floats) -> Floa
 
 
 def finite(jump_costs: Floats) -> Floats:
-    """With a high price in the place of each ban."""
-    return np.where(np.isinf(jump_costs), 1e6 * (tables.typical(jump_costs) or 1), jump_costs)
+    """With a prohibitive cost for each forbidden jump: the kernel takes no infinity."""
+    return np.where(
+        np.isinf(jump_costs), _PROHIBITIVE * (tables.typical(jump_costs) or 1), jump_costs
+    )

@@ -10,7 +10,9 @@ from slip.methods.tiles.moves import squares
 
 #: If a change is felt in more than this share of the domain, F does not count as local.
 WIDEST_REACH = 1 / 32
+#: So many cells are changed at once to see how far that is felt: few, so that they lie apart.
 _PROBED_CELLS = 4
+#: On fewer cells SLIP is quick anyway.
 _LARGE_GRID = 48**2
 
 
@@ -51,7 +53,7 @@ def probe(objective: Objective, control: Integers) -> Response | None:
         gradient = objective.gradient(*objective.evaluate([codes[places].reshape(control.shape)]))
         if gradient is None:
             return None
-        return objective.smooth.change(gradient, np.arange(low.size), low, high) / lengths
+        return objective.mixing.change(gradient, np.arange(low.size), low, high) / lengths
 
     if (base := slopes(low)) is None or (raised := slopes(high)) is None:
         return None

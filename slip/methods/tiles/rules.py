@@ -10,14 +10,14 @@ from slip.methods.tiles.pieces import Pieces
 from slip.model.rules import Volume
 from slip.model.subproblem import Subproblem
 
-#: The price of the volume is chosen among this many.
+#: The price of the volume is chosen among this many, which takes six solves by bisection.
 _PRICES = 64
 
 
 def worthwhile(objective: Objective, places: Integers, pieces: Pieces, gains: Floats) -> Mask:
     """The pieces that gain, as far as the rules allow. One that loses may free a volume."""
     kept, codes = gains > 0, np.array(objective.codes)
-    if objective.plain_dwell == 1:
+    if not objective.has_rules:
         return kept
 
     def is_admissible(chosen: Mask) -> bool:

@@ -6,39 +6,44 @@ from slip.methods.objective import Objective
 from slip.methods.result import Iterate, Trial
 from slip.methods.tiles.moves import Moves
 from slip.methods.tiles.probe import WIDEST_REACH, sweeps_can_suffice
-from slip.methods.tiles.tiling import FULL_PRICE, Tiler, Tiling
+from slip.methods.tiles.tiling import FULL_DAMPING, Tiler, Tiling
 
-#: The opening keeps its price while a sweep moves this share of the cells.
+#: A run *opens* with sweeps over the whole domain. They keep their damping while each moves this
+#: share of the cells, and halve it otherwise.
 _MANY_CELLS = 0.1
-#: It ends below these prices. Unless F is local, even a wide step pays little of the curvature.
-_LAST_LOCAL_PRICE, _LAST_PRICE = 0.2, 0.02
-#: After it, one sweep in each round is over the whole domain, for steps wider than a tile.
-_ROUND = 8
+#: The opening ends below these dampings. Unless F is local, even a wide step meets little of the
+#: curvature, so it goes on longer.
+_LAST_LOCAL_DAMPING, _LAST_DAMPING = 0.2, 0.02
+#: Then come rounds of so many sweeps. The last of each is over the whole domain, for steps that
+#: are wider than a tile, with a damping of at least that share of the full one.
+_ROUND, _LEAST_WHOLE = 8, 0.25
 #: A round must gain a share of α·TV that grows with the number of cells, as its work does.
-_GAIN_PER_CELL = 1e-8
-_MOST_GAIN = 1e-2
+_GAIN_PER_CELL, _MOST_GAIN = 1e-8, 1e-2
+#: The gains of the latest sweeps are judged together. Small grids can afford to wait for more of
+#: them: this many, divided by the root of the number of cells.
+_PATIENCE = 1600
 
 
 class Schedule:
     def __init__(self, objective: Objective, moves: Moves, reach: float, *, opening: bool) -> None:
         self._tiler, self._alpha = Tiler(objective, moves, reach), objective.alpha
         self._can_suffice = sweeps_can_suffice(objective)
-        self._price = FULL_PRICE if opening else 0.0
+        self._damping = FULL_DAMPING if opening else 0.0
         self._is_local = reach <= WIDEST_REACH
-        self._last_price = _LAST_LOCAL_PRICE if self._is_local else _LAST_PRICE
-        # How many sweeps are judged together: more where they are cheap, few if whole steps follow.
-        affordable = int(np.clip(1600 / np.sqrt(objective.graph.size), _ROUND, 3 * _ROUND))
+        self._last_damping = _LAST_LOCAL_DAMPING if self._is_local else _LAST_DAMPING
+        affordable = int(np.clip(_PATIENCE / np.sqrt(objective.graph.size), _ROUND, 3 * _ROUND))
+        # Where F is not local, steps on the whole domain follow and make up for a short wait.
         self._window = affordable if self._is_local else _ROUND // 2
         self._trials: list[Trial] = []
         self._gains: list[float] = []  # since the opening
         self.is_over = False
 
     def next_tiling(self) -> Tiling:
-        if self._price >= self._last_price:
-            return self._tiler.whole(self._price)
+        if self._damping >= self._last_damping:
+            return self._tiler.whole(self._damping)
         random = np.random.default_rng(len(self._trials))
         if len(self._gains) % _ROUND == _ROUND - 1:
-            return self._tiler.whole(FULL_PRICE * random.uniform(0.25, 1))
+            return self._tiler.whole(FULL_DAMPING * random.uniform(_LEAST_WHOLE, 1))
         if self._is_local and len(self._gains) % 2 == 0:
             return self._tiler.thin(random)
         return self._tiler.compact(random)
@@ -47,9 +52,9 @@ class Schedule:
         """A sweep, and where the run stood after it."""
         self._trials.append(trial)
         accepted = trial.outcome == "accepted"
-        if self._price >= self._last_price:
+        if self._damping >= self._last_damping:
             if not accepted or now.changed_cells < _MANY_CELLS * now.cells:
-                self._price /= 2
+                self._damping /= 2
             return
         self._gains.append(trial.actual if accepted else 0.0)
         enough = min(_GAIN_PER_CELL * now.cells, _MOST_GAIN) * self._alpha * now.tv

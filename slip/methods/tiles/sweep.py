@@ -17,6 +17,7 @@ from slip.methods.tiles.tasks import Tasks
 from slip.methods.tiles.tiling import Tiling
 from slip.solvers.graph.flips import crude_bound
 
+#: The most controls that a sweep tries. Each costs a solve, and the first two a gradient too.
 _ATTEMPTS = 3
 #: At first a piece may lose this share of its prediction, which may be due to a worse neighbour.
 _LENIENCE = 0.15

@@ -10,12 +10,20 @@ from slip.methods.tiles.tiling import Tiling
 from slip.model.subproblem import Subproblem
 from slip.parallel.ranks import Ranks
 
+#: Of `fast` in a tile. The next sweep makes up for a step that falls a little short.
+_EFFORT = 0.25
+
 
 class Tasks:
     """For the subproblems that have the graph, the values and the α of `sub`."""
 
     def __init__(
-        self, sub: Subproblem, moves: Moves, curvature: Floats, ranks: Ranks, effort: float = 0.25
+        self,
+        sub: Subproblem,
+        moves: Moves,
+        curvature: Floats,
+        ranks: Ranks,
+        effort: float = _EFFORT,
     ) -> None:
         self._targets, self._curvature, self._ranks = moves.targets, curvature, ranks
         self._alpha, self._effort, graph = sub.alpha, effort, sub.graph
@@ -46,7 +54,7 @@ class Tasks:
                 places,
                 tiling.tile_of,
                 tiling.radii * mine,
-                tiling.prices,
+                tiling.dampings,
                 inland=tiling.inland,
                 alpha=self._alpha,
                 scale=scale,

@@ -1,4 +1,8 @@
-"""What a sweep tries: its tiles, and for each of them radii and prices."""
+"""What a sweep tries: its tiles, and for each of them radii and dampings.
+
+The *reach* is the share of the domain in which a change of one cell is felt. A *damping* is the
+share of F's curvature that a cell is charged for moving, since the linear model lacks it.
+"""
 
 from typing import NamedTuple
 
@@ -9,36 +13,36 @@ from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
 from slip.methods.tiles.moves import Moves
 
-#: A tile is this many reaches large, and has at least that many cells on average.
+#: A tile is this many reaches large, so that most of a step's effect stays within it.
 _REACHES = 5
+#: On average a tile has at least so many cells, or its steps could hardly pay for their jumps.
 _FEWEST_CELLS = 64
-#: For a reach of this many cells, radii lie in that range. Beyond it the largest grows only like
-#: the root of the reach, since what is left to do on a fine grid are thin steps along the jumps.
-_USUAL_REACH = 100
-_RADII = (6, 120)
-#: The prices that go with a radius of one reach.
-_PRICES = (0.01, 0.15)
-#: Those of thin steps, as shares of what a layer of cells should pay.
-_THIN_PRICES = (0.2, 0.9)
-#: A step much wider than the reach really pays this share of the curvature.
-FULL_PRICE = 0.5
+#: Where the reach is `_USUAL_REACH` cells, radii are drawn between the two `_RADII`. For a wider
+#: reach the largest grows only like its root: on a fine grid, mostly thin steps are left to do.
+_USUAL_REACH, _RADII = 100, (6, 120)
+#: The range of dampings for a radius of one reach. They are low, as sifting drops what loses.
+_DAMPINGS = (0.01, 0.15)
+#: The range for thin steps, as shares of the damping that is due for one layer of cells.
+_THIN_DAMPINGS = (0.2, 0.9)
+#: A step much wider than the reach meets this share of the curvature: the ½ of Taylor's series.
+FULL_DAMPING = 0.5
 
 
 class Tiling(NamedTuple):
-    """The tile of each flat cell. Each tile has a radius and a price for each move.
+    """The tile of each flat cell. Each tile has a radius and a damping for each move.
 
-    If it is `thin`, the prices hold at the jumps of the control, and other cells hardly move.
+    If it is `thin`, the dampings hold at the jumps of the control, and other cells hardly move.
     """
 
     tile_of: Integers
     radii: Integers
-    prices: Floats
+    dampings: Floats
     thin: bool = False
 
     @property
     def inland(self) -> float:
-        """How many times its price a cell pays that lies at no jump."""
-        return FULL_PRICE / self.prices.min() if self.thin else 1.0
+        """How many times its damping a cell pays that lies at no jump."""
+        return FULL_DAMPING / self.dampings.min() if self.thin else 1.0
 
 
 class Tiler:
@@ -53,11 +57,11 @@ class Tiler:
         size, tile = self._reach / _USUAL_REACH, share * count / _REACHES / _USUAL_REACH
         self._radii = max(_RADII[0] * min(size, 1), 0.5), _RADII[1] * min(tile, np.sqrt(tile))
 
-    def whole(self, price: float) -> Tiling:
+    def whole(self, damping: float) -> Tiling:
         """One tile without a radius, whose steps are minimum cuts."""
         everywhere = np.zeros(self._coordinates.shape[1], dtype=np.int64)
         return Tiling(
-            everywhere, np.full(self._moves, limits.CAPACITY), np.full(self._moves, price)
+            everywhere, np.full(self._moves, limits.CAPACITY), np.full(self._moves, damping)
         )
 
     def compact(self, random: np.random.Generator) -> Tiling:
@@ -66,15 +70,15 @@ class Tiler:
         least, most = np.log(self._radii)
         cells = np.exp(random.uniform(least, most, tasks))
         radii = np.ceil(cells * self._mean_weight) * random.choice(self._gaps, tasks)
-        prices = random.uniform(*_PRICES, tasks) * np.sqrt(cells / self._reach)
-        return Tiling(tile_of, radii.astype(np.int64), np.minimum(prices, FULL_PRICE))
+        dampings = random.uniform(*_DAMPINGS, tasks) * np.sqrt(cells / self._reach)
+        return Tiling(tile_of, radii.astype(np.int64), np.minimum(dampings, FULL_DAMPING))
 
     def thin(self, random: np.random.Generator) -> Tiling:
         """No radius. A layer of cells pays by the share of the reach's width that it fills."""
         tile_of, tasks = self._cut(random)
         width = self._reach ** (1 / len(self._coordinates))
-        prices = random.uniform(*_THIN_PRICES, tasks) * FULL_PRICE / width
-        return Tiling(tile_of, np.full(tasks, limits.CAPACITY), prices, thin=True)
+        dampings = random.uniform(*_THIN_DAMPINGS, tasks) * FULL_DAMPING / width
+        return Tiling(tile_of, np.full(tasks, limits.CAPACITY), dampings, thin=True)
 
     def _cut(self, random: np.random.Generator) -> tuple[Integers, int]:
         """Cubes at a random offset: the tile of each cell, and the number of tasks."""

@@ -6,10 +6,15 @@ from numpy.typing import ArrayLike, NDArray
 from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
+from slip.methods.beam import Beam
 from slip.methods.objective import Objective
 from slip.model.curve import space_filling_order
 from slip.model.dwell import round_with_dwell
-from slip.starts.beam import Beam
+
+#: In rounding, a jump costs this share of a wrong cell. That settles ties for compact shapes.
+_TIE_BREAK = 1e-4
+#: So many partial controls go on from each cell, which keeps the drift near its least.
+_WIDTH = 256
 
 
 def threshold(relaxed: Floats, values: tuple[int, ...], level: float = 0.5) -> Integers:
@@ -36,10 +41,22 @@ def sum_up_rounding(
 ) -> Integers:
     """Round each cell up or down, so that the running integral stays close to the relaxed one.
 
-    In 2D the sum runs along a Hilbert curve. `weights` are the sizes of the cells.
+    In 2D and 3D the sum runs along a curve that keeps neighbours together.
 
-    >>> sum_up_rounding([0.4, 0.4, 0.4, 0.4, 0.4]).tolist()
-    [0, 1, 0, 1, 0]
+    Args:
+        relaxed: A control in 1D, 2D or 3D, whose cells lie anywhere between the values.
+        values: The integers to round to.
+        weights: The size of each cell, or one for all.
+
+    Returns:
+        The rounded control, of the same shape.
+
+    Raises:
+        InputError: An argument is not finite, or has the wrong shape.
+
+    Example:
+        >>> sum_up_rounding([0.4, 0.4, 0.4, 0.4, 0.4]).tolist()
+        [0, 1, 0, 1, 0]
     """
     control = arrays.finite_floats(relaxed, "relaxed")
     allowed = arrays.value_set(values)
@@ -63,39 +80,62 @@ def sum_up(control: Floats, values: tuple[int, ...], sizes: NDArray, order: Inte
     return rounded.reshape(control.shape)
 
 
+def admissible(objective: Objective, control: Integers) -> Integers:
+    """The control itself if it keeps the rules, else a control near it that does."""
+    if not objective.broken_rule(control):
+        return control
+    if _dwell_on_line(objective) > 1:
+        return _with_dwell(objective, control)
+    return nearest(objective, objective.mixing.relaxed(control))
+
+
+def nearest(objective: Objective, relaxed: Floats) -> Integers:
+    """The admissible control that is nearest to a relaxed one, cell by cell."""
+    points, means = objective.mixing.rows, objective.mixing.means(relaxed)
+    squares = (points**2).sum(axis=1) - 2 * means @ points.T
+    span = np.ptp(points, axis=0).max() ** 2 or 1
+    table = objective.cells.weights.reshape(-1, 1) * squares / span
+    return objective.cheapest(table, _TIE_BREAK / (objective.graph.typical_jump or 1))[0]
+
+
 def at_level(objective: Objective, relaxed: Floats, level: float = 0.5) -> Integers:
-    """An admissible control by `threshold`, or on the simplex by the nearest value."""
-    if not objective.smooth.on_simplex:
+    """An admissible control: by `threshold` where that can be, or else the nearest one."""
+    if objective.mixing.is_line:
         control = threshold(relaxed, objective.codes, level)
-        if objective.plain_dwell or not objective.broken_rule(control):
-            return objective.admissible(control)
-    return objective.nearest(relaxed)
+        if _dwell_on_line(objective) > 1 or not objective.broken_rule(control):
+            return admissible(objective, control)
+    return nearest(objective, relaxed)
 
 
 def keeping_the_integral(objective: Objective, relaxed: Floats) -> Integers:
     """Sum-up rounding, or what comes closest to it under the rules."""
-    cells, smooth, dwell = objective.cells, objective.smooth, objective.plain_dwell
-    if not smooth.on_simplex and dwell and dwell > 1:
+    cells, mixing = objective.cells, objective.mixing
+    if _dwell_on_line(objective) > 1:
         rounded = threshold(relaxed, objective.codes)
-        if (rounded != relaxed).any() or objective.broken_rule(rounded):
-            rounded = round_with_dwell(
-                relaxed.ravel(), objective.codes, cells.weights.ravel(), dwell
-            )
-        return rounded.reshape(cells.shape)
+        is_kept = (rounded == relaxed).all() and not objective.broken_rule(rounded)
+        return rounded if is_kept else _with_dwell(objective, relaxed)
     control: Integers | None
-    if objective.graph.is_chain and dwell != 1:
-        control = _least_drift(objective, smooth.rows, smooth.means(relaxed))
-    elif smooth.on_simplex:
-        control = _sum_up_points(objective, smooth.rows, smooth.means(relaxed))
-    else:
+    if objective.graph.is_chain and objective.single_dwell != 1:
+        control = _least_drift(objective, mixing.rows, mixing.means(relaxed))
+    elif mixing.is_line:
         # Whole weights round alike on all machines, but need not be in proportion to the measures.
-        sizes = (
-            cells.cell_measures
-            if np.ptp(cells.cell_measures / cells.weights) > 1e-9 * cells.cell_measures.max()
-            else cells.weights
-        )
+        is_uneven = np.ptp(cells.cell_measures / cells.weights) > 1e-9 * cells.cell_measures.max()
+        sizes = cells.cell_measures if is_uneven else cells.weights
         control = sum_up(relaxed, objective.codes, sizes, cells.order())
-    return at_level(objective, relaxed) if control is None else objective.admissible(control)
+    else:
+        control = _sum_up_points(objective, mixing.rows, mixing.means(relaxed))
+    return at_level(objective, relaxed) if control is None else admissible(objective, control)
+
+
+def _dwell_on_line(objective: Objective) -> int:
+    """The dwell time, if `round_with_dwell` can keep all rules, or else 0."""
+    return (objective.single_dwell or 0) if objective.mixing.is_line else 0
+
+
+def _with_dwell(objective: Objective, relaxed: Floats | Integers) -> Integers:
+    weights, dwell = objective.cells.weights.ravel(), _dwell_on_line(objective)
+    rounded = round_with_dwell(relaxed.ravel(), objective.codes, weights, dwell)
+    return rounded.reshape(objective.cells.shape)
 
 
 def _sum_up_points(objective: Objective, points: Floats, means: Floats) -> Integers:
@@ -118,7 +158,7 @@ def _least_drift(objective: Objective, points: Floats, means: Floats) -> Integer
         drift = drift[parent] + weight * (points[choice] - means[cell])
         cost = cost[parent] + weight * (drift**2).sum(axis=1)
         run = np.where(choice == beam.last[parent], beam.run[parent], 0)
-        kept = beam.best(cost, run * len(points) + choice, parent, width=256)
+        kept = beam.best(cost, run * len(points) + choice, parent, width=_WIDTH)
         beam = beam.grown(cell + 1, parent[kept], choice[kept])
         cost, drift = cost[kept], drift[kept]
     return (

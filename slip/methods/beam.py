@@ -8,7 +8,7 @@ import numpy as np
 from slip.arrays import Floats, Integers, Mask
 from slip.methods.objective import Objective
 
-#: How many partial controls go on from each block.
+#: So many partial controls go on from each block. The time of a search grows in proportion.
 WIDTH = 1000
 
 
