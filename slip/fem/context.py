@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from slip.errors import InputError
+
 from slip.fem import loading
 
 
@@ -27,8 +28,17 @@ def environment(
 ) -> Iterator[None]:
     """Meshes made inside live on `comm`, and their equations are solved with these options.
 
-    By default each process has a whole mesh of its own. On a communicator of several ranks, one
-    mesh is distributed, and all ranks must make the same calls with the same control.
+    Args:
+        petsc_options: Names such as "ksp_type", without the dash, and their values.
+        comm: An MPI communicator. By default each process has a whole mesh of its own. On several
+            ranks one mesh is distributed, and all must make the same calls with the same control.
+
+    Returns:
+        The context for a `with` block.
+
+    Raises:
+        InputError: A name cannot be that of a PETSc option.
+        UnsupportedError: The block needs DOLFINx, which is missing.
     """
     options = dict(_option(*item) for item in (petsc_options or {}).items())
     chosen = Environment(options, comm)

@@ -3,20 +3,24 @@
 from abc import abstractmethod
 
 from numpy.typing import ArrayLike
-
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem.symbolic.curvature import Shape
 from slip.model.problem import DerivedProblem
 from slip.model.protocols import Curvature, HasChecks, HasPictures
+
+from slip.fem.symbolic.curvature import Shape
+
+# Shares by which Newton's method may move a state: half of its digits with the quadrature as it
+# is, and with a finer one far more than a usual error of discretisation.
+_UNSOLVED, _DUE_TO_QUADRATURE = 1e-8, 0.25
 
 
 class FormProblem(DerivedProblem, HasChecks, HasPictures):
     def check_state(self, control: ArrayLike) -> str | None:
-        """What is wrong with a state, judged by the weak form assembled anew."""
-        if (error := self._correction(control, finer=False)) > 1e-8:
+        # The weak form is assembled anew, without the stored matrices.
+        if (error := self._correction(control, finer=False)) > _UNSOLVED:
             return f"It does not solve the weak form: Newton's method would move it by {error:.0e}."
-        if (error := self._correction(control, finer=True)) > 0.25:
+        if (error := self._correction(control, finer=True)) > _DUE_TO_QUADRATURE:
             return (
                 f"It is due to the quadrature rule: a finer one would move it by {error:.0%}. "
                 "Refine the mesh, raise the quadrature degree, or give a stationary equation a "

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import ufl
 from mpi4py import MPI
+from slip.methods.taylor import taylor_test
+from slip.model.picture import Image
 
 import slip
 from slip import fem, limits
 from slip.fem.fields import output
-from slip.methods.taylor import taylor_test
-from slip.model.picture import Image
 from tests.fem import examples
 from tests.fem.examples import PLATE
 
@@ -54,10 +54,12 @@ def test_overlaps_add_up_for_each_cell_and_each_element(kind):
     grid = mesh.grid
     assert grid.cell_measures == pytest.approx(np.full(grid.shape, 1 / grid.weights.size))
     # The mean of the cells' centres over an element is near its centroid, and exact in total.
-    centres = by_element(mesh, mesh.to_elements(grid.centroids.reshape(*grid.shape, -1)))
+    centres = by_element(
+        mesh, mesh.control_map.to_elements(grid.centroids.reshape(*grid.shape, -1))
+    )
     assert centres == pytest.approx(elements.centroids, abs=0.03)
     control = np.random.default_rng(0).random(grid.shape)
-    integral = by_element(mesh, mesh.to_elements(control)) @ elements.cell_measures
+    integral = by_element(mesh, mesh.control_map.to_elements(control)) @ elements.cell_measures
     assert integral == pytest.approx(control.mean(), rel=1e-10)
 
 
@@ -125,12 +127,12 @@ def test_the_two_maps_are_transposes(make, blend):
     mesh, random = make(design=lambda x: x[0] < 1, background=(3, 4)), np.random.default_rng(0)
     control = random.random((*mesh.grid.shape, 2))
     control[~mesh.grid.design] = np.nan
-    values = mesh.to_elements(control, blend=blend)
+    values = mesh.control_map.to_elements(control, blend, mesh.grid.background)
     outside = mesh.cellwise(lambda x: x[0]).x.array >= 1
     assert (values[outside] == (3, 4)).all()
     assert (values[~outside] < 1).all()
     slope = random.random(values.shape)
-    gradient = mesh.to_cells(slope, blend=blend)
+    gradient = mesh.control_map.to_cells(slope, blend=blend)
     assert not gradient[~mesh.grid.design].any()
     assert np.nansum(gradient * control) == pytest.approx((slope * values)[~outside].sum())
     assert blend or np.isin(values[~outside], control).all()
@@ -185,7 +187,7 @@ def test_a_state_beyond_the_lattice_has_its_own_domain():
 def test_a_box_has_six_sides_and_is_drawn_at_its_corners():
     mesh = fem.box((2, 3, 4), [(0, 2), (0, 3), (0, 4)])
     sides = ("left", "right", "bottom", "top", "back", "front")
-    assert [len(mesh.facets(side)) for side in sides] == [12, 12, 8, 8, 6, 6]
+    assert [len(mesh.parts.facets(side)) for side in sides] == [12, 12, 8, 8, 6, 6]
     picture = output.picture(mesh, mesh.interpolate(lambda x: 20 * x[0] + 5 * x[1] + x[2]))
     assert picture == pytest.approx(np.arange(60).reshape(3, 4, 5))
     numbers = np.arange(24).reshape(2, 3, 4)

@@ -86,7 +86,7 @@ def named_in_dolfinx(_):
 @pytest.mark.parametrize("make", [saved_with_all, named_in_xdmf, empty_tags, named_in_dolfinx])
 def test_an_empty_group_is_refused_wherever_it_is_used(make, tmp_path):
     mesh = fem.from_mesh(source := make(tmp_path))
-    assert len(mesh.facets("left"))
+    assert len(mesh.parts.facets("left"))
     for use in (
         lambda: mesh.ds(["left", "top"]),
         lambda: mesh.dS("top"),

@@ -40,7 +40,7 @@ def test_each_gmsh_format_has_the_same_elements_and_groups(name):
     # The file's "top" is only half of that side.
     parts = ["inlet", 7, (7, "inlet"), "top", "bottom", "right"]
     assert [size(mesh, mesh.ds(part)) for part in parts] == pytest.approx([1, 2, 2, 1, 2, 1])
-    assert len(mesh.facets("seam")) == 2
+    assert len(mesh.parts.facets("seam")) == 2
 
 
 def test_overlapping_groups_share_a_form():
@@ -179,7 +179,7 @@ def test_xdmf_from_meshio(tmp_path):
     for source in (one, two):
         mesh = fem.from_mesh(source, design=2)
         assert mesh.grid.design.tolist() == [False, False, False, True]
-        assert mesh.facets(6).tolist() == mesh.facets("right").tolist()
+        assert mesh.parts.facets(6).tolist() == mesh.parts.facets("right").tolist()
 
     names = '<Information><![CDATA[<main><map key="oak" dim="2">2</map></main>]]></Information>'
     one.write_text(one.read_text().replace("</Grid>", f"{names}</Grid>"))
@@ -222,6 +222,6 @@ def test_dolfinx_meshes_and_their_xdmf(kind, tmp_path):
     for source, steel, inlet in cases:
         mesh = fem.from_mesh(source, design=steel)
         assert (mesh.grid.design == (mesh.grid.centroids[:, 0] < 0.5)).all()
-        assert mesh.facets(inlet).tolist() == mesh.facets("left").tolist()
+        assert mesh.parts.facets(inlet).tolist() == mesh.parts.facets("left").tolist()
         assert mesh.grid.graph().jumps(np.ones(mesh.grid.design.sum())) == pytest.approx(1)
     assert mesh.domain is domain

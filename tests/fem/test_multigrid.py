@@ -6,7 +6,7 @@ import pytest
 import slip
 from slip import limits
 from slip.fem.linalg import inverse, linear
-from slip.fem.linalg.multigrid import Multigrid
+from slip.fem.linalg.inverse import Multigrid
 from tests.fem import examples
 
 

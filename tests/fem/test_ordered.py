@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 import slip
 from slip import fem
 from slip.fem.fields.scales import Fields
-from slip.fem.linalg import linearisation, ordered, superlu
-from slip.fem.linalg.dissection import dissection
+from slip.fem.linalg import linearisation, ordered
 from slip.fem.linalg.linear import LinearSolver
+from slip.fem.linalg.ordered import dissection
 from slip.fem.linalg.petsc_options import PetscOptions
 from tests.fem import examples
 
@@ -98,7 +98,7 @@ class System:
 @pytest.fixture(params=["PETSc", "SuperLU"])
 def system(request, monkeypatch):
     if request.param == "SuperLU":
-        monkeypatch.setattr(superlu, "_FEWEST_UNKNOWNS", 0)
+        monkeypatch.setattr(ordered, "_SUPERLU_FROM", 0)
     return System()
 
 
@@ -114,10 +114,10 @@ def system(request, monkeypatch):
 )
 def test_each_kind_of_matrix_gets_its_factors(system, kind, factors):
     system.check(kind)
-    inverse = system.solver._inverse
+    inverse = system.solver._factors.inverse
     assert isinstance(inverse, ordered.OrderedInverse)
     assert inverse.ksp.pc.getType() == factors
-    assert (inverse._superlu is not None) == (superlu._FEWEST_UNKNOWNS == 0)
+    assert (inverse._superlu is not None) == (ordered._SUPERLU_FROM == 0)
 
 
 def test_a_tiny_pivot_does_no_harm(system):
@@ -135,13 +135,13 @@ def test_the_kind_and_the_pattern_may_change(system, reuses_factors):
     system.solver._may_reuse = reuses_factors
     for kind in ("definite", "indefinite", "not symmetric", "definite", "wider", "not symmetric"):
         system.check(kind)
-        assert isinstance(system.solver._inverse, ordered.OrderedInverse)
+        assert isinstance(system.solver._factors.inverse, ordered.OrderedInverse)
 
 
 def test_a_solver_of_the_users_choice_is_left_alone():
     system = System({"pc_factor_mat_ordering_type": "rcm"})
     system.check("definite")
-    assert system.solver._inverse.ksp.pc.getType() == "lu"
+    assert system.solver._factors.inverse.ksp.pc.getType() == "lu"
 
 
 @pytest.mark.parametrize("make", [examples.source, examples.coefficient, examples.nonlinear])
@@ -155,8 +155,8 @@ def test_problems_agree_with_petscs_own_order(make, monkeypatch):
         assert dissected.gradient(control) == pytest.approx(
             expected, abs=1e-11 * abs(expected).max()
         )
-    assert dissected._equations[0]._operator.linear._ordered
-    assert not plain._equations[0]._operator.linear._ordered
+    assert dissected._equations[0]._operator.linear._factors._ordered
+    assert not plain._equations[0]._operator.linear._factors._ordered
 
 
 def test_a_few_changed_cells_give_the_matrix_of_a_fresh_problem():

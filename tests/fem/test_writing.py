@@ -1,7 +1,11 @@
 """What users write means what it says, or is refused."""
 
 import functools
+import re
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -224,3 +228,43 @@ def test_a_value_that_is_not_used_may_be_undefined(law, is_stationary):
         straight = problem.convexified([0, 2])
         assert straight.objective([0, 0]) == pytest.approx(problem.objective([0, 0]))
         assert np.isfinite(straight.gradient([0, 0])).all()
+
+
+def test_other_threads_lack_the_operators_that_slip_adds():
+    def elsewhere(form):
+        for operation in (abs, lambda f: f**2, lambda _: ~ufl.lt(MESH.x[0], 1)):
+            with pytest.raises(TypeError):
+                operation(form)
+
+    with notation.Quantities(MESH.domain).recording(), ThreadPoolExecutor(1) as pool:
+        pool.submit(elsewhere, MESH.x[0] * dx).result()
+
+
+def test_threads_that_write_forms_take_turns():
+    before, x = dict(vars(classes.Expr)), MESH.x[0]
+
+    def write(_):
+        with notation.point_terms(MESH.domain):
+            time.sleep(0.01)  # so that the others try to get in meanwhile
+            return x == 2
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(isinstance(each, classes.EQ) for each in pool.map(write, range(8)))
+    assert dict(vars(classes.Expr)) == before
+
+
+def test_a_ufl_that_lacks_an_operator_is_refused_and_left_as_it_was(monkeypatch):
+    for kind in ufl.Form.__mro__[:-1]:
+        if "__radd__" in vars(kind):
+            monkeypatch.delattr(kind, "__radd__")
+    kinds = (classes.Expr, classes.Condition, classes.Sum, ufl.Form)
+    before = [dict(vars(kind)) for kind in kinds]
+    with pytest.raises(slip.UnsupportedError, match=r"Form\.__radd__"):
+        notation.Quantities(MESH.domain).recording().__enter__()
+    assert [dict(vars(kind)) for kind in kinds] == before
+
+
+def test_no_other_module_patches_ufl():
+    patch = re.compile(r"\bsetattr\(|^\s*(ufl|classes)\.[\w.]+ = ", re.MULTILINE)
+    files = Path(fem.__file__).parent.rglob("*.py")
+    assert [path.name for path in files if patch.search(path.read_text())] == ["notation.py"]

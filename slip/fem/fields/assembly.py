@@ -1,10 +1,10 @@
 """Forms that are evaluated again and again, by products with stored matrices where possible.
 
 Each is called without arguments, and reads the current values of its `variables`. When other data
-in the form have changed, `store` must be called again.
+in the form have changed, which a `Watch` notices, `store` must be called again.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import basix.ufl
@@ -12,13 +12,19 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
-from dolfinx.fem import Function, FunctionSpace
+from dolfinx.fem import Constant, Function, FunctionSpace
 from petsc4py import PETSc
-
 from slip.arrays import Floats, Integers, Mask
+from ufl.algorithms.analysis import extract_type
+
 from slip.fem import versions
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.compiler import compile_form
+from slip.fem.symbolic.forms import Literal
+
+#: A stored expansion serves only if its terms are at most so many times its value. Then no more
+#: than three digits have cancelled.
+CANCELLATION = 1e3
 
 
 def owned(function: Function) -> Floats:
@@ -44,13 +50,34 @@ def holding(values: Mapping[Function, Floats | float]) -> Iterator[None]:
             function.x.array[:] = value
 
 
+class Matrix:
+    """A bilinear form, assembled once. Vectors are this rank's own entries."""
+
+    __array_ufunc__ = None  # so that NumPy leaves `@` to us
+
+    def __init__(self, form: dolfinx.fem.Form) -> None:
+        self._matrix = dolfinx.fem.petsc.assemble_matrix(form)
+        self._matrix.assemble()
+        self._right, self._left = self._matrix.createVecs()
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        self._right.array_w[:] = vector
+        self._matrix.mult(self._right, self._left)
+        return self._left.array_r.copy()
+
+    def __rmatmul__(self, vector: Floats) -> Floats:
+        self._left.array_w[:] = vector
+        self._matrix.multTranspose(self._left, self._right)
+        return self._right.array_r.copy()
+
+
 class Vector:
     """A linear form. If it is affine in the variables z, it is L(z₀) + L'·(z − z₀)."""
 
     def __init__(self, form: ufl.Form, space: FunctionSpace, variables: Sequence[Function]) -> None:
         self._result = Function(space)
         self._form = None if form.empty() else compile_form(form)
-        self._slopes: list[tuple[PETSc.Mat, Function, Floats, Function]] | None = None
+        self._slopes: list[tuple[Matrix, Function, Floats]] | None = None
         self._slope_forms = None
         if forms.degree(form, variables) <= 1:
             slopes = {z: forms.derivative(form, z) for z in variables}
@@ -61,20 +88,15 @@ class Vector:
         if self._slope_forms is not None:
             self._offset = self._assemble().copy()
             self._slopes = [
-                (_assemble_matrix(slope), z, owned(z).copy(), Function(z.function_space))
-                for z, slope in self._slope_forms.items()
+                (Matrix(slope), z, owned(z).copy()) for z, slope in self._slope_forms.items()
             ]
 
     def __call__(self) -> Floats:
-        """This rank's own entries. They are valid until the next call."""
+        """This rank's own entries. They are valid until the next call, and must not be changed."""
         if self._slopes is None:
             return self._assemble()
-        values, result = owned(self._result), self._result.x.petsc_vec
-        values[:] = self._offset
-        for slope, variable, origin, change in self._slopes:
-            np.subtract(owned(variable), origin, out=owned(change))
-            slope.multAdd(change.x.petsc_vec, result, result)
-        return values
+        changes = (slope @ (owned(z) - origin) for slope, z, origin in self._slopes)
+        return sum(changes, self._offset)
 
     def _assemble(self) -> Floats:
         self._result.x.array[:] = 0
@@ -115,7 +137,7 @@ class Functional:
                     for z, origin, slope in self._origins
                 )
             )
-            if abs(self._offset) <= 1e3 * abs(value):  # or else too many digits have cancelled
+            if abs(self._offset) <= CANCELLATION * abs(value):
                 return value
         return self._assemble()
 
@@ -164,7 +186,7 @@ class Jacobian:
         self._work = self.matrix.createVecs()
 
     def store(self) -> None:
-        """The control is one number on each element, so two matrices for each tell all."""
+        """If the form is affine in the control, keep each element's matrix at both `ends`."""
         if self._is_affine:
             self._at_ends = [self._element_matrices(end) for end in self._ends]
             self._share: Floats | float = np.nan  # no element's entries are up to date
@@ -176,6 +198,7 @@ class Jacobian:
             share = (self._control.x.array[self._control_dofs] - low) / (high - low)
             changed = np.flatnonzero(share != self._share)
             self._share = np.nan  # in case of a Ctrl-C
+            # Picking rows is slower than going through all, so it pays only for a few.
             rows = changed if 3 * len(changed) < len(share) else slice(None)
             entries = self._entries[: at_low.size].reshape(at_low.shape)
             entries[rows] = at_high[rows] * share[rows] + at_low[rows] * (1 - share[rows])
@@ -247,7 +270,41 @@ def _pairs(dofs: Integers) -> tuple[Integers, Integers]:
     return np.repeat(dofs, dofs.shape[1], axis=1), np.tile(dofs, dofs.shape[1])
 
 
-def _assemble_matrix(form: dolfinx.fem.Form) -> PETSc.Mat:
-    matrix = dolfinx.fem.petsc.assemble_matrix(form)
-    matrix.assemble()
-    return matrix
+class Watch:
+    """Keeps a copy of all data in some forms and fields, other than the `variables`."""
+
+    def __init__(
+        self, domain: dolfinx.mesh.Mesh, inputs: Iterable[object], variables: Iterable[Function]
+    ) -> None:
+        symbolic = _symbolic(list(inputs))
+        data = set().union(*(extract_type(part, (Constant, Function)) for part in symbolic))
+        self._comm = domain.comm
+        self._live = [
+            each.value if isinstance(each, Constant) else each.x.array
+            for each in data.difference(variables)
+            if not isinstance(each, Literal)
+        ]
+        self._seen = [array.tobytes() for array in self._live]
+        self._revision, self._followed = 0, -1
+
+    def revision(self) -> int:
+        """A number that rises whenever the data differ from those at the last call."""
+        now = [array.tobytes() for array in self._live]
+        if self._comm.allreduce(now != self._seen):
+            self._seen = now
+            self._revision += 1
+        return self._revision
+
+    def follow(self, store: Callable[[], None]) -> None:
+        """Call `store`, unless it has succeeded since the data last changed."""
+        if self._followed != (revision := self.revision()):
+            store()
+            self._followed = revision
+
+
+def _symbolic(item: object) -> Iterator[ufl.Form | ufl.classes.Expr]:
+    if isinstance(item, tuple | list):
+        for part in item:
+            yield from _symbolic(part)
+    elif isinstance(item, ufl.Form | ufl.classes.Expr):
+        yield item

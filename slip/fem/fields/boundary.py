@@ -8,24 +8,33 @@ import numpy as np
 import ufl
 from dolfinx.fem import FunctionSpace
 from numpy.typing import ArrayLike
-
 from slip.arrays import Integers, Mask
 from slip.errors import InputError
-from slip.fem.fields import points, spaces
-from slip.fem.meshes.mesh import Mesh, Part
+
+from slip.fem.fields import points
+from slip.fem.meshes import spaces
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.meshes.parts import Part
 
 
 @dataclass(frozen=True)
 class Dirichlet:
     """The state equals `value` at the nodes of a part of the boundary, its ends included.
 
-    `value` may list a field for each component, or for each field of a mixed state, or None to
-    leave it free. `sub` chooses one of them instead; (0, 1) is component 1 of field 0.
+    The equation that gets the condition checks it.
 
-    `on` is a side ("left", "right", "bottom", "top", "back", "front") or a group of the mesh's
-    faces, edges or points, several, a function of x that is true at the midpoints of the chosen
-    boundary facets, a tagged measure such as ds(3), or the facets `tags.find(3)`. The default is
-    the whole boundary. `at` is a single node instead.
+    Args:
+        value: A field. It may list one for each component, or for each field of a mixed state, with
+            None to leave that free. In a `TimeEquation` it may be a NumPy function of (x, t).
+        on: A side ("left", "right", "bottom", "top", "back", "front") or a group of the mesh's
+            faces, edges or points, several, a function of x that is true at the midpoints of the
+            chosen boundary facets, a tagged measure such as ds(3), or the facets `tags.find(3)`.
+            By default the whole boundary.
+        sub: The one component or field that is held; (0, 1) is component 1 of field 0.
+        at: The coordinates of a single node, in place of `on`.
+
+    Example:
+        >>> sliding = Dirichlet((0, None), on=["left", "right"])
     """
 
     value: spaces.NestedField = 0.0
@@ -103,7 +112,7 @@ def _entities(on: Part | ufl.Measure | Integers, mesh: Mesh) -> list[tuple[int, 
         if on.subdomain_id() == "everywhere":
             raise InputError("A measure for a Dirichlet condition needs tags and a number: ds(3).")
         if not isinstance(tags, dolfinx.mesh.MeshTags):
-            return mesh.entities(on)
+            return mesh.parts.entities(on)
         if on.ufl_domain() not in (None, mesh.domain.ufl_domain()):
             raise InputError("A Dirichlet condition has the measure of another mesh.")
         return [(tags.dim, tags.indices[np.isin(tags.values, on.subdomain_id())])]
@@ -114,9 +123,9 @@ def _entities(on: Part | ufl.Measure | Integers, mesh: Mesh) -> list[tuple[int, 
             raise InputError("A Dirichlet condition lists facets that the mesh does not have.")
         return [(topology.dim - 1, on)]
     labels = on if isinstance(on, Collection) else [on]
-    kinds = (str, int, np.integer) if mesh.has_groups else str
+    kinds = (str, int, np.integer) if mesh.groups else str
     if on is None or callable(on) or all(isinstance(label, kinds) for label in labels):
-        return mesh.entities(on)
+        return mesh.parts.entities(on)
     raise InputError(
         f"A Dirichlet condition cannot be on {on!r}. For your own tags write on=ds(3) or "
         "on=tags.find(3), and for a point at=(0, 0)."

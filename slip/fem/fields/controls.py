@@ -8,15 +8,16 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-
-from slip import arrays
 from slip.arrays import Floats, Mask
 from slip.errors import InputError
+
+from slip import arrays
 from slip.fem.fields.notation import point_terms
-from slip.fem.meshes.control_map import require_background_fits
-from slip.fem.meshes.mesh import Field, Mesh
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.meshes.spaces import Field, interpolant
 from slip.fem.symbolic import forms, symbols
 
+# Each length of the control takes one call of the weak form to try. Longer ones must be declared.
 _LONGEST_INFERRED = 32
 
 
@@ -32,7 +33,8 @@ def weak_form_and_control(
             write, "weak form", domain, point_terms(domain, is_tested=True), y=y, u=u, **others
         ), u
     except InputError as error:
-        if shape or not _may_be_of_shape(error):
+        # A wrong shape is an error from inside UFL.
+        if shape or isinstance(error.__cause__, symbols.Evaluated | None):
             raise
         for count in range(1, _LONGEST_INFERRED + 1):
             # A symbol costs nothing to try, as it has no coefficients.
@@ -40,7 +42,7 @@ def weak_form_and_control(
             trial = symbols.Symbol(ufl.FunctionSpace(domain.ufl_domain(), element))
             arguments = {"y": y, "u": trial, **others}
             try:
-                symbols.written(write, "weak form", point_terms(domain, is_tested=True), arguments)
+                symbols.called(write, "weak form", point_terms(domain, is_tested=True), arguments)
                 break
             except InputError as later:
                 if isinstance(later.__cause__, symbols.Evaluated):
@@ -48,11 +50,6 @@ def weak_form_and_control(
         else:
             raise
     return weak_form_and_control(mesh, write, count, y, **others)
-
-
-def _may_be_of_shape(error: InputError) -> bool:
-    """A wrong shape is an error from inside UFL."""
-    return not isinstance(error.__cause__, symbols.Evaluated | None)
 
 
 class Placement(NamedTuple):
@@ -72,7 +69,11 @@ class Placement(NamedTuple):
 
     @classmethod
     def of(cls, mesh: Mesh, u: Function, using: Iterable[ufl.Form]) -> Self:
-        require_background_fits(mesh.grid.background, u.ufl_shape)
+        if np.shape(mesh.grid.background) not in ((), u.ufl_shape):
+            raise InputError(
+                f"The background has shape {np.shape(mesh.grid.background)}, but the control's "
+                f"values have {u.ufl_shape}."
+            )
         is_affine = all(forms.degree(form, [u]) <= 1 for form in using)
         return cls(mesh, u.ufl_shape, is_affine, mesh.grid.background)
 
@@ -87,9 +88,7 @@ class Placement(NamedTuple):
             )
         if self.matrix is not None:
             values = values.reshape(*cells, -1) @ self.matrix + self.offset
-        return self.mesh.to_elements(
-            values, blend=self.is_affine, background=self.background
-        ).ravel()
+        return self.mesh.control_map.to_elements(values, self.is_affine, self.background).ravel()
 
     def of_field(self, control: Field) -> Floats:
         """As `on_elements`, but a constant or a function of x will do too."""
@@ -98,19 +97,23 @@ class Placement(NamedTuple):
             return self.on_elements(control)
         if is_constant and self.shape:
             return self.on_elements(np.full(self.mesh.grid.shape + self.shape, control))
-        return self.mesh.to_elements(control, value_shape=self.shape).ravel()
+        values = interpolant(control, self.mesh.space("DG", 0, self.shape)).x.array
+        by_element = values.reshape(-1, *self.shape)
+        return self.mesh.control_map.with_background(by_element, self.background).ravel()
 
     def on_cells(self, by_element: Floats) -> Floats:
         """A gradient by this rank's own coefficients, as one by the control, on every rank."""
         inner = self.shape if self.matrix is None else self.matrix.shape[1:]
-        gradient = self.mesh.to_cells(by_element.reshape(-1, *inner), blend=self.is_affine)
+        gradient = self.mesh.control_map.to_cells(
+            by_element.reshape(-1, *inner), blend=self.is_affine
+        )
         if self.matrix is not None:
             gradient = gradient @ self.matrix.T
         return gradient.reshape(self.mesh.grid.shape + self.shape)
 
     def vertices(self, values: Floats) -> Floats:
         """The values, and after them the background if it is needed and none of them."""
-        if not self.mesh.has_background or self._is_background(values).any():
+        if not self.mesh.control_map.has_background or self._is_background(values).any():
             return values
         return np.concatenate([values, np.full((1, *self.shape), self.background)])
 

@@ -1,7 +1,8 @@
 """What UFL cannot say by itself: values at points, arithmetic with integrals, and `==`.
 
-UFL's classes get the operators for this only while the user's function runs, and only its thread
-sees them.
+This is the only module that patches UFL, and `_replaced` the only function. A patch holds only
+while the user's function runs, and only for its thread. It is undone however that function ends.
+If UFL lacks what we replace, that is an error.
 """
 
 import dis
@@ -19,13 +20,13 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
+from slip.arrays import Floats
+from slip.errors import InputError, UnsupportedError
 from ufl import classes
 from ufl.algorithms.analysis import extract_arguments, extract_coefficients, extract_type
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from slip import arrays
-from slip.arrays import Floats
-from slip.errors import InputError, UnsupportedError
 from slip.fem.fields.points import Points, coordinates
 from slip.fem.symbolic.symbols import Evaluated, Symbol, Time
 
@@ -41,6 +42,13 @@ _UNDECIDED = (
     "ufl.Not, ufl.min_value and ufl.max_value."
 )
 _PATCHING = threading.RLock()
+# UFL's own sum of two forms and multiple of one, from before any patch.
+_ADD, _SCALE = ufl.Form.__add__, ufl.Form.__rmul__
+# A sum is nested no deeper than this, which is far below Python's limit on recursion.
+_DEEPEST_SUM = 50
+
+type _Patch = tuple[Any, str, Callable[..., Any]]
+"""A class or module, a name in it, and a rule that gets UFL's own function and the arguments."""
 
 
 class Quantity(ufl.Constant):
@@ -59,21 +67,20 @@ class Quantities:
         #: For each scalar expression, the points at which it is taken.
         self.samples: dict[classes.Expr, dict[Quantity, Floats]] = {}
 
-    @contextmanager
-    def recording(self) -> Iterator[None]:
-        with _notation(self._domain, self._sample), ExitStack() as stack:
-            as_ufl = ufl.as_ufl  # through which ufl.sqrt and its like take their arguments
-            stack.enter_context(_replaced(ufl.operators, "as_ufl", lambda f: as_ufl(self.of(f))))
-            stack.enter_context(_replaced(ufl.Form, "__abs__", lambda f: abs(self.of(f))))
-            stack.enter_context(_replaced(classes.Sum, "__add__", _add_to_long_sum))
-            methods = {
-                f"__{'r' * is_reflected}{name}__": self._arithmetic(name, is_reflected)
-                for name in ("add", "mul", "truediv", "pow")
-                for is_reflected in (False, True)
-            }
-            for name, method in methods.items():
-                stack.enter_context(_replaced(ufl.Form, name, method))
-            yield
+    def recording(self) -> AbstractContextManager[None]:
+        """Within this, an integral or f(point) that enters arithmetic becomes a `Quantity`."""
+        patches: list[_Patch] = [
+            # ufl.sqrt and its like take their arguments through as_ufl.
+            (ufl.operators, "as_ufl", lambda plain, value: plain(self.of(value))),
+            (ufl.Form, "__abs__", lambda _, form: abs(self.of(form))),
+            (classes.Sum, "__add__", _add_to_long_sum),
+        ]
+        patches += [
+            (ufl.Form, f"__{r}{name}__", functools.partial(self._arithmetic, name, bool(r)))
+            for name in ("add", "mul", "truediv", "pow")
+            for r in ("", "r")
+        ]
+        return _notation(self._domain, self._sample, patches)
 
     def of(self, value: Any) -> Any:
         """The quantity for an integral. Anything else stays as it is."""
@@ -85,27 +92,23 @@ class Quantities:
         self.integrals[quantity := Quantity(self._domain)] = value
         return quantity
 
-    def _arithmetic(self, name: str, is_reflected: bool) -> Callable[[ufl.Form, Any], Any]:
-        add, scale = ufl.Form.__add__, ufl.Form.__rmul__
-        plain = getattr(ufl.Form, f"__{'r' * is_reflected}{name}__", lambda *_: NotImplemented)
-
-        def method(form: ufl.Form, other: Any) -> Any:
-            if form.arguments() or not isinstance(other, Real | classes.Expr | ufl.Form):
-                return plain(form, other)
-            # Sums and multiples of integrals remain one form.
-            result = NotImplemented
-            if name == "add":
-                result = add(form, other)
-            elif name == "mul" and _is_data(other):
-                result = scale(form, other)
-            elif name == "truediv" and _is_data(other) and not is_reflected:
-                result = scale(form, 1 / other)
-            if result is not NotImplemented:
-                return result
-            operands = (self.of(form), self.of(other))
-            return getattr(operator, name)(*(operands[::-1] if is_reflected else operands))
-
-        return method
+    def _arithmetic(
+        self, name: str, is_reflected: bool, plain: Any, form: ufl.Form, other: Any
+    ) -> Any:
+        if form.arguments() or not isinstance(other, Real | classes.Expr | ufl.Form):
+            return plain(form, other)
+        # Sums and multiples of integrals remain one form.
+        result = NotImplemented
+        if name == "add":
+            result = _ADD(form, other)
+        elif name == "mul" and _is_data(other):
+            result = _SCALE(form, other)
+        elif name == "truediv" and _is_data(other) and not is_reflected:
+            result = _SCALE(form, 1 / other)
+        if result is not NotImplemented:
+            return result
+        operands = (self.of(form), self.of(other))
+        return getattr(operator, name)(*(operands[::-1] if is_reflected else operands))
 
     def _sample(self, expression: classes.Expr, points: Floats) -> Any:
         """UFL for one point, and a NumPy array of UFL scalars for an array of points."""
@@ -134,7 +137,7 @@ def point_terms(domain: dolfinx.mesh.Mesh, is_tested: bool = False) -> AbstractC
         terms = _Terms(domain, np.atleast_2d(points), expression)
         return terms if points.ndim > 1 else [1] @ terms
 
-    return _notation(domain, term)
+    return _notation(domain, term, [])
 
 
 class _Terms:
@@ -162,12 +165,12 @@ class _Terms:
     )
 
 
-def _add_to_long_sum(total: classes.Expr, term: Any) -> Any:
+def _add_to_long_sum(plain: Any, total: classes.Expr, term: Any) -> Any:
     """UFL finds the shape of a sum by recursion, too deep for 1000 sensors. A product ends it."""
     first, depth = total, 0
     while isinstance(first, classes.Sum):
         first, depth = first.ufl_operands[0], depth + 1
-    return classes.Expr.__add__(total if depth < 50 else -1 * (-1 * total), term)
+    return plain(total if depth < _DEEPEST_SUM else -1 * (-1 * total), term)
 
 
 def _is_data(factor: Any) -> bool:
@@ -178,61 +181,48 @@ def _is_data(factor: Any) -> bool:
 
 @contextmanager
 def _notation(
-    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
+    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any], more: list[_Patch]
 ) -> Iterator[None]:
-    with _PATCHING, _calls_at_points(domain, at_points), _comparisons():
-        yield
+    """Within this, f(point) calls `at_points`, == compares values, and symbols have no truth."""
 
-
-def _calls_at_points(
-    domain: dolfinx.mesh.Mesh, at_points: Callable[[classes.Expr, Floats], Any]
-) -> AbstractContextManager[None]:
-    plain = classes.Expr.__call__
-
-    def call(expression: classes.Expr, where: Any, *more: Any, **keywords: Any) -> Any:
+    def call(plain: Any, expression: classes.Expr, where: Any, *rest: Any, **keywords: Any) -> Any:
         # UFL itself calls with a side of a facet, and with () to make a float.
         is_ufls = isinstance(where, str) or (isinstance(where, tuple) and not where) or keywords
         if is_ufls or not (extract_coefficients(expression) or extract_arguments(expression)):
-            return plain(expression, where, *more, **keywords)
-        return at_points(expression, coordinates((where, *more) if more else where, domain))
+            return plain(expression, where, *rest, **keywords)
+        return at_points(expression, coordinates((where, *rest) if rest else where, domain))
 
-    return _replaced(classes.Expr, "__call__", call)
-
-
-@contextmanager
-def _comparisons() -> Iterator[None]:
-    """For the user, == and != compare values, and a symbol has no truth."""
     rules: dict[str, Any] = {"__eq__": _equal, "__ne__": _unequal, "__bool__": _truth}
-    kinds = [kind for kind in classes.all_ufl_classes if issubclass(kind, classes.Expr)]
-    methods = [
-        (kind, name, _for_users(rule, getattr(kind, name)))
-        for name, rule in rules.items()
-        for kind in {classes.Expr, *kinds}
-        if name in vars(kind) or kind is classes.Expr
+    kinds = {classes.Expr, *(k for k in classes.all_ufl_classes if issubclass(k, classes.Expr))}
+    hashed = (Symbol, Time, classes.Indexed, classes.Sum, classes.Product, classes.Division)
+    patches: list[_Patch] = [
+        (classes.Expr, "__call__", call),
+        (classes.Condition, "__and__", lambda _, a, b: ufl.And(a, b)),
+        (classes.Condition, "__or__", lambda _, a, b: ufl.Or(a, b)),
+        (classes.Condition, "__invert__", lambda _, a: ufl.Not(a)),
+        *((kind, "__hash__", functools.partial(_for_users, _refuse_lookup)) for kind in hashed),
+        *(
+            (kind, name, functools.partial(_for_users, rule))
+            for name, rule in rules.items()
+            for kind in kinds
+            if name in vars(kind) or kind is classes.Expr
+        ),
     ]
-    for kind in (Symbol, Time, classes.Indexed, classes.Sum, classes.Product, classes.Division):
-        methods.append((kind, "__hash__", _for_users(_refuse_lookup, kind.__hash__)))
-    for name, logic in {"__and__": ufl.And, "__or__": ufl.Or, "__invert__": ufl.Not}.items():
-        methods.append((classes.Condition, name, logic))
-    with ExitStack() as stack:
-        for method in methods:
-            stack.enter_context(_replaced(*method))
+    with _PATCHING, ExitStack() as stack:
+        for patch in (*patches, *more):
+            stack.enter_context(_replaced(*patch))
         yield
 
 
-def _for_users(rule: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
-    """The rule, unless a library asks or the rule returns None."""
-
-    def method(*operands: Any) -> Any:
-        is_library = f"{_caller().f_globals.get('__name__')}.".startswith(_LIBRARIES)
-        answer = None if is_library else rule(*operands)
-        return plain(*operands) if answer is None else answer
-
-    return method
+def _for_users(rule: Callable[..., Any], plain: Callable[..., Any], *operands: Any) -> Any:
+    """The rule's answer, unless a library asks or the rule returns None."""
+    is_library = f"{_caller().f_globals.get('__name__')}.".startswith(_LIBRARIES)
+    answer = None if is_library else rule(*operands)
+    return plain(*operands) if answer is None else answer
 
 
 def _caller() -> FrameType:
-    """The frame that applied the operator, behind `method` and `_replaced`."""
+    """The frame that applied the operator: the one that called the function of `_replaced`."""
     frame = sys._getframe(1)
     while frame.f_code.co_name != "in_this_thread":
         frame = frame.f_back or frame
@@ -282,9 +272,11 @@ def _is_zero(data: classes.Expr) -> bool:
 
 def _refuse_lookup(expression: classes.Expr) -> None:
     """`u in {1, 2}` and `table.get(u)` compare hashes, and never get to ==."""
-    code, place = _caller().f_code, _caller().f_lasti
-    operation = dis.opname[code.co_code[place]]
-    is_lookup = operation == "CONTAINS_OP" or ("CALL" in operation and "get" in code.co_names)
+    caller = _caller()
+    operation = dis.opname[caller.f_code.co_code[caller.f_lasti]]
+    is_lookup = operation == "CONTAINS_OP" or (
+        "CALL" in operation and "get" in caller.f_code.co_names
+    )
     if is_lookup and _varies(expression):
         raise Evaluated(_UNDECIDED)
 
@@ -295,18 +287,23 @@ def _varies(expression: classes.Expr) -> bool:
 
 
 @contextmanager
-def _replaced(owner: Any, name: str, value: Callable[..., Any]) -> Iterator[None]:
-    """Hold `_PATCHING` meanwhile. Other threads go on with what was there."""
-    before, plain, thread = vars(owner).get(name), getattr(owner, name, None), threading.get_ident()
-    if plain is None and name not in _NEW:
+def _replaced(owner: Any, name: str, rule: Callable[..., Any]) -> Iterator[None]:
+    """The caller must hold `_PATCHING`. Other threads go on with what was there."""
+    if not hasattr(owner, name) and name not in _NEW:
         raise UnsupportedError(
             f"slip builds on {owner.__name__}.{name}, which UFL {ufl.__version__} lacks. Install "
             "the UFL that belongs to your DOLFINx."
         )
+    before, thread = vars(owner).get(name), threading.get_ident()
+    # Not getattr, which would find the `|` of the class itself, as in int | None.
+    plain = next(
+        (vars(x)[name] for x in getattr(owner, "__mro__", [owner]) if name in vars(x)), _missing
+    )
 
     def in_this_thread(*arguments: Any, **keywords: Any) -> Any:
-        method = value if threading.get_ident() == thread else plain
-        return method(*arguments, **keywords) if method else NotImplemented
+        if threading.get_ident() == thread:
+            return rule(plain, *arguments, **keywords)
+        return plain(*arguments, **keywords)
 
     try:
         setattr(owner, name, in_this_thread)
@@ -316,3 +313,10 @@ def _replaced(owner: Any, name: str, value: Callable[..., Any]) -> Iterator[None
             delattr(owner, name)
         else:
             setattr(owner, name, before)
+
+
+def _missing(*operands: Any) -> Any:
+    """What Python does for an operator that a class lacks."""
+    if len(operands) == 1:
+        raise TypeError(f"bad operand type: '{type(operands[0]).__name__}'")
+    return NotImplemented

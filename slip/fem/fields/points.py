@@ -11,19 +11,17 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx.fem import Function, FunctionSpace
+from dolfinx.fem import Function
 from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import ArrayLike
+from slip.arrays import Floats, Integers
+from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.analysis import extract_elements, extract_type
 
 from slip import arrays
-from slip.arrays import Floats, Integers
-from slip.errors import InputError
-from slip.fem import versions
-from slip.fem.fields import spaces
-from slip.fem.meshes import locating
+from slip.fem.meshes import locating, spaces
 from slip.fem.symbolic import forms
 
 # A point may miss the mesh by this share of its extent, as single precision does a few times over,
@@ -41,7 +39,7 @@ class Points:
 
     def __init__(self, domain: dolfinx.mesh.Mesh, points: Floats, expression: classes.Expr) -> None:
         self._count, self._comm = len(points), domain.comm
-        self._own, elements, places = _locate(domain, points)
+        self._own, elements, preimages = _locate(domain, points)
         element = basix.ufl.element(
             "DG",
             domain.basix_cell(),
@@ -50,7 +48,7 @@ class Points:
         )
         self.delta = Function(dolfinx.fem.functionspace(domain, element))
         self._dofs = self.delta.function_space.dofmap.list[elements]
-        self._basis = element.basix_element.tabulate(0, places)[0, :, :, 0]
+        self._basis = element.basix_element.tabulate(0, preimages)[0, :, :, 0]
         marked = np.unique(elements)
         tags = dolfinx.mesh.meshtags(domain, domain.topology.dim, marked, np.ones_like(marked))
         region = get_integration_domains(dolfinx.fem.IntegralType.cell, tags, [1])
@@ -69,46 +67,36 @@ class Points:
 
 
 def values_at(function: Function, points: ArrayLike) -> Floats:
-    """A function's values at a point, or at each row of an array of points, on every rank."""
+    """A function's values at a point, or at each row of an array of points, on every rank.
+
+    Args:
+        function: A DOLFINx function, such as a state.
+        points: The coordinates of one point, or a row of them for each. In 1D a flat list will do.
+
+    Returns:
+        The value, or one in each row.
+
+    Raises:
+        InputError: A point lies outside the mesh, or has the wrong number of coordinates.
+
+    Example:
+        >>> ramp = slip.fem.rectangle(2).interpolate(lambda x: 2 * x[0])
+        >>> values_at(ramp, [(0.25, 0.5), (1, 1)]).round(6).tolist()
+        [0.5, 2.0]
+    """
     if not isinstance(function, Function):
         raise InputError("values_at needs a DOLFINx function, such as problem.state(control).")
     domain = function.function_space.mesh
     given = coordinates(points, domain)
     rows = np.atleast_2d(given)
-    own, elements, places = _locate(domain, rows)
+    own, elements, preimages = _locate(domain, rows)
     values = np.zeros((len(rows), math.prod(function.ufl_shape)))
     for space, dofs, components in spaces.unmixed(function.function_space):
-        found = _evaluated(space, function.x.array[dofs], elements, places)
+        found = locating.evaluated(space, function.x.array[dofs], elements, preimages)
         values[np.ix_(own, components)] = np.reshape(found, (len(own), len(components)))
     return np.sum(domain.comm.allgather(values), axis=0).reshape(
         given.shape[:-1] + function.ufl_shape
     )
-
-
-def _evaluated(space: FunctionSpace, dofs: Floats, elements: Integers, places: Floats) -> Floats:
-    """At reference coordinates. DOLFINx's `eval` would search for them anew, and may fail to."""
-    domain, shape = space.mesh, tuple(space.value_shape)
-    element, size = space.element.basix_element, space.dofmap.bs
-    basis = np.ascontiguousarray(element.tabulate(0, places.astype(element.dtype))[0])
-    if space.element.needs_dof_transformations:
-        domain.topology.create_entity_permutations()
-        turns = domain.topology.get_cell_permutation_info()[elements]
-        if len(elements):
-            space.element.T_apply(basis.reshape(-1), turns, element.value_size)
-    coefficients = dofs.reshape(-1, size)[space.dofmap.list[elements]]
-    values = np.einsum("pnv,pnb->pbv", basis, coefficients)
-    if element.map_type != basix.MapType.identity and len(elements):
-        nodes = _nodes(domain, elements)
-        slopes = locating.coordinate_element(domain).tabulate(1, places)[1:, :, :, 0]
-        maps = np.einsum("rpn,pna->par", slopes, nodes - nodes[:, :1])
-        is_square = maps.shape[1] == maps.shape[2]
-        sizes = np.linalg.det(maps) if is_square else np.linalg.svd(maps)[1].prod(axis=1)
-        parts = values, maps, sizes, np.linalg.pinv(maps)
-        values = element.push_forward(*(np.ascontiguousarray(x, element.dtype) for x in parts))
-    if size > 1 and size < math.prod(shape):  # a symmetric tensor has its lower half
-        high, low = np.sort(np.indices(shape), axis=0)[::-1]
-        return values[:, high * (high + 1) // 2 + low]
-    return values
 
 
 def coordinates(data: Any, domain: dolfinx.mesh.Mesh) -> Floats:
@@ -147,11 +135,6 @@ def tolerances(domain: dolfinx.mesh.Mesh) -> Floats:
     return np.minimum(_TOLERANCE * sides.max(), thin) + locating.roundoff(box)
 
 
-def _nodes(domain: dolfinx.mesh.Mesh, elements: Integers) -> Floats:
-    numbers = versions.nodes_of(domain, domain.topology.dim, elements)
-    return domain.geometry.x[:, : domain.geometry.dim].astype(float)[numbers]
-
-
 def _degree(expression: classes.Expr, domain: dolfinx.mesh.Mesh, elements: Integers) -> int:
     form = expand_derivatives(expression * ufl.dx(domain))
     varying = [f for f in form.coefficients() if not f.is_cellwise_constant()]
@@ -166,7 +149,7 @@ def _degree(expression: classes.Expr, domain: dolfinx.mesh.Mesh, elements: Integ
     if extract_type(form, classes.Grad) or any(
         not element.pullback.is_identity for element in extract_elements(form)
     ):
-        nodes, element = _nodes(domain, elements), locating.coordinate_element(domain)
+        nodes, element = locating.nodes_in(domain, elements), locating.coordinate_element(domain)
         if domain.comm.allreduce(not locating.are_affine(element, nodes)):
             degree += _MORE_DEGREES[domain.topology.dim]
     return degree
@@ -182,16 +165,16 @@ def _locate(domain: dolfinx.mesh.Mesh, points: Floats) -> tuple[Integers, Intege
         locating.coordinate_element(domain),
         topology.index_map(topology.dim).size_local,
     )
-    nodes = _nodes(domain, np.arange(owned, dtype=np.int32))
+    nodes = locating.nodes_in(domain, np.arange(owned, dtype=np.int32))
     numbers, noise = np.asarray(topology.original_cell_index), locating.roundoff(box)
     rows = [np.empty((0, 5 + topology.dim))]
     # A point far outside could overflow.
     near = points.clip(box[0] - 1e9 * tolerance, box[1] + 1e9 * tolerance)
-    for which, elements, places, misses in locating.search(element, nodes, near, tolerance):
+    for which, elements, preimages, misses in locating.search(element, nodes, near, tolerance):
         gaps = ((np.abs(misses) - noise) / tolerance).max(axis=1).clip(SAME)
         ranks = np.full(len(which), domain.comm.rank)
         order = numbers[elements] if len(numbers) else elements  # a submesh has no numbers
-        rows.append(np.column_stack([which, gaps, order, ranks, elements, places]))
+        rows.append(np.column_stack([which, gaps, order, ranks, elements, preimages]))
     table = np.concatenate(domain.comm.allgather(np.concatenate(rows)))
     table = table[np.lexsort(table.T[::-1])]
     found, first = np.unique(table[:, 0], return_index=True)

@@ -3,9 +3,9 @@
 import numpy as np
 from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
-
 from slip.arrays import Floats
-from slip.fem.fields import spaces
+
+from slip.fem.meshes import spaces
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -41,15 +41,21 @@ class Fields:
 
     def sizes(self, vector: NDArray) -> Floats:
         """The largest magnitude in each field, or NaN."""
-        own = [np.abs(part).max(initial=0) for part in self._split(vector)]
+        own = [np.abs(vector[members]).max(initial=0) for members in self._members]
         return np.max(self.comm.allgather(own), axis=0) if self._is_shared else np.array(own)
 
     def sums(self, vector: Floats) -> Floats:
-        return self.added_up(np.array([part.sum() for part in self._split(vector)]))
+        return self.added_up(np.array([vector[members].sum() for members in self._members]))
 
     def largest(self, vector: Floats) -> float:
         own = np.abs(vector).max(initial=0)
         return float(np.max(self.comm.allgather(own)) if self._is_shared else own)
+
+    def is_finite(self, vector: Floats) -> bool:
+        return bool(np.isfinite(self.largest(vector)))
+
+    def anywhere(self, mask: NDArray) -> bool:
+        return self.comm.allreduce(bool(mask.any())) > 0
 
     def largest_ratio(self, vector: Floats, scales: Floats) -> float:
         """0/0 counts as 0."""
@@ -69,6 +75,3 @@ class Fields:
     def added_up(self, array: Floats) -> Floats:
         """The sum over the ranks. Unlike an all-reduce, it rounds alike on all of them."""
         return np.sum(self.comm.allgather(array), axis=0) if self._is_shared else array
-
-    def _split(self, vector: Floats) -> list[Floats]:
-        return [vector[members] for members in self._members]

@@ -1,11 +1,15 @@
-"""PETSc's solvers as approximate inverses of a matrix, with as few factorisations as possible."""
+"""PETSc's solvers as approximate inverses of a matrix: factors, and multigrid for large 3D."""
+
+import logging
 
 import numpy as np
 from petsc4py import PETSc
-
-from slip import limits
 from slip.arrays import Floats
 from slip.errors import EvaluationError
+
+from slip import limits
+from slip.fem.fields.scales import Fields
+from slip.fem.linalg.entries import Entries
 from slip.fem.linalg.petsc_options import PetscOptions
 
 # A factorisation costs about as much as this many iterations with an old one.
@@ -14,6 +18,22 @@ _FACTORISATION_COST = 16
 _USUAL_ITERATIONS = 4
 # From this many unknowns on, factorising in 3D is dear, and MUMPS does it much faster.
 LARGE_IN_3D = 10_000
+# Relative tolerances near round-off: of a solver of the user's choice, and with old factors.
+_ITERATIVE, _WITH_OLD_FACTORS = 1e-12, 1e-14
+# A diagonal entry that has shrunk to this share may stand for a coefficient that has become 0.
+_VANISHED = 1e-8
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": "0",  # drops the zeros that Dirichlet conditions leave
+    "pc_gamg_reuse_interpolation": "false",  # another control may have other strong couplings
+    "ksp_rtol": "1e-7",  # the caller refines, so two rounds reach round-off
+    "ksp_max_it": "300",
+    "ksp_norm_type": "unpreconditioned",
+}
+# After multigrid has failed on this many matrices, it is not tried again.
+_ATTEMPTS = 3
+# So little asymmetry lies far below the tolerance of CG.
+_ASYMMETRY = 1e-12
 
 
 class Inverse:
@@ -40,7 +60,7 @@ class Inverse:
             limits.LU_BYTES_3D * unknowns ** (4 / 3) * (is_large and is_direct)
         )
         ksp.setType("preonly" if is_direct else "gmres")
-        ksp.setTolerances(rtol=1e-12)
+        ksp.setTolerances(rtol=_ITERATIVE)
         options.apply(ksp)
         self._solution, self._right_side = matrix.createVecs()
         self._gmres: PETSc.KSP | None = None
@@ -56,9 +76,8 @@ class Inverse:
         solution = self._run(self.ksp, right_side, transpose)
         if (reason := self.ksp.getConvergedReason()) < 0:
             self.forget()
-            raise EvaluationError(
-                f"failed (PETSc: {reason_name(PETSc.KSP.ConvergedReason, reason)})"
-            )
+            names = (k for k, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason)
+            raise EvaluationError(f"failed (PETSc: {next(names, reason)})")
         self._factored = self._matrix.stateGet()
         return solution
 
@@ -73,7 +92,7 @@ class Inverse:
         if self._factored in (None, self._matrix.stateGet()):
             return False
         # Where a coefficient has vanished, old factors would hide that the matrix is singular.
-        vanished = np.abs(self._current_diagonal()) < 1e-8 * np.abs(self._diagonal)
+        vanished = np.abs(self._current_diagonal()) < _VANISHED * np.abs(self._diagonal)
         anywhere = self._matrix.comm.tompi4py().allreduce(bool(vanished.any()))
         return self._extra_iterations < _FACTORISATION_COST and not anywhere
 
@@ -83,7 +102,7 @@ class Inverse:
             self._gmres = PETSc.KSP().create(self._matrix.comm)
             self._gmres.setType("gmres")
             self._gmres.setPC(self.ksp.pc)
-            self._gmres.setTolerances(rtol=1e-14, max_it=_FACTORISATION_COST)
+            self._gmres.setTolerances(rtol=_WITH_OLD_FACTORS, max_it=_FACTORISATION_COST)
         self.ksp.pc.setReusePreconditioner(True)
         try:
             solution = self._run(self._gmres, right_side, transpose)
@@ -105,5 +124,62 @@ class Inverse:
         return self._solution.array_r.copy()
 
 
-def reason_name(reasons: type, reason: int) -> str:
-    return next((name for name, value in vars(reasons).items() if value == reason), str(reason))
+class Multigrid:
+    """GAMG within CG or GMRES. It is set up once for each matrix, and serves the transpose too."""
+
+    def __init__(self, matrix: PETSc.Mat, fields: Fields) -> None:
+        self._matrix, self._fields, self._options = matrix, fields, PetscOptions(_MULTIGRID)
+        self._solution, self._right_side = matrix.createVecs()
+        self._ksp: PETSc.KSP | None = None
+        self._examined: int | None = None
+        self._is_symmetric = False
+        self._failures = 0
+
+    def is_promising(self, entries: Entries) -> bool:
+        """Not if the diagonal has zeros or both signs, as that of a saddle point has."""
+        if self._examined != self._matrix.stateGet() and self._failures < _ATTEMPTS:
+            self._examined = self._matrix.stateGet()
+            self._drop_solver()
+            diagonal = entries.diagonal[
+                entries.diagonal != 1
+            ]  # 1 is a row of a Dirichlet condition
+            is_positive = not self._fields.anywhere(diagonal <= 0)
+            if is_positive or not self._fields.anywhere(diagonal >= 0):
+                self._is_symmetric = entries.asymmetry() < _ASYMMETRY
+                self._ksp = self._solver("cg" if self._is_symmetric and is_positive else "gmres")
+        return self._ksp is not None
+
+    def __call__(self, right_side: Floats, transpose: bool) -> Floats:
+        ksp = self._ksp
+        assert ksp is not None
+        solve = ksp.solveTranspose if transpose and not self._is_symmetric else ksp.solve
+        self._right_side.array[:] = right_side
+        try:
+            solve(self._right_side, self._solution)
+        except PETSc.Error as error:
+            raise EvaluationError("could not be set up") from error
+        if ksp.getConvergedReason() < 0:
+            raise EvaluationError("did not converge")
+        return self._solution.array_r.copy()
+
+    def give_up(self) -> None:
+        """Leave this matrix to the LU."""
+        self._drop_solver()
+        self._failures += 1
+        if self._failures == 1 and self._fields.comm.rank == 0:
+            logging.getLogger(__name__).warning(
+                "Multigrid does not converge on this operator, so a sparse LU takes over. In 3D "
+                "that needs much more time and memory."
+            )
+
+    def _solver(self, method: str) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self._matrix.comm)
+        ksp.setOperators(self._matrix)
+        ksp.setType(method)
+        self._options.apply(ksp)
+        return ksp
+
+    def _drop_solver(self) -> None:
+        if self._ksp is not None:
+            self._ksp.destroy()  # on several ranks, garbage collection would come too late
+        self._ksp = None

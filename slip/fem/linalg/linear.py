@@ -1,30 +1,29 @@
-"""Solving with a matrix and its transpose. The residual is checked row by row."""
+"""Solving with a matrix and its transpose: which solver to try, and whether to trust it."""
 
 import logging
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import csr_array
-
-from slip.arrays import Floats, Integers
+from slip.arrays import Floats
 from slip.errors import EvaluationError
+
 from slip.fem.fields.scales import Fields
-from slip.fem.linalg.inverse import LARGE_IN_3D, Inverse
-from slip.fem.linalg.multigrid import Multigrid
-from slip.fem.linalg.ordered import OrderedInverse
+from slip.fem.linalg.entries import Approximation, Entries
+from slip.fem.linalg.inverse import LARGE_IN_3D, Inverse, Multigrid
+from slip.fem.linalg.ordered import FindOrder, OrderedInverse
 from slip.fem.linalg.petsc_options import PetscOptions
 
 # Below this many unknowns, a factorisation is no dearer than a few iterations with an old one.
 _REUSE_FROM = 10_000
-# Residuals, as shares of the terms in their rows: what is sought, and what will do.
-_SOUGHT, _ACCEPTED = 1e-13, 1e-11
-_REFINEMENTS, _TRUSTED_AFTER = 40, 3
+# After so many solves in a row that needed no refinement, the same factors go unchecked.
+_TRUSTED_AFTER = 3
 # Condition numbers: worth a closer look, worth a warning, and beyond double precision.
 _SUSPECT, _INACCURATE, _SINGULAR = 1e9, 1e12, 1e14
+# In their estimate, no unknown has a unit below this share of the largest in its field.
+_SMALLEST_UNIT = 1e-3
 
 SINGULAR_CAUSES = (
     "Is a boundary condition missing, or a coefficient zero at this control? If the state is meant "
@@ -32,14 +31,77 @@ SINGULAR_CAUSES = (
     "StateEquation(..., null_space=[...])."
 )
 
-type Approximation = Callable[[Floats, bool], Floats]
+
+class Factors:
+    """Which of PETSc's solvers serves the matrix: the user's choice, or else a sparse LU.
+
+    `order` gives an order of elimination, if one is known that PETSc would have to search for.
+    """
+
+    def __init__(
+        self, matrix: PETSc.Mat, options: PetscOptions, dimension: int, order: FindOrder | None
+    ) -> None:
+        self._matrix, self._options = matrix, options
+        self._inverse_of = partial(Inverse, options=options, dimension=dimension)
+        self._plain = self._inverse_of(matrix)
+        self._order = None if options.of_solver else order
+        self._ordered: OrderedInverse | None = None
+        self._may_pivot = not options.of_solver and PETSc.Sys.hasExternalPackage("mumps")
+        #: Whether this matrix gets pivots, and whether all later ones do.
+        self.pivots = self.always_pivots = False
+
+    def matrix_changed(self, entries: Entries) -> None:
+        self._entries, self._is_transposed = entries, False
+        # With a zero on the diagonal, as a saddle point has, only an LU with pivots will do.
+        self.pivots = self.always_pivots or (self._may_pivot and entries.has_zero_on_diagonal)
+        if self._ordered and not self.pivots and self._ordered.fits(entries):
+            self._ordered.matrix_changed(entries)
+        else:
+            self._ordered = None
+
+    @property
+    def inverse(self) -> Inverse:
+        if self.pivots:
+            return self._pivoting
+        if self._order and not self._ordered:
+            self._ordered = OrderedInverse(self._entries, self._order, self._options)
+        return self._ordered or self._plain
+
+    def approximations(self, transpose: bool) -> Iterator[Approximation]:
+        """What to try, in this order."""
+        # Some solvers have no transposed solve, and some answer it with the plain one.
+        yield self._by_transposed if transpose and not self._options.keep_lu else self.inverse
+        if self._may_pivot and not self.pivots and self._matrix.comm.size == 1:
+            self.pivots = True
+            yield self._pivoting
+
+    def _by_transposed(self, right_side: Floats, _transpose: bool) -> Floats:
+        matrix, inverse = self._transposed
+        if not self._is_transposed:
+            self._matrix.transpose(matrix)
+            self._is_transposed = True
+        return inverse(right_side, False)
+
+    @cached_property
+    def _transposed(self) -> tuple[PETSc.Mat, Inverse]:
+        matrix = self._matrix.transpose(PETSc.Mat())
+        return matrix, self._inverse_of(matrix)
+
+    @cached_property
+    def _pivoting(self) -> Inverse:
+        """PETSc's own LU does not pivot, which an indefinite operator may need."""
+        # Pivots that are put off take more room than MUMPS foresees, so it gets 100 % more.
+        self._options.set_default("mat_mumps_icntl_14", "100")
+        return self._inverse_of(self._matrix, pivots=True)
 
 
 class LinearSolver:
-    """Call `matrix_changed` after each assembly. Vectors are this rank's own entries.
+    """Tries the cheapest way first: a peer's factors, old factors, multigrid, new `Factors`.
 
-    `find_order` gives an order of elimination, if one is known that PETSc would have to search for.
+    Call `matrix_changed` after each assembly. Vectors are this rank's own entries.
     """
+
+    entries: Entries
 
     def __init__(
         self,
@@ -47,79 +109,38 @@ class LinearSolver:
         fields: Fields,
         options: PetscOptions,
         dimension: int,
-        find_order: Callable[[csr_array], Integers] | None,
+        order: FindOrder | None,
     ) -> None:
         self._matrix, self._fields, self._options = matrix, fields, options
-        self._dimension = dimension
-        self._plain = Inverse(matrix, options, dimension)
-        self._choice = {k: v for k, v in options.given.items() if k.startswith(("ksp_", "pc_"))}
-        self._find_order = None if self._choice else find_order
-        self._ordered: OrderedInverse | None = None
-        self._is_own_lu = all(
-            k.startswith("pc_factor_")
-            and (k != "pc_factor_mat_solver_type" or v in ("petsc", "mumps"))
-            for k, v in self._choice.items()
-        )
-        self._may_reuse = self._is_own_lu and dimension > 1 and fields.total >= _REUSE_FROM
+        self._factors = Factors(matrix, options, dimension, order)
         is_large = dimension == 3 and fields.total >= LARGE_IN_3D
-        self._multigrid = Multigrid(matrix, fields) if is_large and not self._choice else None
+        self._multigrid = Multigrid(matrix, fields) if is_large and not options.of_solver else None
+        self._may_reuse = options.keep_lu and dimension > 1 and fields.total >= _REUSE_FROM
         self._has_warned = False
-        self._may_pivot = not self._choice and PETSc.Sys.hasExternalPackage("mumps")
-        self._always_pivots = self._pivots = False
         #: Solvers of other equations in the same space, whose factors serve if the matrix is equal.
         self.peers: list[LinearSolver] = []
-        self._image: Floats | None = None
-        self._is_assembled = False
 
     def matrix_changed(self) -> None:
-        starts, columns, entries = self._matrix.getValuesCSR()
-        shape = (len(starts) - 1, self._fields.total)
-        self._entries = csr_array((entries, columns, starts), shape)
-        self._magnitudes = csr_array((np.abs(entries), columns, starts), shape)
-        self.is_finite = math.isfinite(self._fields.largest(entries))
-        self._is_regular = self._is_transposed = False
+        self.entries, self._is_regular = Entries(self._matrix, self._fields), False
         self._flawless = [0, 0]  # solves in a row that needed no refinement: plain, transposed
-        self._image, self._is_assembled = None, True
-        self._pivots = self._always_pivots or (self._may_pivot and self._has_zero_on_diagonal())
-        if self._ordered and not self._pivots and self._ordered.fits(self._entries):
-            self._ordered.matrix_changed(self._entries)
-        else:
-            self._ordered = None
-
-    def times(self, vector: Floats, transpose: bool = False) -> Floats:
-        return self._product(self._entries, vector, transpose)
-
-    def row_sizes(self, vector: Floats, transpose: bool = False) -> Floats:
-        """|A|·|x|: for each row, the size of the terms that it adds up."""
-        return self._product(self._magnitudes, np.abs(vector), transpose)
+        self._factors.matrix_changed(self.entries)
 
     def solve(self, right_side: Floats, *, transpose: bool = False, fresh: bool = False) -> Floats:
         """The solution, which is unique unless `fresh`.
 
         `fresh` is for steps of Newton's method: new factors, and no `require_regular`.
         """
-        if not self.is_finite:
+        if not self.entries.is_finite:
             raise EvaluationError("A coefficient is NaN or infinite at this control.")
-        if not math.isfinite(self._fields.largest(right_side)):
+        if not self._fields.is_finite(right_side):
             raise EvaluationError("A source or a derivative is NaN or infinite at this control.")
-        if twin := next((peer for peer in self.peers if self._equals(peer)), None):
+        assembled = (peer for peer in self.peers if hasattr(peer, "entries"))
+        if twin := next((peer for peer in assembled if self.entries.equals(peer.entries)), None):
             with suppress(EvaluationError):
-                return self._refined(lambda b, t: twin._solve(b, t, fresh), right_side, transpose)
+                return self.entries.refined(
+                    partial(twin._solve, fresh=fresh), right_side, transpose
+                )[0]
         return self._solve(right_side, transpose, fresh)
-
-    def _solve(self, right_side: Floats, transpose: bool, fresh: bool) -> Floats:
-        if self._flawless[transpose] >= _TRUSTED_AFTER and self._is_regular:
-            return self._inverse(right_side, transpose)
-        # Where pivots are needed, MUMPS factors in the time of about a dozen of its solves.
-        may_reuse = self._may_reuse and not (fresh or self._pivots)
-        if may_reuse and self._inverse.has_useful_old_factors():
-            try:
-                return self._refined(self._inverse.with_old_factors, right_side, transpose)
-            except EvaluationError:
-                pass
-        if not fresh:
-            self.require_regular()
-        return self._solve_afresh(right_side, transpose)
 
     def require_regular(self) -> None:
         """Estimate the condition number in the best units of the unknowns, ρ(|A⁻¹|·|A|).
@@ -131,11 +152,11 @@ class LinearSolver:
         fields = self._fields
         direction, sizes = fields.probe, np.ones_like(fields.probe)
         for _ in range(2 + fields.count):  # a field in a large unit drives the next one in turn
-            direction = self._solve_afresh(self.row_sizes(sizes) * direction, False)
+            direction = self._solve_afresh(self.entries.row_sizes(sizes) * direction, False)
             condition = fields.largest_ratio(direction, sizes)
             if condition < _SUSPECT:
                 break
-            sizes = np.abs(direction) + 1e-3 * fields.spread(fields.sizes(direction))
+            sizes = np.abs(direction) + _SMALLEST_UNIT * fields.spread(fields.sizes(direction))
             direction = np.where(direction < 0, -1.0, 1.0)
         if not condition < _SINGULAR:
             raise EvaluationError(f"The operator is singular. {SINGULAR_CAUSES}")
@@ -147,110 +168,43 @@ class LinearSolver:
                 condition,
             )
         self._is_regular = True
-        self._always_pivots = self._pivots  # a singular matrix would have proved nothing
+        # Only now is it known that pivots were needed: a singular matrix would have proved nothing.
+        self._factors.always_pivots = self._factors.pivots
 
-    def _has_zero_on_diagonal(self) -> bool:
-        """As a saddle point has. An LU without pivoting is then not worth a try."""
-        diagonal = self._entries.diagonal(self._fields.rows.start)
-        return self._fields.largest((diagonal == 0).astype(float)) > 0
-
-    def _equals(self, other: "LinearSolver") -> bool:
-        """Up to round-off, judged by the product with a vector without a pattern."""
-        if not other._is_assembled:
-            return False
-        image, sizes = self._probed()
-        return self._fields.largest_ratio(image - other._probed()[0], sizes) <= _SOUGHT
-
-    def _probed(self) -> Floats:
-        if self._image is None:
-            probe = self._fields.probe
-            self._image = np.array([self.times(probe), self.row_sizes(probe)])
-        return self._image
-
-    @property
-    def _inverse(self) -> Inverse:
-        if self._pivots:
-            return self._pivoting
-        if self._find_order and not self._ordered:
-            order = self._find_order(self._entries)
-            self._ordered = OrderedInverse(self._entries, order, self._fields.probe, self._options)
-        return self._ordered or self._plain
+    def _solve(self, right_side: Floats, transpose: bool, fresh: bool) -> Floats:
+        factors = self._factors
+        if self._flawless[transpose] >= _TRUSTED_AFTER and self._is_regular:
+            return factors.inverse(right_side, transpose)
+        # Where pivots are needed, MUMPS factors in the time of about a dozen of its solves.
+        may_reuse = self._may_reuse and not (fresh or factors.pivots)
+        if may_reuse and factors.inverse.has_useful_old_factors():
+            with suppress(EvaluationError):
+                return self.entries.refined(
+                    factors.inverse.with_old_factors, right_side, transpose
+                )[0]
+        if not fresh:
+            self.require_regular()
+        return self._solve_afresh(right_side, transpose)
 
     def _solve_afresh(self, right_side: Floats, transpose: bool) -> Floats:
-        if self._multigrid and self._multigrid.is_promising():
+        if self._multigrid and self._multigrid.is_promising(self.entries):
+            with suppress(EvaluationError):
+                return self.entries.refined(self._multigrid, right_side, transpose)[0]
+            self._multigrid.give_up()
+        for approximation in self._factors.approximations(transpose):
             try:
-                return self._refined(self._multigrid, right_side, transpose)
-            except EvaluationError:
-                self._multigrid.give_up()
-        for approximation in self._approximations(transpose):
-            try:
-                return self._refined(approximation, right_side, transpose)
+                solution, is_flawless = self.entries.refined(approximation, right_side, transpose)
             except EvaluationError as error:
-                failure = error
-        if self._is_own_lu:
+                failure, self._flawless = error, [0, 0]
+                continue
+            # Whether an LU is stable is a matter of its factors, unless fields differ in units.
+            counts = is_flawless and self._options.keep_lu and self._fields.count == 1
+            self._flawless[transpose] = self._flawless[transpose] + 1 if counts else 0
+            return solution
+        if self._options.keep_lu:
             raise EvaluationError(f"The operator is singular: its LU {failure}. {SINGULAR_CAUSES}")
         raise EvaluationError(
             f"The linear solver {failure}. It may not suit this operator, so try without the PETSc "
-            f"options {', '.join(self._choice)}. Or the operator is singular. {SINGULAR_CAUSES}"
+            f"options {', '.join(self._options.of_solver)}. Or the operator is singular. "
+            f"{SINGULAR_CAUSES}"
         )
-
-    def _approximations(self, transpose: bool) -> Iterator[Approximation]:
-        # Some solvers have no transposed solve, and some answer it with the plain one.
-        if transpose and not self._is_own_lu:
-            yield self._solve_with_transposed_matrix
-        else:
-            yield self._inverse
-        if self._may_pivot and not self._pivots and self._fields.comm.size == 1:
-            self._pivots, self._flawless = True, [0, 0]
-            yield self._pivoting
-
-    def _refined(self, approximation: Approximation, right_side: Floats, transpose: bool) -> Floats:
-        """Iterative refinement, until each row's residual is round-off beside its terms."""
-        fields = self._fields
-        solution, residual, error = np.zeros_like(right_side), right_side, math.inf
-        rounds = 0
-        while (rounds := rounds + 1) <= _REFINEMENTS:
-            # A power of two changes no digit, and takes the solver's absolute tolerances away.
-            unit = math.ldexp(1, math.frexp(fields.largest(residual))[1] - 1)
-            with np.errstate(over="ignore", invalid="ignore"):
-                solution += unit * approximation(residual / unit, transpose)
-                residual = right_side - self.times(solution, transpose)
-                # No solver resolves what lies below the round-off of its own field.
-                floor = 1e-2 * fields.spread(fields.sizes(solution))
-                sizes = self.row_sizes(np.abs(solution) + floor, transpose)
-            before, error = error, fields.largest_ratio(residual, sizes + np.abs(right_side))
-            if not _SOUGHT < error < (before / 2 if error < _ACCEPTED else math.inf):
-                break
-            # The round-off of large rows would drown what small ones still lack.
-            residual[np.abs(residual) <= _SOUGHT / 100 * sizes] = 0
-        if not error <= _ACCEPTED:
-            raise EvaluationError("is inaccurate")
-        # Whether an LU is stable is a matter of its factors, unless fields differ in their units.
-        if approximation is self._inverse and self._is_own_lu and fields.count == 1:
-            is_flawless = rounds == 1 and error > 0
-            self._flawless[transpose] = self._flawless[transpose] + 1 if is_flawless else 0
-        return solution
-
-    def _solve_with_transposed_matrix(self, right_side: Floats, _transpose: bool) -> Floats:
-        matrix, inverse = self._transposed
-        if not self._is_transposed:
-            self._matrix.transpose(matrix)
-            self._is_transposed = True
-        return inverse(right_side, False)
-
-    @cached_property
-    def _transposed(self) -> tuple[PETSc.Mat, Inverse]:
-        matrix = self._matrix.transpose(PETSc.Mat())
-        return matrix, Inverse(matrix, self._options, self._dimension)
-
-    @cached_property
-    def _pivoting(self) -> Inverse:
-        """PETSc's own LU does not pivot, which an indefinite operator may need."""
-        # Pivots that are put off take more room than MUMPS foresees.
-        self._options.set_default("mat_mumps_icntl_14", "100")
-        return Inverse(self._matrix, self._options, self._dimension, pivots=True)
-
-    def _product(self, matrix: csr_array, vector: Floats, transpose: bool) -> Floats:
-        if transpose:
-            return self._fields.added_up(vector @ matrix)[self._fields.rows]
-        return matrix @ self._fields.whole(vector)

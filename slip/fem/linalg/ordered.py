@@ -1,16 +1,32 @@
-"""Sparse factors in an order of our own, on one rank. PETSc takes none, so we sort a copy."""
+"""Sparse factors on one rank, in an order that a grid gives. PETSc takes none, so we sort a copy.
+
+docs/reference/benchmarks.md shows what the order gains, and what SuperLU does.
+"""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
+from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 from scipy.sparse import csr_array
-
 from slip.arrays import Floats, Integers
-from slip.fem.linalg import superlu
+from threadpoolctl import ThreadpoolController
+
+from slip.fem.linalg.entries import Approximation, Entries
 from slip.fem.linalg.inverse import Inverse
 from slip.fem.linalg.petsc_options import PetscOptions
 
 # Of the terms in a row, the share by which a symmetric matrix may differ from its transpose.
 _ROUND_OFF = 1e-14
+# PETSc's factors are quicker to solve with than SuperLU's, but from this many unknowns on they take
+# as long to make as a hundred solves.
+_SUPERLU_FROM = 250_000
+# SuperLU reserves 30 times as many, counts them in 32 bits, and may crash if they overflow.
+_MOST_ENTRIES = 60_000_000
+
+type FindOrder = Callable[[csr_array], Integers]
+"""From a matrix to the order in which its unknowns are to be eliminated."""
 
 
 class OrderedInverse(Inverse):
@@ -19,45 +35,49 @@ class OrderedInverse(Inverse):
     A symmetric matrix gets LDLᵀ. Pivots are not chosen by size, so the caller has to check.
     """
 
-    def __init__(
-        self, matrix: csr_array, order: Integers, probe: Floats, options: PetscOptions
-    ) -> None:
-        self._order, self._probe = order, probe
-        self._places = np.empty_like(order)
-        self._places[order] = np.arange(len(order))
-        self._copy, self._sources = _sorted(matrix, order, self._places)
+    def __init__(self, entries: Entries, find_order: FindOrder, options: PetscOptions) -> None:
+        matrix = entries.rows
+        self._order = find_order(matrix)
+        self._back = np.empty_like(self._order)
+        self._back[self._order] = np.arange(len(self._order))
+        # Sorting a matrix of the entries' numbers tells where each entry of the copy comes from.
+        columns = self._back.astype(matrix.indices.dtype)[matrix.indices]
+        sources = csr_array((np.arange(matrix.nnz), columns, matrix.indptr), matrix.shape)[
+            self._order
+        ]
+        sources.sort_indices()
+        self._sources = sources.data
+        self._copy = csr_array(
+            (matrix.data[sources.data], sources.indices, sources.indptr), matrix.shape
+        )
         pattern = self._copy.indptr, self._copy.indices
         csr = *(each.astype(PETSc.IntType, copy=False) for each in pattern), self._copy.data
         sharing = PETSc.Mat().createAIJWithArrays(matrix.shape, csr, comm=PETSc.COMM_SELF)
         super().__init__(sharing, options, dimension=2)
         self.ksp.pc.setFactorOrdering("natural")
-        self._superlu: superlu.Solve | None = None
-        self._is_symmetric, self._is_new, self._is_first = False, True, True
+        # SuperLU serves only the first matrix: for later ones, PETSc reuses what it has.
+        self._superlu = _superlu(self._copy)
+        self._unexamined: Entries | None = entries
 
-    def fits(self, matrix: csr_array) -> bool:
+    def fits(self, entries: Entries) -> bool:
         """PETSc's patterns only grow."""
-        return matrix.nnz == self._copy.nnz
+        return entries.rows.nnz == self._copy.nnz
 
-    def matrix_changed(self, matrix: csr_array) -> None:
-        self._copy.data[:] = matrix.data[self._sources]
+    def matrix_changed(self, entries: Entries) -> None:
+        self._copy.data[:] = entries.rows.data[self._sources]
         self._matrix.assemble()
-        self._superlu, self._is_new, self._is_first = None, True, False
+        self._superlu, self._unexamined = None, entries
 
     def __call__(self, right_side: Floats, transpose: bool) -> Floats:
-        if self._is_new:
-            self._choose_factors()
-            self._is_new = False
+        if self._unexamined:
+            self._use("cholesky" if self._unexamined.asymmetry() <= _ROUND_OFF else "lu")
+            self._unexamined = None
         if self._superlu is None:
             return super().__call__(right_side, transpose)
-        transpose = transpose and not self._is_symmetric
-        return self._superlu(right_side[self._order], transpose)[self._places]
+        transpose = transpose and self.ksp.pc.getType() == "lu"
+        return self._superlu(right_side[self._order], transpose)[self._back]
 
-    def _choose_factors(self) -> None:
-        """SuperLU serves only the first matrix: for later ones, PETSc reuses what it has."""
-        self._is_symmetric = _equals_its_transpose(self._copy, self._probe)
-        if self._is_first:
-            self._superlu = superlu.factored(self._copy)
-        kind = "cholesky" if self._is_symmetric else "lu"
+    def _use(self, kind: str) -> None:
         if self.ksp.pc.getType() != kind:
             self.forget()
             self.ksp.pc.setType(kind)
@@ -65,19 +85,62 @@ class OrderedInverse(Inverse):
             self.ksp.pc.setFactorPivot(zeropivot=0)
 
     def _run(self, ksp: PETSc.KSP, right_side: Floats, transpose: bool) -> Floats:
-        return super()._run(ksp, right_side[self._order], transpose)[self._places]
+        return super()._run(ksp, right_side[self._order], transpose)[self._back]
 
 
-def _sorted(matrix: csr_array, order: Integers, places: Integers) -> tuple[csr_array, Integers]:
-    """The matrix with its rows and columns in this order, and the place of each entry before."""
-    columns = places.astype(matrix.indices.dtype)[matrix.indices]
-    sources = csr_array((np.arange(matrix.nnz), columns, matrix.indptr), matrix.shape)[order]
-    sources.sort_indices()
-    entries = matrix.data[sources.data], sources.indices, sources.indptr
-    return csr_array(entries, matrix.shape), sources.data
+def _superlu(matrix: csr_array) -> Approximation | None:
+    """SciPy's factors, made by dense blocks. None if singular, or of a size that suits PETSc."""
+    if matrix.shape[0] < _SUPERLU_FROM or matrix.nnz > _MOST_ENTRIES:
+        return None
+    from scipy.sparse.linalg import splu  # slow to import
+
+    # Threads of the BLAS would make round-off depend on their number.
+    threads, options = ThreadpoolController(), {"SymmetricMode": True, "Equil": False}
+    try:
+        with threads.limit(limits=1, user_api="blas"):
+            # It reads columns, so it gets the transpose. That way round its solves are quicker too.
+            factors = splu(
+                matrix.T, "NATURAL", diag_pivot_thresh=0, relax=8, panel_size=8, options=options
+            )
+    except (MemoryError, RuntimeError):
+        return None
+
+    def solve(right_side: Floats, transpose: bool) -> Floats:
+        with threads.limit(limits=1, user_api="blas"):
+            return factors.solve(right_side, "N" if transpose else "T")
+
+    return solve
 
 
-def _equals_its_transpose(matrix: csr_array, probe: Floats) -> bool:
-    """Judged by the product with a vector without a pattern."""
-    difference = np.abs(matrix @ probe - probe @ matrix)
-    return bool((difference <= _ROUND_OFF * (abs(matrix) @ np.abs(probe))).all())
+def dissection(space: FunctionSpace, shape: tuple[int, ...], matrix: csr_array) -> Integers:
+    """The unknowns in the order of nested dissection, which keeps factors sparse.
+
+    The elements refine a grid of this shape. Its cells are halved again and again, and the unknowns
+    of both halves come before those that join them.
+    """
+    numbers, dofmap = space.mesh.topology.original_cell_index, space.dofmap
+    of_elements = _paths(shape)[numbers // (len(numbers) // math.prod(shape))]
+    of_nodes = np.zeros(dofmap.index_map.size_local, np.int64)
+    for nodes in dofmap.list.T:
+        np.maximum.at(of_nodes, nodes, of_elements)
+    # An unknown lies in the last of its cells. It joins the largest halves that it couples.
+    own = np.repeat(of_nodes, dofmap.bs)
+    neighbours = np.append(own[matrix.indices], own.max())  # the last rows may be empty
+    earliest = np.minimum(own, np.minimum.reduceat(neighbours, matrix.indptr[:-1]))
+    height = np.frexp(own ^ earliest)[1].astype(np.int64)
+    last_cell_below = own | ((1 << height) - 1)
+    return np.lexsort((height, last_cell_below))
+
+
+def _paths(shape: tuple[int, ...]) -> Integers:
+    """For each cell, a bit for each halving that tells its half. The longest side is halved."""
+    halvings = sorted(
+        (count / 2**k, axis, k)
+        for axis, count in enumerate(shape)
+        for k in range((count - 1).bit_length())
+    )
+    along_axes = [np.zeros(count, np.int64) for count in shape]
+    for bit, (_, axis, k) in enumerate(halvings):
+        count = shape[axis]
+        along_axes[axis] |= (np.arange(count) * 2 ** (k + 1) // count % 2) << bit
+    return np.ravel(sum(np.ix_(*along_axes)))

@@ -1,20 +1,16 @@
-"""Meshes on intervals, rectangles and boxes.
-
-`design` is a function of x that is true at the centres of the cells where the control is free, or
-a boolean array of the cells' shape. On the other cells the control is `background`.
-"""
+"""Meshes on intervals, rectangles and boxes."""
 
 from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
-
-from slip import arrays
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.model.grid import Grid
+
+from slip import arrays
 from slip.fem.meshes.control_map import checked_background
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.meshes.parts import chosen_by
-from slip.model.grid import Grid
 
 type Region = Callable[[Floats], ArrayLike] | ArrayLike | None
 
@@ -26,7 +22,27 @@ def interval(
     design: Region = None,
     background: ArrayLike = 0,
 ) -> Mesh:
-    """n control cells on (x0, x1), with lengths in proportion to the integer `weights`."""
+    """A mesh on an interval, with one element in each control cell.
+
+    Args:
+        n: The number of cells.
+        domain: The two ends, (x0, x1).
+        weights: Whole numbers to which the lengths of the cells are proportional.
+        design: Where the control is free: a function of x that is true at the centres of those
+            cells, or a boolean array of the cells' shape. By default everywhere.
+        background: The control on all other cells.
+
+    Returns:
+        The mesh.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsupportedError: The mesh would not fit into memory.
+
+    Example:
+        >>> interval(2, (0, 4), weights=[1, 3]).grid.cell_measures.tolist()
+        [1.0, 3.0]
+    """
     return _mesh(Grid(arrays.whole_number(n, "n", at_least=1), domain, weights), design, background)
 
 
@@ -36,7 +52,26 @@ def rectangle(
     design: Region = None,
     background: ArrayLike = 0,
 ) -> Mesh:
-    """n×n or N×M control cells on ((x0, x1), (y0, y1)), each crossed into four triangles."""
+    """A mesh on a rectangle, with each control cell crossed into four triangles.
+
+    Args:
+        n: The number of cells along each side, or (N, M).
+        domain: ((x0, x1), (y0, y1)), or one pair for both axes.
+        design: Where the control is free: a function of x that is true at the centres of those
+            cells, or a boolean array of the cells' shape. By default everywhere.
+        background: The control on all other cells.
+
+    Returns:
+        The mesh.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsupportedError: The mesh would not fit into memory.
+
+    Example:
+        >>> rectangle((4, 2), [(0, 2), (0, 1)]).grid.shape
+        (4, 2)
+    """
     return _mesh(Grid(_shape(n, 2), domain), design, background)
 
 
@@ -46,7 +81,22 @@ def box(
     design: Region = None,
     background: ArrayLike = 0,
 ) -> Mesh:
-    """n×n×n or N×M×K control cells on ((x0, x1), (y0, y1), (z0, z1)), each one hexahedron."""
+    """A mesh on a box, with one hexahedron in each control cell.
+
+    Args:
+        n: The number of cells along each side, or (N, M, K).
+        domain: ((x0, x1), (y0, y1), (z0, z1)), or one pair for all axes.
+        design: Where the control is free: a function of x that is true at the centres of those
+            cells, or a boolean array of the cells' shape. By default everywhere.
+        background: The control on all other cells.
+
+    Returns:
+        The mesh.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsupportedError: The mesh would not fit into memory.
+    """
     return _mesh(Grid(_shape(n, 3), domain), design, background)
 
 

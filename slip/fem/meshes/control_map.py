@@ -1,18 +1,23 @@
 """From a control on the cells to this rank's elements, and from a gradient back."""
 
 import logging
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, csr_array
-
-from slip import arrays
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
 from slip.arrays import Floats, Mask
 from slip.errors import InputError
 from slip.model.cells import Cells
+from slip.model.horizon import shaped
+
+from slip import arrays
+
+# A lattice is too fine for its mesh if this share of its cells reaches no element.
+_MOST_IDLE = 0.25
 
 
 class ControlMap:
@@ -25,36 +30,43 @@ class ControlMap:
         self, grid: Cells, weights: csr_array, free: Mask, owned: int, comm: MPI.Comm
     ) -> None:
         self._grid, self._weights, self._owned, self._comm = grid, weights, owned, comm
-        self._free, self._fixed = free, np.flatnonzero(~free)
-        self._transposes: dict[bool, csc_array] = {}
+        self._fixed = np.flatnonzero(~free)
 
     @property
     def has_background(self) -> bool:
         return bool(self._comm.allreduce(len(self._fixed)))
 
-    def to_elements(self, control: ArrayLike, blend: bool, value_shape: tuple | None) -> Floats:
-        values = self._checked(control, value_shape, "control", self._grid.design)
-        return self._product(self._matrix(blend), values)
+    def to_elements(self, control: NDArray, blend: bool = True, background: Any = 0) -> Floats:
+        """A row for each element, ghosts included, from the grid's shape with any further axes.
+
+        An element in several cells gets their mean by overlap, or without `blend` the value of the
+        cell that holds most of it. Outside the design it gets the `background`.
+        """
+        further, design = control.shape[len(self._grid.shape) :], self._grid.design
+        rows = control.reshape(self._weights.shape[1], -1)
+        if design is not None:  # what stands outside does not count, even if it is NaN
+            rows = np.where(design.reshape(-1, 1), rows, 0)
+        values = self._matrix(blend) @ arrays.finite_floats(rows, "control")
+        return self.with_background(values.reshape(len(values), *further), background)
 
     def with_background(self, values: Floats, background: Any) -> Floats:
-        require_background_fits(background, values.shape[1:])
         values[self._fixed] = background
         return values
 
     def data_to_elements(self, data: ArrayLike) -> Floats:
         """Unlike a control, data count outside the design, wherever the cells tell them."""
-        return self._product(self._weights, self._checked(data, (), "cell values", None))
+        return self._weights @ shaped(data, "cell values", self._grid.shape).ravel()
 
-    def to_cells(self, gradient: Floats, blend: bool) -> Floats:
-        if blend not in self._transposes:
-            rows = self._matrix(blend)[: self._owned]
-            self._transposes[blend] = rows.multiply(self._free[: self._owned, None]).tocsr().T
-        own = gradient[: self._owned]
-        total = self._transposes[blend] @ own.reshape(len(own), np.prod(own.shape[1:], dtype=int))
+    def to_cells(self, gradient: Floats, blend: bool = True) -> Floats:
+        """The transpose of `to_elements`: from a row for each own element, the sum of all ranks."""
+        further = gradient.shape[1:]
+        rows = np.zeros((self._weights.shape[0], math.prod(further)))  # ghosts add nothing
+        rows[: self._owned] = gradient[: self._owned].reshape(self._owned, rows.shape[1])
+        total = self._matrix(blend).T @ self.with_background(rows, 0)
         if self._comm.size > 1:  # an all-reduce need not round alike on all ranks
             self._comm.Reduce(total.copy(), total)
             self._comm.Bcast(total)
-        return total.reshape(self._grid.shape + own.shape[1:])
+        return total.reshape(self._grid.shape + further)
 
     def _matrix(self, blend: bool) -> csr_array:
         return self._weights if blend else self._largest_shares
@@ -63,6 +75,7 @@ class ControlMap:
     def _largest_shares(self) -> csr_array:
         """Each element with the cell that holds most of it. Of equal shares, the first wins."""
         shares = self._weights.tocoo()
+        # Rounding keeps round-off from deciding between them.
         order = np.lexsort((shares.col, -shares.data.round(9), shares.row))
         rows, firsts = np.unique(shares.row[order], return_index=True)
         cells = shares.col[order[firsts]]
@@ -72,27 +85,12 @@ class ControlMap:
     def _warn_of_idle_cells(self, used: ArrayLike) -> None:
         measures = self._grid.cell_measures.ravel()
         idle = 1 - measures[np.unique(used)].sum() / measures.sum()
-        if idle > 0.25 and self._comm.rank == 0:
+        if idle > _MOST_IDLE and self._comm.rank == 0:
             logging.getLogger(__name__).warning(
                 "The forms are not affine in the control, so each element takes the value of one "
                 "cell, and %.0f %% of the cells have no effect. Lower n, or refine the mesh.",
                 100 * idle,
             )
-
-    def _checked(
-        self, data: ArrayLike, value_shape: tuple | None, name: str, counted: Mask | None
-    ) -> Floats:
-        values, shape = arrays.numbers(data, name), self._grid.shape
-        further = values.shape[len(shape) :] if value_shape is None else value_shape
-        if values.shape != shape + further:
-            raise InputError(f"{name} must have shape {shape + further}, not {values.shape}.")
-        if counted is not None:
-            values = np.where(counted.reshape(shape + (1,) * len(further)), values, 0)
-        return arrays.finite_floats(values, name)
-
-    def _product(self, matrix: csr_array, values: Floats) -> Floats:
-        further = values.shape[len(self._grid.shape) :]
-        return (matrix @ values.reshape(matrix.shape[1], -1)).reshape(matrix.shape[:1] + further)
 
 
 def checked_background(background: ArrayLike) -> Any:
@@ -100,11 +98,3 @@ def checked_background(background: ArrayLike) -> Any:
     if arrays.finite_floats(background, "background").ndim > 1:
         raise InputError(f"background must be one value of the control, not {background!r}.")
     return background
-
-
-def require_background_fits(background: Any, value_shape: tuple[int, ...]) -> None:
-    if np.shape(background) not in ((), value_shape):
-        raise InputError(
-            f"The background has shape {np.shape(background)}, but the control's values have "
-            f"{value_shape}."
-        )

@@ -5,6 +5,7 @@ is inverted by Newton's method. `nodes` are coordinates: [element, node, axis].
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,13 +13,19 @@ import basix
 import dolfinx
 import numpy as np
 from basix.finite_element import FiniteElement
-
+from dolfinx.fem import FunctionSpace
 from slip.arrays import Floats, Integers
+
+from slip.fem import versions
 
 # Newton's method needs about 5 steps. More serve only points that it has to approach along a face.
 _STEPS = 30
-# Pairs of a point and an element that are worked on at once.
+# So many pairs, as of a point and an element, are worked on at once. That bounds the memory.
 _BATCH = 50_000
+# A map is affine if its derivative varies by less than this share, as rounded coordinates make it.
+_AFFINE = 1e-9
+# Newton's method ends at a move this short, or if the element's faces allow only this share of it.
+_ARRIVED, _BLOCKED = 1e-10, 1e-3
 
 
 class Hits(NamedTuple):
@@ -29,7 +36,7 @@ class Hits(NamedTuple):
 
     points: Integers
     elements: Integers
-    places: Floats
+    preimages: Floats
     misses: Floats
 
 
@@ -37,6 +44,37 @@ def coordinate_element(domain: dolfinx.mesh.Mesh) -> FiniteElement:
     """In double precision, whatever the mesh has."""
     own = domain.ufl_domain().ufl_coordinate_element().basix_element
     return basix.create_element(own.family, own.cell_type, own.degree, own.lagrange_variant)
+
+
+def nodes_in(domain: dolfinx.mesh.Mesh, elements: Integers) -> Floats:
+    numbers = versions.nodes_of(domain, domain.topology.dim, elements)
+    return domain.geometry.x[:, : domain.geometry.dim].astype(float)[numbers]
+
+
+def evaluated(space: FunctionSpace, dofs: Floats, elements: Integers, preimages: Floats) -> Floats:
+    """At reference coordinates. DOLFINx's `eval` would search for them anew, and may fail to."""
+    domain, shape = space.mesh, tuple(space.value_shape)
+    element, size = space.element.basix_element, space.dofmap.bs
+    basis = np.ascontiguousarray(element.tabulate(0, preimages.astype(element.dtype))[0])
+    if space.element.needs_dof_transformations:
+        domain.topology.create_entity_permutations()
+        turns = domain.topology.get_cell_permutation_info()[elements]
+        if len(elements):
+            space.element.T_apply(basis.reshape(-1), turns, element.value_size)
+    coefficients = dofs.reshape(-1, size)[space.dofmap.list[elements]]
+    values = np.einsum("pnv,pnb->pbv", basis, coefficients)
+    if element.map_type != basix.MapType.identity and len(elements):
+        nodes = nodes_in(domain, elements)
+        slopes = coordinate_element(domain).tabulate(1, preimages)[1:, :, :, 0]
+        maps = np.einsum("rpn,pna->par", slopes, nodes - nodes[:, :1])
+        is_square = maps.shape[1] == maps.shape[2]
+        sizes = np.linalg.det(maps) if is_square else np.linalg.svd(maps)[1].prod(axis=1)
+        parts = values, maps, sizes, np.linalg.pinv(maps)
+        values = element.push_forward(*(np.ascontiguousarray(x, element.dtype) for x in parts))
+    if size > 1 and size < math.prod(shape):  # a symmetric tensor has its lower half
+        high, low = np.sort(np.indices(shape), axis=0)[::-1]
+        return values[:, high * (high + 1) // 2 + low]
+    return values
 
 
 def roundoff(coordinates: Floats) -> Floats:
@@ -71,9 +109,9 @@ def among(
     seen = np.einsum("pa,par->pr", points, axes[index])
     low, high = (hull.min(axis=1) - room)[index], (hull.max(axis=1) + room)[index]
     rows = np.flatnonzero(((low <= seen) & (seen <= high)).all(axis=1))
-    places, misses = _pull_back(element, nodes[index[rows]], points[rows])
+    preimages, misses = _pull_back(element, nodes[index[rows]], points[rows])
     held = (np.abs(misses) <= slack).all(axis=1)
-    return Hits(rows[held], elements[rows[held]], places[held], misses[held])
+    return Hits(rows[held], elements[rows[held]], preimages[held], misses[held])
 
 
 def boxes(element: FiniteElement, nodes: Floats) -> tuple[Floats, Floats]:
@@ -88,17 +126,22 @@ def straightened(element: FiniteElement, nodes: Floats) -> Floats:
     return linear.tabulate(0, element.points)[0, :, :, 0] @ nodes[:, : linear.dim]
 
 
+def tangents_at(element: FiniteElement, preimages: Floats, nodes: Floats) -> Floats:
+    """The derivatives of the elements' maps: [element, point, reference axis, axis]."""
+    slopes = element.tabulate(1, preimages)[1:, :, :, 0].swapaxes(0, 1)
+    return slopes @ (nodes - nodes[:, :1])[:, None]
+
+
 def are_affine(element: FiniteElement, nodes: Floats) -> bool:
-    slopes = element.tabulate(1, element.points)[1:, :, :, 0].swapaxes(0, 1)
-    tangents = slopes @ (nodes - nodes[:, :1])[:, None]
+    tangents = tangents_at(element, element.points, nodes)
     sizes = np.abs(tangents).max(axis=(1, 2, 3), keepdims=True)
     slack = element.degree**2 * roundoff(nodes.reshape(-1, nodes.shape[2]))
-    return bool((np.abs(tangents - tangents[:, :1]) <= 1e-9 * sizes + slack).all())
+    return bool((np.abs(tangents - tangents[:, :1]) <= _AFFINE * sizes + slack).all())
 
 
-def batches(work: Floats | Integers, size: int = _BATCH) -> list[Integers]:
-    """The numbers of the items, in runs of about `size` units of work."""
-    ends = np.flatnonzero(np.diff(np.cumsum(work) // size)) + 1
+def batches(work: Floats | Integers) -> list[Integers]:
+    """The numbers of the items, in runs of about `_BATCH` units of work."""
+    ends = np.flatnonzero(np.diff(np.cumsum(work) // _BATCH)) + 1
     return np.split(np.arange(len(work)), ends) if len(work) else []
 
 
@@ -132,7 +175,7 @@ def _in_boxes(points: Floats, low: Floats, high: Floats) -> Iterator[tuple[Integ
     origin, unit = low[0], np.median(high - low, axis=0) + 1e-3 * (high - low).max(axis=1).min()
     tree = KDTree((points - origin) / unit)
     centres = ((low - origin) + (high - origin)) / (2 * unit)
-    radii = 0.501 * ((high - low) / unit).max(axis=1)
+    radii = 0.501 * ((high - low) / unit).max(axis=1)  # a little over half, against round-off
     counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
     filled = np.flatnonzero(counts)
     for batch in batches(counts[filled]):
@@ -145,26 +188,25 @@ def _in_boxes(points: Floats, low: Floats, high: Floats) -> Iterator[tuple[Integ
 
 def _pull_back(element: FiniteElement, nodes: Floats, points: Floats) -> tuple[Floats, Floats]:
     """For each element and its point, reference coordinates within it, and by what they miss."""
-    places = np.tile(element.points.mean(axis=0), (len(points), 1))
+    preimages = np.tile(element.points.mean(axis=0), (len(points), 1))
     if element.degree > 1:  # a bent element may not be crossed in a straight line
         samples = (3 * element.points + element.points.mean(axis=0)) / 4
         images = element.tabulate(0, samples)[0, :, :, 0] @ nodes
-        places = samples[np.square(images - points[:, None]).sum(axis=2).argmin(axis=1)]
+        preimages = samples[np.square(images - points[:, None]).sum(axis=2).argmin(axis=1)]
     is_simplex, active = _is_simplex(element), np.arange(len(points))
     for _ in range(1 if is_simplex and element.degree == 1 else _STEPS):
-        maps = element.tabulate(1, places[active])[..., 0].swapaxes(0, 1) @ nodes[active]
+        maps = element.tabulate(1, preimages[active])[..., 0].swapaxes(0, 1) @ nodes[active]
         steps = np.einsum("pa,par->pr", points[active] - maps[:, 0], _inverse(maps[:, 1:]))
         # Outside of the element, its map may fold over.
-        new = (places[active] + steps).clip(0, 1)
+        new = (preimages[active] + steps).clip(0, 1)
         if is_simplex:
             new /= new.sum(axis=1, keepdims=True).clip(1)
-        moves, places[active] = np.abs(new - places[active]).max(axis=1), new
-        # A point outside keeps asking for a step that it does not get.
-        active = active[moves > 1e-10 + 1e-3 * np.abs(steps).max(axis=1)]
+        moves, preimages[active] = np.abs(new - preimages[active]).max(axis=1), new
+        active = active[moves > _ARRIVED + _BLOCKED * np.abs(steps).max(axis=1)]
         if not len(active):
             break
-    basis = element.tabulate(0, places)[0, :, :, 0]
-    return places, points - np.einsum("pn,pna->pa", basis, nodes)
+    basis = element.tabulate(0, preimages)[0, :, :, 0]
+    return preimages, points - np.einsum("pn,pna->pa", basis, nodes)
 
 
 def _inverse(matrices: Floats) -> Floats:

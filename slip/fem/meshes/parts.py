@@ -11,12 +11,12 @@ import numpy as np
 import ufl
 from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import ArrayLike, NDArray
-
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError, did_you_mean
-from slip.fem.meshes.locating import roundoff
 from slip.io.meshes.blocks import Label
 from slip.signatures import require_signature
+
+from slip.fem.meshes.locating import roundoff
 
 type Part = Label | Sequence[Label] | Callable[[Floats], ArrayLike] | None
 """Sides or groups, or a function that is true at the chosen midpoints. None is everything."""
@@ -28,6 +28,8 @@ _ENTITIES = ("points", "lines", "surfaces", "volumes")
 _MEASURES = {"exterior_facet": "mesh.ds", "interior_facet": "mesh.dS"}
 # Our measures count from here, so that a group's number, as in mesh.ds("inlet")(2), names none.
 _FIRST_NUMBER = 1_000_000
+# A face lies in a side of the box if it is within this share of the box's extent, as files round.
+_IN_SIDE = 1e-8
 _SAVE_ALL = (
     "Gmsh loses the groups' members if it saves version 2.2 with Mesh.SaveAll = 1. Then set that "
     "to 0, or save version 4.1."
@@ -62,19 +64,19 @@ class Parts:
         facets, (other,) = self.facets(part), set(_MEASURES) - {kind}
         taken, left_out = (np.intersect1d(facets, self._faces[k]) for k in (kind, other))
         count, rest = (self._domain.comm.allreduce(len(found)) for found in (taken, left_out))
-        place = "on the boundary" if other == "exterior_facet" else "within the domain"
+        where = "on the boundary" if other == "exterior_facet" else "within the domain"
         if rest and not count:
             whole = "inside" if other == "exterior_facet" else "boundary"
             raise InputError(
                 f"There is nothing of the {whole} in {part!r} to integrate over. Its faces lie "
-                f"{place}, so use {_MEASURES[other]}({part!r})."
+                f"{where}, so use {_MEASURES[other]}({part!r})."
             )
         if rest and not partial and (key := (kind, labels_of(part))) not in self._warned:
             self._warned.add(key)
             if self._domain.comm.rank == 0:
                 logging.getLogger(__name__).warning(
                     f"{_MEASURES[kind]}({part!r}) leaves out {rest} of the group's {count + rest} "
-                    f"faces, which lie {place}. {_MEASURES[other]}({part!r}) has those. Give "
+                    f"faces, which lie {where}. {_MEASURES[other]}({part!r}) has those. Give "
                     "partial=True where only a part is meant."
                 )
         return self._measure(kind, part, self._dimension - 1, lambda _: taken)
@@ -117,7 +119,7 @@ class Parts:
             return self._members(self._dimension - 1, label, sides)
         axis, end = divmod(sides.index(label), 2)
         ends = self._bounds[axis]
-        tolerance = 1e-8 * np.ptp(ends) + roundoff(ends)
+        tolerance = _IN_SIDE * np.ptp(ends) + roundoff(ends)
         facets = self._chosen("exterior_facet", lambda x: np.abs(x[axis] - ends[end]) <= tolerance)
         if not self._domain.comm.allreduce(len(facets)):
             raise InputError(f"No face of the mesh lies in the {label} side of the box around it.")
@@ -149,8 +151,8 @@ class Parts:
         if key not in self._measures:
             entities, regions = find(part).astype(np.int32), self._regions[kind]
             if not self._domain.comm.allreduce(len(entities)):
-                place = {"cell": "domain", "exterior_facet": "boundary"}.get(kind, "inside")
-                raise InputError(f"There is nothing of the {place} in {part!r} to integrate over.")
+                where = {"cell": "domain", "exterior_facet": "boundary"}.get(kind, "inside")
+                raise InputError(f"There is nothing of the {where} in {part!r} to integrate over.")
             number = _FIRST_NUMBER + len(regions)
             self._measured[kind, number] = entities
             tags = dolfinx.mesh.meshtags(self._domain, dimension, entities, number)

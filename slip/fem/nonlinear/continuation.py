@@ -7,28 +7,48 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-
+import ufl
+from dolfinx.fem import Function
+from petsc4py import PETSc
 from slip.arrays import Floats
 from slip.errors import EvaluationError
+from ufl import classes
+from ufl.corealg.traversal import unique_post_traversal
+
+from slip.fem.fields import points
+from slip.fem.fields.assembly import Functional, assign, owned
+from slip.fem.linalg.inverse import Inverse
+from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.linalg.petsc_options import PetscOptions
+from slip.fem.meshes import spaces
 from slip.fem.nonlinear.newton import Goal, Newton, NewtonFailure
-from slip.fem.nonlinear.nonlinearity import Nonlinearity
-from slip.fem.nonlinear.snes import Snes
+from slip.fem.symbolic import forms
 
 # An easier equation gets this many steps of Newton's method, for this tolerance.
 _QUICK_STEPS, _ROUGH = 8, 1e-5
-_MOST_EQUATIONS = 80
+# Limits on the work: easier equations in one attempt, and Newton's steps unless the user sets them.
+_MOST_EQUATIONS, _MOST_STEPS = 80, 100
+# Multiples of a field's size by which a singular guess is moved. Its unit may be anything.
+_NUDGES = (1e-3, 1, 1e3, 1e-9, 1e9, 1e-15, -1e-3)
+# The first stride of a ramp, and the share of the way so far below which the path has turned back.
+_FIRST_STRIDE, _SHORTEST_STRIDE = 0.25, 1e-3
+# Inverse lengths of a step in made-up time: the inertia no longer matters, or no step succeeds.
+_SETTLED, _STUCK = 1e-10, 1e6
 
 
 class RootFinder:
-    def __init__(self, newton: Newton, nonlinearity: Nonlinearity, options: PetscOptions) -> None:
-        self._newton, self._fields, self._nonlinearity = newton, newton.fields, nonlinearity
-        self._steps = options.integer("snes_max_it", 100)
+    def __init__(
+        self, form: ufl.Form, residual: Callable[[], Floats], operator: Linearisation
+    ) -> None:
+        """`residual` assembles the form at the operator's state."""
+        self._newton, self._fields = Newton(residual, operator), operator.fields
+        self._nonlinearity, options = _Nonlinearity(form, operator.state), operator.options
+        self._steps = options.integer("snes_max_it", _MOST_STEPS)
         chosen = any(name.startswith("snes_") for name in options.given.keys() - {"snes_max_it"})
-        self._snes = Snes(newton, options) if chosen else None
+        self._snes = _Snes(self._newton, options) if chosen else None
         self._has_warned = False
 
     def solve(self, guess: Floats, boundary: Floats) -> Floats:
@@ -62,7 +82,7 @@ class RootFinder:
         )
 
     def _attempts(self, guess: Floats, goal: Goal) -> Iterator[Callable[[], Floats]]:
-        """The cheapest first."""
+        """The ways to a root, the cheapest first."""
 
         def newton(start: Floats, damping: bool = True) -> Floats:
             return self._newton.solve(start, goal, self._steps, damping=damping)
@@ -77,11 +97,11 @@ class RootFinder:
         yield partial(newton, guess)
         starts = [guess]
         if not self._is_regular_at(guess, goal):
-            # Such as y³ or |∇y|²∇y at 0. The unit of a field may be anything.
+            # The derivative vanishes at the guess, as that of y³ or |∇y|²∇y does at 0.
             sizes = np.maximum(self._fields.sizes(guess), self._fields.sizes(goal.boundary))
             nudge = self._fields.spread(np.where(sizes > 0, sizes, 1)) * self._nonlinearity.slope
             starts = []
-            for size in (1e-3, 1, 1e3, 1e-9, 1e9, 1e-15, -1e-3):
+            for size in _NUDGES:
                 if self._is_regular_at(start := guess + size * nudge, goal):
                     starts.append(start)
                     yield partial(newton, start)
@@ -92,7 +112,7 @@ class RootFinder:
 
     def _is_regular_at(self, y: Floats, goal: Goal) -> bool:
         with suppress(EvaluationError):
-            if math.isfinite(self._fields.largest(self._newton.residual(y, goal))):
+            if self._fields.is_finite(self._newton.residual(y, goal)):
                 self._newton.linearisation.update()
                 self._newton.linearisation.linear.require_regular()
                 return True
@@ -101,7 +121,7 @@ class RootFinder:
     def _ramp(self, start: Floats, goal: Goal) -> Floats:
         """Raise sources and boundary values by degrees, from those that the start would solve."""
         lack = self._newton.residual(start, goal)
-        y, share, stride = start, 0.0, 0.25
+        y, share, stride = start, 0.0, _FIRST_STRIDE
         for _ in range(_MOST_EQUATIONS):
             new = min(share + stride, 1)
             boundary = start + new * (goal.boundary - start)
@@ -112,7 +132,7 @@ class RootFinder:
                 y, share, stride = root, new, 2 * stride
             if share == 1:
                 return y
-            if stride < 1e-3 * share:  # the path turns back
+            if stride < _SHORTEST_STRIDE * share:
                 break
         raise NewtonFailure("stalled")
 
@@ -135,9 +155,9 @@ class RootFinder:
             signs = fields.spread(np.where(fields.sums(diagonal) < 0, -1, 1))
             root = self._quickly(y, goal._replace(inertia=rate * signs * mass, anchor=y))
             y, rate = (y, 4 * rate) if root is None else (root, rate / 3)
-            if rate < 1e-10:
+            if rate < _SETTLED:
                 return y
-            if rate > 1e6:
+            if rate > _STUCK:
                 break
         raise NewtonFailure("stalled")
 
@@ -145,3 +165,104 @@ class RootFinder:
         with suppress(EvaluationError):
             return self._newton.solve(y, goal, min(self._steps, _QUICK_STEPS), _ROUGH)
         return None
+
+
+class _Nonlinearity:
+    """What the search for a root needs to know of the form."""
+
+    def __init__(self, form: ufl.Form, state: Function) -> None:
+        self._state = state
+        self.is_piecewise_linear = forms.derivative(forms.derivative(form, state), state).empty()
+        self._other = Function(state.function_space)
+        crossings = [
+            integral.reconstruct(
+                ufl.conditional(divisor * ufl.replace(divisor, {state: self._other}) < 0, 1, 0)
+            )
+            for integral in form.integrals()
+            if integral.integral_type() != "interior_facet"
+            for divisor in _divisors(integral.integrand(), state)
+        ]
+        self._crossings = Functional(ufl.Form(crossings), []) if crossings else None
+
+    def has_pole_between(self, first: Floats, second: Floats) -> bool:
+        """Whether a denominator changes its sign somewhere. This moves the state to the second."""
+        if self._crossings is None:
+            return False
+        assign(self._other, first)
+        assign(self._state, second)
+        return self._crossings() != 0
+
+    @cached_property
+    def slope(self) -> Floats:
+        """A field from 1 to a few that is nowhere flat, and differs between the components."""
+        space = self._state.function_space
+        low, high = points.bounds(space.mesh)
+        direction = np.array([1, 0.7, 0.4])[: low.size] / (high - low).max()
+        shape = space.value_shape
+        steepness = 1 + np.arange(math.prod(shape)).reshape(shape) / np.pi
+
+        def field(x: Floats) -> Floats:
+            return 1 + np.multiply.outer(steepness, (x.T - low) @ direction)
+
+        return owned(spaces.interpolated(field, space)).copy()
+
+
+def _divisors(integrand: classes.Expr, state: Function) -> list[classes.Expr]:
+    nodes = unique_post_traversal(integrand)
+    below = (node.ufl_operands[1] for node in nodes if isinstance(node, classes.Division))
+    return [part for part in below if state in ufl.algorithms.extract_coefficients(part)]
+
+
+class _Snes:
+    """PETSc's SNES, for those who set its options. What it finds is a guess for our own method."""
+
+    def __init__(self, newton: Newton, options: PetscOptions) -> None:
+        self._newton, self._options = newton, options
+        matrix = newton.linearisation.jacobian.matrix
+        self._inverse = Inverse(matrix, options, newton.linearisation.dimension)
+        self._iterate, residual = matrix.createVecs()
+        # Raising through PETSc leaves vectors locked, so a Ctrl-C waits while NaN ends the solve.
+        interruptions: list[BaseException] = []
+        self._interruptions, goal = interruptions, Goal(np.empty(0))
+
+        def evaluate(_snes: PETSc.SNES, iterate: PETSc.Vec, result: PETSc.Vec) -> None:
+            try:
+                result.array[:] = (
+                    np.nan if interruptions else newton.residual(iterate.array_r, goal)
+                )
+            except KeyboardInterrupt as interruption:
+                interruptions.append(interruption)
+                result.array[:] = np.nan
+
+        def differentiate(_snes: PETSc.SNES, iterate: PETSc.Vec, *_matrices: PETSc.Mat) -> None:
+            try:
+                newton.residual(iterate.array_r, goal)
+                newton.linearisation.update()
+            except KeyboardInterrupt as interruption:
+                interruptions.append(interruption)
+                newton.linearisation.update()
+
+        self._snes = PETSc.SNES().create(matrix.comm)
+        self._snes.setKSP(self._inverse.ksp)
+        self._snes.setFunction(evaluate, residual)
+        self._snes.setJacobian(differentiate, matrix)
+        options.apply(self._snes)
+
+    def solve(self, guess: Floats, goal: Goal) -> Floats:
+        operator = self._newton.linearisation
+        gap = np.where(operator.fixed, goal.boundary - guess, 0)
+        self._newton.residual(guess, goal)
+        lifted = np.zeros_like(gap) + operator.update(gap)
+        self._iterate.array[:] = guess + (gap - operator.solve(lifted, fresh=True))
+        self._interruptions.clear()
+        with self._options.blamed():
+            try:
+                self._snes.solve(None, self._iterate)
+            except PETSc.Error as error:  # a Ctrl-C that came before a callback could catch it
+                if not isinstance(error.__cause__, KeyboardInterrupt):
+                    raise
+                self._interruptions.append(error.__cause__)
+        if self._interruptions or self._snes.getConvergedReason() <= 0:
+            self._inverse.forget()
+            raise self._interruptions[0] if self._interruptions else EvaluationError("SNES failed.")
+        return self._iterate.array_r.copy()

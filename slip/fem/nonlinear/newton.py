@@ -9,18 +9,28 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from dolfinx.fem import Function
-
 from slip.arrays import Floats
 from slip.errors import EvaluationError
+
 from slip.fem.fields.assembly import assign
 from slip.fem.fields.scales import EPSILON
 from slip.fem.linalg.linearisation import Linearisation
 
-TOLERANCE = 1e-13
+# The last correction, as a share of its field: some hundred times round-off.
+_TOLERANCE = 1e-13
 # Fields whose steps are smaller than this may have nothing left but the round-off of the form.
 _NEAR = 1e-7
+# So many ever shorter steps are tried. Near the root, so many damped ones suggest round-off.
 _MOST_TRIALS, _MOST_STALLS = 70, 8
+# A step crawls if it is damped to this share. After so many in a row, another method is quicker.
+_CRAWL, _MOST_CRAWLS = 1e-3, 6
+# A field that has shrunk to this share of its largest size is round-off, and may be meant as 0.
+_VANISHED = 1e-14
+# A residual may be round-off if it is this small beside its terms, and grows by less than this.
+_NOISY_RESIDUAL, _NOISY_GROWTH = 1e-6, 100
+# In the length of a step, no field has a unit below this multiple of its round-off. Otherwise a
+# field that is zero would decide.
+_SMALLEST_UNIT = 1e8
 
 
 class Goal(NamedTuple):
@@ -41,10 +51,8 @@ class NewtonFailure(EvaluationError):
 
 
 class Newton:
-    def __init__(
-        self, state: Function, residual: Callable[[], Floats], linearisation: Linearisation
-    ) -> None:
-        self._state, self._residual = state, residual
+    def __init__(self, residual: Callable[[], Floats], linearisation: Linearisation) -> None:
+        self._state, self._residual = linearisation.state, residual
         self.linearisation, self.fields = linearisation, linearisation.fields
 
     def residual(self, y: Floats, goal: Goal) -> Floats:
@@ -59,7 +67,7 @@ class Newton:
         return residual
 
     def solve(
-        self, y: Floats, goal: Goal, steps: int, tolerance: float = TOLERANCE, damping: bool = True
+        self, y: Floats, goal: Goal, steps: int, tolerance: float = _TOLERANCE, damping: bool = True
     ) -> Floats:
         """A root, in at most so many steps from y."""
         residual, largest = self.residual(y, goal), self.fields.sizes(y)
@@ -69,9 +77,9 @@ class Newton:
             if step.is_needless:
                 return y
             full = step.take(1.0)
-            is_last = step.leaves(full, tolerance)
-            # A singular start leads just anywhere, and a singular root is one of many.
-            if tolerance == TOLERANCE and (is_last or count == 0):
+            is_last = step.has_converged(full, tolerance)
+            # From a singular start the step is arbitrary, and a singular root is one of many.
+            if tolerance == _TOLERANCE and (is_last or count == 0):
                 self.linearisation.linear.require_regular()
             if is_last:
                 return full.y + full.correction
@@ -80,13 +88,13 @@ class Newton:
             if step.is_near and (taken is None or stalls > _MOST_STALLS) and step.is_noise(full):
                 self.linearisation.linear.require_regular()
                 return y
-            crawls = crawls + 1 if taken is None or taken.length < 1e-3 else 0
-            if taken is None or crawls > 6:
+            crawls = crawls + 1 if taken is None or taken.length < _CRAWL else 0
+            if taken is None or crawls > _MOST_CRAWLS:
                 raise NewtonFailure("found no step that leads closer to a root")
             y, residual = taken.y, taken.residual
             # Towards a field that is zero, the steps never become small beside the field.
             sizes = self.fields.sizes(y)
-            if (vanished := (sizes > 0) & (sizes < 1e-14 * largest)).any():
+            if (vanished := (sizes > 0) & (sizes < _VANISHED * largest)).any():
                 zeroed = np.where(self.fields.spread(vanished) & ~self.linearisation.fixed, 0, y)
                 after = self.residual(zeroed, goal)
                 if (self.fields.sizes(after) <= self.fields.sizes(residual))[vanished].all():
@@ -112,7 +120,7 @@ class _Step:
     def __init__(self, newton: Newton, y: Floats, residual: Floats, goal: Goal) -> None:
         self._newton, self._y, self._goal = newton, y, goal
         operator, fields = self._operator, self._fields = newton.linearisation, newton.fields
-        if not math.isfinite(fields.largest(residual)):
+        if not fields.is_finite(residual):
             raise NewtonFailure("cannot begin, as the residual is NaN or infinite at the guess")
         self._gap = np.where(operator.fixed, goal.boundary - y, 0)
         has_gap = fields.largest(self._gap) > 0
@@ -123,7 +131,7 @@ class _Step:
         self._step = self._gap - operator.solve(residual + self._lifted, fresh=True)
         reach = np.maximum(np.abs(y), np.abs(y + self._step))
         self._sizes = fields.sizes(reach)
-        self._rows = operator.linear.row_sizes(reach + EPSILON * fields.spread(self._sizes))
+        self._rows = operator.linear.entries.row_sizes(reach + EPSILON * fields.spread(self._sizes))
         self._row_error = fields.largest_ratio(residual - operator.surplus, self._rows)
         # What round-off in the residual does to each field. That is all of a field that is zero.
         self._noise = fields.sizes(operator.solve(EPSILON * self._rows * fields.probe, fresh=True))
@@ -142,7 +150,7 @@ class _Step:
         row_error = self._fields.largest_ratio(residual - self._operator.surplus, self._rows)
         return _Trial(length, y, residual, rest * self._gap - change, row_error)
 
-    def leaves(self, full: _Trial, tolerance: float) -> bool:
+    def has_converged(self, full: _Trial, tolerance: float) -> bool:
         """Whether no more than the tolerance is left, in each field and in each row.
 
         The old Jacobian can only tell if the step was short as well.
@@ -161,17 +169,18 @@ class _Step:
             if after <= (1 - trial.length / 4) * before:
                 return trial
             is_far_off = not after < 10 * before
-            if trial.length < 1e-3 and after < 1.001 * before and self.is_near:
+            if trial.length < _CRAWL and after < (1 + _CRAWL) * before and self.is_near:
                 break
             trial = self.take(trial.length / (10 if is_far_off else 2))
         return None
 
     def is_noise(self, full: _Trial) -> bool:
         """Round-off leaves the residual about as it was. A nonlinearity throws it far off."""
-        is_small = self._fields.sizes(
-            full.residual - self._operator.surplus
-        ) <= 1e-6 * self._fields.sizes(self._rows)
-        return bool(is_small.all()) and full.row_error <= 100 * self._row_error
+        sizes = self._fields.sizes
+        is_small = sizes(full.residual - self._operator.surplus) <= _NOISY_RESIDUAL * sizes(
+            self._rows
+        )
+        return bool(is_small.all()) and full.row_error <= _NOISY_GROWTH * self._row_error
 
     def _is_within(self, change: Floats, tolerance: float) -> bool:
         return bool(
@@ -179,7 +188,7 @@ class _Step:
         )
 
     def _norm(self, change: Floats) -> float:
-        scales = self._sizes + 1e8 * self._noise
+        scales = self._sizes + _SMALLEST_UNIT * self._noise
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = change / self._fields.spread(np.where(scales > 0, scales, np.inf))
             return math.sqrt(self._fields.sums(scaled**2).sum())

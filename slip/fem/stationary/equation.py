@@ -9,39 +9,55 @@ from typing import Any, Self
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
-from slip.fem.fields import boundary, spaces
-from slip.fem.fields.assembly import Jacobian, Vector, assign, holding, owned
+
+from slip.fem.fields import boundary
+from slip.fem.fields.assembly import Jacobian, Vector, Watch, assign, holding, owned
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement, weak_form_and_control
-from slip.fem.fields.scales import Fields
-from slip.fem.linalg.linear import LinearSolver
-from slip.fem.linalg.linearisation import Linearisation
-from slip.fem.linalg.null_space import NullSpace
+from slip.fem.linalg.linearisation import Linearisation, NullSpace
 from slip.fem.linalg.petsc_options import PetscOptions
-from slip.fem.meshes.mesh import Field, Mesh
+from slip.fem.meshes import spaces
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.meshes.spaces import Field
 from slip.fem.nonlinear.continuation import RootFinder
-from slip.fem.nonlinear.newton import Newton
-from slip.fem.nonlinear.nonlinearity import Nonlinearity
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.fem.symbolic.watch import Watch
+
+# Sources balance if this share of them is left, which allows for quadrature and interpolation, or
+# the second share of the operator's terms, which is round-off.
+_IMBALANCE, _ROUND_OFF = 1e-4, 1e-12
 
 
 class StateEquation:
     """A PDE for the state y, given the control u.
 
-    `weak_form(y, u, v)` returns the UFL residual, which must vanish for all test functions v. It
-    may have terms at points, such as v((0.5, 0.5)). The state is in Lagrange elements of `degree`,
-    and a vector if `components` is given. Or it is in any Basix `element`, for which a tuple such
-    as ("RT", 1) may stand, and a list for a mixed one. The control is a vector of length
-    `controls`, by default the shortest that the form takes if it takes no scalar.
+    Args:
+        mesh: From `rectangle` or the like.
+        weak_form: A function of (y, u, v) that returns the UFL residual, which must vanish for all
+            test functions v. It is called once, and may have terms at points such as v((0.5, 0.5)).
+        dirichlet: A `Dirichlet` condition, or a list in which later ones win.
+        degree: That of the state's Lagrange elements.
+        components: The length of the state, if it is a vector.
+        guess: Where Newton's method starts if the form is not linear in y. It always starts there,
+            so that one control has one state.
+        null_space: The fields, if any, up to which the equation fixes the state.
+        element: Any Basix element, in place of `degree` and `components`. A tuple such as ("RT", 1)
+            may stand for one, and a list for a mixed one.
+        controls: The length of the control, if it is a vector. By default it is a scalar, or else
+            the shortest vector that the form takes.
 
-    An equation that is not linear in y is solved by Newton's method, always from `guess`, so that
-    one control has one state. `null_space` lists the fields, if any, up to which the equation fixes
-    the state.
+    Raises:
+        InputError: An argument is wrong, or the weak form is no valid residual.
+        UnsupportedError: The form cannot be compiled.
+
+    Example:
+        >>> def weak_form(y, u, v):
+        ...     return (y.dx(0) * v.dx(0) - u * v) * ufl.dx
+        >>> rod = StateEquation(slip.fem.interval(4), weak_form, Dirichlet(0))
+        >>> round(float(slip.fem.values_at(rod.solve(1), 0.5)), 6)
+        0.125
     """
 
     _guess: Floats
@@ -67,7 +83,7 @@ class StateEquation:
         if not isinstance(null_space, list | tuple | None):
             raise InputError("null_space must be a list of fields, such as [1] for the constants.")
         self.mesh = mesh
-        self.space = spaces.state_space(mesh, element, degree, components)
+        self.space = mesh.state_space(element, degree, components)
         self._conditions, self._guess_field = boundary.as_list(dirichlet), guess
         self._null_fields = null_space
         self._options = PetscOptions(mesh.environment.petsc_options)
@@ -85,13 +101,24 @@ class StateEquation:
             )
 
     def solve(self, control: Field = 0.0) -> Function:
-        """The state for a control, given as for `Mesh.cellwise`; for instance, to be a target."""
+        """The state for a control; for instance, to be a target.
+
+        Args:
+            control: An array shaped like the grid, a constant, or a function of x.
+
+        Returns:
+            A DOLFINx function of the caller's own.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+        """
         self.solve_for(Placement.of(self.mesh, self.u, [self.form]).of_field(control))
         return self.y.copy()
 
     def solve_for(self, control: Floats) -> None:
         """Make `u` this control, given on each element, and `y` its state."""
-        self._follow_changes()
+        self.watch.follow(self._store)
         if self._is_solved and not self.mesh.comm.allreduce((control != self.u.x.array).any()):
             return
         self._is_solved = False
@@ -103,7 +130,7 @@ class StateEquation:
             state = owned(self._start) - self._linearised().solve(self._residual())
         null_space = self._operator.null_space
         assign(self.y, null_space.project(state) if null_space else state)
-        if not math.isfinite(self._fields.largest(state)):
+        if not self._fields.is_finite(state):
             raise EvaluationError("The state is NaN or infinite at this control.")
         if self._floating:
             self._require_balance()
@@ -140,27 +167,22 @@ class StateEquation:
         other._set_up(rewrite(ufl.replace(self.form, {self.y: y})), y, control, ends)
         return other
 
-    @property
-    def linear_solver(self) -> LinearSolver | None:
-        """That of the operator, unless it depends on the state."""
-        return None if self._roots else self._operator.linear
-
     def share_factors(self, others: Sequence[Self]) -> None:
-        """Use the factors of one of these equations whenever it has the same matrix."""
-        element = self.space.ufl_element()
+        """Use the factors of one of these equations whenever both are linear, with one matrix."""
         self._operator.linear.peers = [
-            other.linear_solver
+            other._operator.linear
             for other in others
-            if self.linear_solver and other.linear_solver and other.space.ufl_element() == element
+            if not (self._roots or other._roots)
+            and other.space.ufl_element() == self.space.ufl_element()
         ]
 
     def _set_up(self, form: ufl.Form, y: Function, u: Function, ends: tuple[float, float]) -> None:
         self.form, self.y, self.u, self._ends = form, y, u, ends
         self._start, self._adjoint = Function(self.space), Function(self.space)
-        fields = self._fields = Fields(self.space)
         fixed = boundary.impose(self._conditions, self._start, self.mesh)
         jacobian = Jacobian(form, y, u, fixed, ends)
-        self._operator = Linearisation(self.mesh, jacobian, y, fields, self._options)
+        self._operator = Linearisation(self.mesh, jacobian, y, self._options)
+        fields = self._fields = self._operator.fields
         is_held = fields.sizes(jacobian.fixed)
         candidates = () if self._null_fields is not None else forms.floating_components(form, y)
         #: The field of each component that is fixed only up to a constant.
@@ -172,24 +194,20 @@ class StateEquation:
         self._roots = None
         if jacobian.depends_on_state:
             self._residual = Vector(form, self.space, [y, u])
-            newton = Newton(y, self._residual, self._operator)
-            self._roots = RootFinder(newton, Nonlinearity(form, y, fields), self._options)
+            self._roots = RootFinder(form, self._residual, self._operator)
         else:
             self._residual = Vector(ufl.replace(form, {y: self._start}), self.space, [u])
         inputs = [form, self._guess_field, self._null_fields, *(c.value for c in self._conditions)]
         self.watch = Watch(self.mesh.domain, inputs, [y, u])
-        self._revision: int | None = None
-        self._follow_changes()
+        self.watch.follow(self._store)
 
-    def _follow_changes(self) -> None:
-        """Work out all that rests on the user's Constants and Functions, if they have changed."""
-        if self._revision == (revision := self.watch.revision()):
-            return
+    def _store(self) -> None:
+        """Work out all that rests on the user's Constants and Functions."""
         self._is_solved = self._is_linearised = False
         self._sensitivity = None
         self._start.x.array[:] = spaces.coefficients(self._guess_field, self.space)[0]
         self._guess = owned(self._start).copy()
-        if not math.isfinite(self._fields.largest(self._guess)):
+        if not self._fields.is_finite(self._guess):
             raise InputError("The guess is NaN or infinite.")
         boundary.impose(self._conditions, self._start, self.mesh)
         with holding({self.u: self._ends[0]}):
@@ -199,7 +217,6 @@ class StateEquation:
         if null_fields := self._null_fields or [units[k] for k in self._floating]:
             functions = [spaces.interpolated(field, self.space) for field in null_fields]
             self._operator.null_space = NullSpace(functions, self._operator.fixed, self._fields)
-        self._revision = revision
 
     def _linearised(self) -> Linearisation:
         """∂R/∂y at the current state and control."""
@@ -213,8 +230,8 @@ class StateEquation:
         fields, surplus = self._fields, self._operator.surplus + np.zeros_like(self._guess)
         with holding({self.y: self._start.x.array}):
             sources = fields.sums(np.abs(self._residual()))
-        round_off = 1e-12 * fields.sums(self._operator.linear.row_sizes(owned(self.y)))
-        is_unbalanced = fields.sums(np.abs(surplus)) > 1e-4 * sources + round_off
+        round_off = _ROUND_OFF * fields.sums(self._operator.linear.entries.row_sizes(owned(self.y)))
+        is_unbalanced = fields.sums(np.abs(surplus)) > _IMBALANCE * sources + round_off
         if is_unbalanced[list(self._floating.values())].any():
             raise EvaluationError(
                 "There is no state, as the sources do not add up to zero and nothing lets the rest "

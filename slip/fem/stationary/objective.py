@@ -7,17 +7,16 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function
+from slip.arrays import Floats
+from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
 
-from slip.arrays import Floats
-from slip.errors import InputError
-from slip.fem.fields.assembly import Functional, Vector
+from slip.fem.fields.assembly import Functional, Vector, Watch
 from slip.fem.fields.notation import Quantities, Quantity
 from slip.fem.fields.points import Points
 from slip.fem.symbolic import curvature, forms, symbols
 from slip.fem.symbolic.formula import Formula
-from slip.fem.symbolic.watch import Watch
 
 
 class Term(NamedTuple):
@@ -131,18 +130,14 @@ class Objective:
         return self._formula(np.concatenate([term.values() for term in self._terms]))
 
 
-class _Integral:
-    def __init__(self, form: ufl.Form, variables: Sequence[Function]) -> None:
-        self._functional = Functional(form, variables)
-
-    def store(self) -> None:
-        self._functional.store()
+class _Integral(Functional):
+    """An integral, with the methods of `_Samples`."""
 
     def values(self) -> Floats:
-        return np.array([self._functional()])
+        return np.array([self()])
 
     def partial(self, variable: Function, weights: Floats) -> Floats:
-        return weights[0] * self._functional.partials[variable]()
+        return weights[0] * self.partials[variable]()
 
 
 class _Samples:

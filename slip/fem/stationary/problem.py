@@ -6,35 +6,58 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
-from slip.fem.fields import display, output, spaces
+from slip.model.protocols import HasMixture
+
+from slip.fem.fields import output
 from slip.fem.fields.assembly import holding
 from slip.fem.fields.controls import Placement
 from slip.fem.form_problem import FormProblem, require_value_shape
+from slip.fem.meshes import spaces
 from slip.fem.stationary.equation import StateEquation
 from slip.fem.stationary.objective import Objective, WrittenObjective
 from slip.fem.symbolic import curvature, forms
-from slip.fem.symbolic.mixture import Mixture, convexified, mixed
+from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.model.protocols import HasMixture
+
+
+class _Mixture(NamedTuple):
+    """F and its gradient for shares of the shape grid.shape + (K,)."""
+
+    objective: Callable[[ArrayLike], float]
+    gradient: Callable[[ArrayLike], Floats]
 
 
 class ControlProblem(FormProblem, HasMixture):
     """Minimise `objective(y, u)` subject to a state equation, or to a list of them.
 
-    The objective is a UFL integral, or a function of integrals and of values such as y((0.5, 0.5)).
-    With a list of equations, y is the tuple of their states, and `target` has an entry for each.
-    `target` is drawn beside the state. A subclass may set `values`, `radius_fraction` and `theta`,
-    which `slip.model.problem.Problem` explains. `convex` and `quadratic` are true where the forms
+    It has the attributes of a `slip.Problem`. `convex` and `quadratic` are true where the forms
     prove it, and may be set as well.
+
+    Args:
+        equation: A `StateEquation`, or a list of them on one mesh.
+        objective: A function of (y, u) that returns a UFL integral, or a formula of integrals and
+            of values such as y((0.5, 0.5)). With a list of equations, y is the tuple of states.
+        target: A field to draw beside the state. With a list of equations, it may list one each.
+
+    Raises:
+        InputError: The equations do not fit together, the objective is not one number, or nothing
+            depends on the control.
+
+    Example:
+        >>> def weak_form(y, u, v):
+        ...     return (y.dx(0) * v.dx(0) + (y - u) * v) * ufl.dx
+        >>> rod = StateEquation(slip.fem.interval(4), weak_form)
+        >>> problem = ControlProblem(rod, lambda y, u: (y - 0.5) ** 2 * ufl.dx)
+        >>> round(problem.objective([1, 1, 1, 1]), 6)
+        0.25
     """
 
     @refusing_deep_forms()
@@ -66,11 +89,23 @@ class ControlProblem(FormProblem, HasMixture):
 
     @cached_property
     def _equations(self) -> list[StateEquation]:
-        """Reached only if `__init__` has not set it."""
+        """Raises for a subclass that forgot `__init__`, which otherwise sets this attribute."""
         name = type(self).__name__
         raise InputError(f"{name}.__init__ must call super().__init__(equation, objective).")
 
     def objective(self, control: ArrayLike) -> float:
+        """F at a control.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            F, without the total variation.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control, or F is not finite.
+        """
         self._solve(control)
         value = self._objective()
         if not math.isfinite(value):
@@ -78,7 +113,18 @@ class ControlProblem(FormProblem, HasMixture):
         return value
 
     def gradient(self, control: ArrayLike) -> Floats:
-        """∂F/∂u for each cell: that of f itself, and what f gains through each state."""
+        """∂F/∂u for each cell, by the discrete adjoint.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            An array shaped like the control.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control, or the gradient is not finite.
+        """
         equations = self._solve(control)
         *by_state, by_element = self._objective.partials()
         for equation, slope in zip(equations, by_state, strict=True):
@@ -89,42 +135,83 @@ class ControlProblem(FormProblem, HasMixture):
         return gradient
 
     def state(self, control: ArrayLike) -> Any:
-        """The state as a DOLFINx function of the caller's own; a tuple for a list of equations."""
+        """The state at a control.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            A DOLFINx function of the caller's own; a tuple of them for a list of equations.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+        """
         states = tuple(equation.y.copy() for equation in self._solve(control))
         return states if self._is_list else states[0]
 
     def pictures(self, control: ArrayLike) -> dict[str, output.Picture]:
-        """State and target on an even lattice; of a vector, its length."""
+        """State and target on an even lattice; of a vector, its length.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            The samples by name, as `HasPictures.pictures` describes them.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+        """
         fields = self._fields(control)
         return {name: output.picture(self._mesh, field) for name, field in fields.items()}
 
     def write_fields(self, control: ArrayLike, folder: Path | str) -> None:
-        """Store control, state and target in `folder` as fields.xdmf and fields.h5."""
+        """Store control, state and target for ParaView, as fields.xdmf and fields.h5.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+            folder: Where the files go. It need not exist yet.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+            SlipError: The files cannot be written.
+        """
         fields = self._fields(control)
         with output.xdmf(self._mesh, Path(folder)) as write:
             write(self._u, fields, 0.0)
 
     def convexified(self, values: Sequence[float]) -> Self:
-        """The same problem at two scalar values, with forms that are affine in u between them."""
+        """The same problem at two scalar values, with forms that are affine in u between them.
+
+        Args:
+            values: The two numbers.
+
+        Returns:
+            A copy, or the problem itself if it is affine already or has other than two numbers.
+        """
         if len(values) != 2 or self._u.ufl_shape or self._placement.is_affine:
             return self
-        ends = (min(values), max(values))
+        low, high = ends = (min(values), max(values))
         if len(vertices := self._placement.vertices(np.array(ends, float))) > 2:
-            return self._mixed(vertices, self._placement.between(*ends))
+            return self._mixed(vertices, self._placement.between(low, high))
 
-        def rewrite(form: ufl.Form, old: Function, new: Function) -> ufl.Form:
-            form = ufl.replace(form, {old: new})
-            return convexified(form, new, ends) if forms.degree(form, [new]) > 1 else form
+        def rewrite(form: ufl.Form, old: Function, u: Function) -> ufl.Form:
+            if forms.degree(form, [old]) <= 1:
+                return ufl.replace(form, {old: u})
+            shares = ufl.as_vector([(high - u) / (high - low), (u - low) / (high - low)])
+            return mixed(form, old, shares, vertices)
 
         return self._rewritten(rewrite, (), ends, self._placement)
 
-    def _mixture(self, table: Floats) -> Mixture | None:
+    def _mixture(self, table: Floats) -> _Mixture | None:
         require_value_shape(table, self._u.ufl_shape)
         if self._placement.is_affine:
             return None
         other = self._mixed(self._placement.vertices(table), self._placement.of_shares(table))
         own = ControlProblem  # a subclass's methods expect a control, not shares
-        return Mixture(partial(own.objective, other), partial(own.gradient, other))
+        return _Mixture(partial(own.objective, other), partial(own.gradient, other))
 
     def data_revision(self) -> int:
         watches = [equation.watch for equation in self._equations]
@@ -133,10 +220,6 @@ class ControlProblem(FormProblem, HasMixture):
     @property
     def _u(self) -> Function:
         return self._equations[0].u
-
-    @property
-    def _variables(self) -> list[Function]:
-        return [*(equation.y for equation in self._equations), self._u]
 
     def _correction(self, control: ArrayLike, finer: bool) -> float:
         return max(equation.correction(finer) for equation in self._solve(control))
@@ -175,10 +258,11 @@ class ControlProblem(FormProblem, HasMixture):
         self, equations: list[StateEquation], written: WrittenObjective, placement: Placement
     ) -> None:
         self._equations, self._written, self._placement = equations, written, placement
+        self._variables = [*(equation.y for equation in equations), self._u]
         for k, equation in enumerate(equations):
             equation.share_factors(equations[:k])
         self._objective = Objective(written, self._mesh.domain, self._variables)
-        self._store_objective()
+        self._objective.watch.follow(self._store_objective)
 
     def _store_objective(self) -> None:
         """A quadratic objective is expanded around the target, where little cancels."""
@@ -188,14 +272,13 @@ class ControlProblem(FormProblem, HasMixture):
         }
         with holding({**origins, self._u: 0.0}):
             self._objective.store()
-        self._revision = self._objective.watch.revision()
 
     def _fields(self, control: ArrayLike) -> dict[str, Function]:
         fields: dict[str, Function] = {}
         for k, equation in enumerate(self._solve(control)):
             for name, field in (("state", equation.y), ("target", self._targets[k])):
                 label = f"{name}_{k}" if self._is_list else name
-                fields |= display.named_fields(self._mesh, label, field, equation.space)
+                fields |= output.named_fields(self._mesh, label, field, equation.space)
         return fields
 
     def _solve(self, control: ArrayLike) -> list[StateEquation]:
@@ -203,8 +286,7 @@ class ControlProblem(FormProblem, HasMixture):
         by_element = self._placement.on_elements(control)
         for equation in equations:
             equation.solve_for(by_element)
-        if self._revision != self._objective.watch.revision():
-            self._store_objective()
+        self._objective.watch.follow(self._store_objective)
         return equations
 
 

@@ -18,6 +18,7 @@ from ufl.corealg.traversal import unique_post_traversal
 
 from slip.fem.symbolic import forms
 
+# Geometric quantities that are never negative.
 _SIZES = (classes.CellVolume, classes.CellDiameter, classes.Circumradius, classes.FacetArea)
 
 

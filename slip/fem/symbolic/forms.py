@@ -1,29 +1,34 @@
 """Symbolic work on the user's UFL forms: checking them, and finding their structure."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
+from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import compute_form_data, estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.traversal import unique_post_traversal
 
-from slip.errors import InputError
 from slip.fem import versions
 from slip.fem.symbolic.measures import with_common_tags
-from slip.fem.symbolic.symbols import refusing_deep_forms, written
+from slip.fem.symbolic.symbols import called, rebuilt, refusing_deep_forms, resolved
 
 COMPLEX_ADVICE = "Write its real and imaginary parts as two components."
 _LINEAR_OPERATORS = (
     *(classes.Sum, classes.IndexSum, classes.Indexed, classes.ComponentTensor, classes.ListTensor),
     *(classes.Grad, classes.Restricted, classes.Variable),
 )
+# A finer quadrature has so many more degrees, which is three more Gauss points along each axis.
+_FINER_BY = 6
 
 
 class Literal(dolfinx.fem.Constant):
@@ -42,8 +47,15 @@ def build(
     **arguments: classes.Expr,
 ) -> ufl.Form:
     """Call the user's function with the arguments, check its form, and prepare it for compiling."""
-    tests = [argument for argument in arguments.values() if isinstance(argument, ufl.Argument)]
-    return prepared(written(write, name, notation or nullcontext(), arguments), name, domain, tests)
+    form = called(write, name, notation or nullcontext(), arguments)
+    if not isinstance(form, ufl.Form):
+        raise InputError(
+            f"The {name} must return an integral such as (...) * ufl.dx, not {type(form).__name__}."
+        )
+    form = resolved(form, {f: f for f in arguments.values() if isinstance(f, dolfinx.fem.Function)})
+    return prepared(
+        form, name, domain, [v for v in arguments.values() if isinstance(v, ufl.Argument)]
+    )
 
 
 def prepared(
@@ -59,11 +71,22 @@ def prepared(
         raise
     except ValueError as error:
         raise InputError(f"The {name} is not valid UFL: {error}") from error
-    constants: dict[float, dolfinx.fem.Constant] = {}
+    literal = functools.cache(functools.partial(Literal, domain))
+
+    def with_literals(node: classes.Expr, *parts: classes.Expr) -> classes.Expr:
+        """Real numbers become Constants, so that other parameter values reuse the compiled code."""
+        if isinstance(node, classes.FloatValue):
+            return literal(float(node))
+        if isinstance(node, classes.Power):  # its exponent decides the degree
+            parts = parts[0], node.ufl_operands[1]
+        elif isinstance(node, classes.BesselFunction):  # its order must stay a number
+            parts = node.ufl_operands[0], parts[1]
+        return rebuilt(node, parts)
+
     return ufl.Form(
         [
             integral.reconstruct(
-                integrand=_without_literals(integral.integrand(), domain, constants),
+                integrand=map_expr_dag(with_literals, integral.integrand(), compress=False),
                 # Left to itself, FFCx integrates each derivative by another rule, and the gradient
                 # is then not that of the discrete objective.
                 metadata={
@@ -92,7 +115,7 @@ def with_finer_quadrature(form: ufl.Form) -> ufl.Form:
         if len(metadata) > 1 or not isinstance(metadata["quadrature_degree"], _Estimated):
             return integral
         return integral.reconstruct(
-            metadata={"quadrature_degree": metadata["quadrature_degree"] + 6}
+            metadata={"quadrature_degree": metadata["quadrature_degree"] + _FINER_BY}
         )
 
     return ufl.Form([finer(integral) for integral in form.integrals()])
@@ -114,12 +137,16 @@ def degree(form: ufl.Form, variables: Collection[dolfinx.fem.Function]) -> float
 
     A vanishing derivative would not do as a test: that of a step function vanishes too.
     """
-    degrees: dict[classes.Expr, float] = dict.fromkeys(variables, 1)
-    for integral in form.integrals():
-        for node in unique_post_traversal(integral.integrand()):
-            if node not in degrees:
-                degrees[node] = node_degree(node, [degrees[part] for part in node.ufl_operands])
-    return max((degrees[integral.integrand()] for integral in form.integrals()), default=0)
+    integrands = [integral.integrand() for integral in form.integrals()]
+    return max((degrees(each, variables)[each] for each in integrands), default=0)
+
+
+def degrees(expression: classes.Expr, variables: Collection[classes.Expr]) -> dict[Any, float]:
+    """The degree of each part of the expression. It is 0 only for a part without the variables."""
+    found: dict[classes.Expr, float] = dict.fromkeys(variables, 1)
+    for node in unique_post_traversal(expression):
+        found.setdefault(node, node_degree(node, [found[part] for part in node.ufl_operands]))
+    return found
 
 
 def node_degree(node: classes.Expr, parts: list[float]) -> float:
@@ -172,23 +199,3 @@ def _check(form: ufl.Form, name: str, domain: dolfinx.mesh.Mesh, tests: list[ufl
         raise InputError(
             f"Every term of the {name} must be linear in the test function, its third argument."
         ) from None
-
-
-def _without_literals(
-    integrand: classes.Expr, domain: dolfinx.mesh.Mesh, constants: dict[float, dolfinx.fem.Constant]
-) -> classes.Expr:
-    """Real numbers become Constants, so that other parameter values reuse the compiled code."""
-    new: dict[classes.Expr, classes.Expr] = {}
-    for node in unique_post_traversal(integrand):
-        parts = [new[part] for part in node.ufl_operands]
-        if isinstance(node, classes.FloatValue):
-            if float(node) not in constants:
-                constants[float(node)] = Literal(domain, float(node))
-            new[node] = constants[float(node)]
-            continue
-        if isinstance(node, classes.Power):
-            parts[1] = node.ufl_operands[1]  # it decides the degree
-        elif isinstance(node, classes.BesselFunction):
-            parts[0] = node.ufl_operands[0]
-        new[node] = node._ufl_expr_reconstruct_(*parts) if parts else node
-    return new[integrand]

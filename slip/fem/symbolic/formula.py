@@ -1,4 +1,4 @@
-"""A scalar UFL expression as a function of some numbers, with its gradient in one sweep back."""
+"""A scalar UFL expression as a function of some numbers, with its gradient in one pass back."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,12 +6,11 @@ from typing import Any
 import dolfinx
 import numpy as np
 import scipy  # which loads its parts when they are used
+from slip.arrays import Floats
+from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import expand_derivatives, expand_indices
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
-
-from slip.arrays import Floats
-from slip.errors import InputError
 
 #: Each operator's value, followed by its derivative by each operand.
 _RULES: dict[type, Callable[..., tuple]] = {
@@ -40,35 +39,35 @@ _RULES: dict[type, Callable[..., tuple]] = {
 
 
 class Formula:
-    """`nodes` lists the parts of the expression, each after its operands and with their places.
+    """`nodes` lists the parts of the expression, each after its operands and with their positions.
 
-    It begins with the `inputs`. `root` is the place of the whole.
+    It begins with the `inputs`. `root` is the position of the whole.
     """
 
     def __init__(self, expression: classes.Expr, inputs: Sequence[classes.Expr]) -> None:
         self.nodes: list[tuple[classes.Expr, list[int]]] = [(each, []) for each in inputs]
         self._count = len(inputs)
         # By identity and without recursion: a sum over sensors is as deep as they are many.
-        places = {id(each): k for k, each in enumerate(inputs)}
+        positions = {id(each): k for k, each in enumerate(inputs)}
         scalars: dict[int, tuple[classes.Expr, classes.Expr]] = {}
         pending = [expression]
         while pending:
             node = pending.pop()
-            if id(node) in places:
+            if id(node) in positions:
                 continue
             if type(node) in _RULES or _is_data(node):
                 operands = node.ufl_operands if type(node) in _RULES else ()
-                if missing := [part for part in operands if id(part) not in places]:
+                if missing := [part for part in operands if id(part) not in positions]:
                     pending += [node, *missing]
                 else:
-                    places[id(node)] = len(self.nodes)
-                    self.nodes.append((node, [places[id(part)] for part in operands]))
+                    positions[id(node)] = len(self.nodes)
+                    self.nodes.append((node, [positions[id(part)] for part in operands]))
             elif id(node) in scalars:
-                places[id(node)] = places[id(scalars[id(node)][0])]
+                positions[id(node)] = positions[id(scalars[id(node)][0])]
             else:
                 scalars[id(node)] = (_without_tensors(node), node)  # kept, so its id stays taken
                 pending += [node, scalars[id(node)][0]]
-        self.root = places[id(expression)]
+        self.root = positions[id(expression)]
 
     def __call__(self, inputs: Floats) -> tuple[float, Floats]:
         """The value and the gradient. Where they are undefined, they are NaN or infinite."""
@@ -81,9 +80,9 @@ class Formula:
                 values.append(value if operands else _value(node))
             gradient = [0.0] * len(values)
             gradient[self.root] = 1.0
-            for place, operands, partials in reversed(slopes):
+            for position, operands, partials in reversed(slopes):
                 for k, partial in zip(operands, partials, strict=True):
-                    gradient[k] += gradient[place] * partial
+                    gradient[k] += gradient[position] * partial
         return float(values[self.root]), np.array(gradient[: self._count], dtype=float)
 
 

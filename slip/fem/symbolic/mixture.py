@@ -1,64 +1,34 @@
 """Outer convexification for any values: the form Σ sₖ·R(vₖ), for shares s that add up to 1."""
 
-from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-from numpy.typing import ArrayLike
+from slip.arrays import Floats
+from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.apply_restrictions import apply_restrictions
+from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.traversal import unique_post_traversal
 
-from slip.arrays import Floats
-from slip.errors import InputError
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.formula import Formula
-from slip.fem.symbolic.symbols import Time
+from slip.fem.symbolic.symbols import Time, rebuilt
 
+# Functions that are undefined for some numbers.
 _PARTIAL = (classes.Sqrt, classes.Ln, classes.Acos, classes.Asin, classes.BesselFunction)
 _HUGE = 1e300  # stands for infinity, which a form cannot hold
 _OVERFLOWING = (classes.Exp, classes.Sinh, classes.Cosh)
 
 
-class Mixture(NamedTuple):
-    """F and its gradient for shares of the shape grid.shape + (K,)."""
-
-    objective: Callable[[ArrayLike], float]
-    gradient: Callable[[ArrayLike], Floats]
-
-
-def convexified(form: ufl.Form, control: Function, ends: tuple[float, float]) -> ufl.Form:
-    """The form that agrees with this one where the control is at an end, and is affine between."""
-    domain, (low, high) = control.function_space.mesh, ends
-    constants = [forms.Literal(domain, float(end)) for end in ends]
-
-    def interpolated(integrand: classes.Expr, u: classes.Expr) -> classes.Expr:
-        if not _having(integrand, [u])[integrand]:
-            return integrand
-        shares = (high - u) / (high - low), (u - low) / (high - low)
-        first, second = (
-            share * _at(integrand, [u], value, share)
-            for share, value in zip(shares, constants, strict=True)
-        )
-        return first + second
-
-    def blend(integral: ufl.Integral) -> ufl.Integral:
-        if integral.integral_type() != "interior_facet":
-            return integral.reconstruct(interpolated(integral.integrand(), control))
-        integrand = apply_restrictions(integral.integrand())
-        return integral.reconstruct(
-            interpolated(interpolated(integrand, control("+")), control("-"))
-        )
-
-    return ufl.Form([blend(integral) for integral in form.integrals()])
-
-
 def mixed(
-    form: ufl.Form, control: Function, shares: Function, values: Floats, is_uniform: bool = False
+    form: ufl.Form,
+    control: Function,
+    shares: classes.Expr,
+    values: Floats,
+    is_uniform: bool = False,
 ) -> ufl.Form:
     """The form in terms of the shares.
 
@@ -67,14 +37,12 @@ def mixed(
     constants = [forms.Literal(control.function_space.mesh, value) for value in values]
 
     def mix(integral: ufl.Integral) -> ufl.Integral:
-        integrand = integral.integrand()
         if integral.integral_type() != "interior_facet":
-            return integral.reconstruct(_mixed(integrand, [control], shares, constants))
-        integrand = apply_restrictions(integrand)
+            return integral.reconstruct(_mixed(integral.integrand(), [control], shares, constants))
+        integrand = apply_restrictions(integral.integrand())
         for sides in ["+-"] if is_uniform else ["+", "-"]:
-            integrand = _mixed(
-                integrand, [control(side) for side in sides], shares(sides[0]), constants
-            )
+            us = [control(side) for side in sides]
+            integrand = _mixed(integrand, us, shares(sides[0]), constants)
         return integral.reconstruct(integrand)
 
     return ufl.Form([mix(integral) for integral in form.integrals()])
@@ -90,13 +58,13 @@ def _mixed(
 
     That keeps the form small, and an operator without the control stays constant.
     """
-    symbols, has_control = set(us), _having(integrand, us)
+    symbols, has_control = set(us), forms.degrees(integrand, us)
 
     @cache
     def mix(node: classes.Expr) -> classes.Expr:
         if not has_control[node]:
             return node
-        degrees = [float(has_control[part]) for part in node.ufl_operands]
+        degrees = [min(has_control[part], 1) for part in node.ufl_operands]
         if node not in symbols and forms.node_degree(node, degrees) == 1:
             return node._ufl_expr_reconstruct_(*map(mix, node.ufl_operands))
         at_values = (_at(node, us, value, shares[k]) for k, value in enumerate(values))
@@ -106,14 +74,6 @@ def _mixed(
     return mix(integrand)
 
 
-def _having(expression: classes.Expr, us: list[classes.Expr]) -> dict[classes.Expr, bool]:
-    """For each part, whether the control is in it."""
-    has_control = dict.fromkeys(us, True)
-    for node in unique_post_traversal(expression):
-        has_control.setdefault(node, any(has_control[part] for part in node.ufl_operands))
-    return has_control
-
-
 def _at(
     term: classes.Expr, us: list[classes.Expr], value: forms.Literal, share: classes.Expr
 ) -> classes.Expr:
@@ -121,7 +81,7 @@ def _at(
 
     Otherwise 0·NaN would spoil the controls that do not use the value.
     """
-    has_control = _having(term, us)
+    has_control = forms.degrees(term, us)
     switches = (n for n in has_control if isinstance(n, classes.Conditional))
     switched = {
         part
@@ -137,19 +97,17 @@ def _at(
         is_regular = ufl.And(abs(part) > 0, abs(part) < _HUGE)
         return ufl.conditional(ufl.Or(ufl.ne(share, 0), is_regular), part, 0)
 
-    new: dict[classes.Expr, classes.Expr] = dict.fromkeys(us, value)
-    for node in unique_post_traversal(term):
-        if node in new:
-            continue
-        parts = [new[part] for part in node.ufl_operands]
-        new[node] = node._ufl_expr_reconstruct_(*parts) if parts else node
+    def rule(node: classes.Expr, *parts: classes.Expr) -> classes.Expr:
+        new = rebuilt(node, parts)
         if isinstance(node, classes.Division):
             is_chosen = has_control[node.ufl_operands[1]] or node in switched
             if is_chosen and not _is_finite_number(inverse := 1 / parts[1]):
-                new[node] = parts[0] * defined(inverse)
-        elif (has_control[node] or node in switched) and _may_be_undefined(new[node]):
-            new[node] = defined(new[node])
-    return new[term]
+                return parts[0] * defined(inverse)
+        elif (has_control[node] or node in switched) and _may_be_undefined(new):
+            return defined(new)
+        return new
+
+    return map_expr_dag(rule, term, compress=False, vcache=dict.fromkeys(us, value))
 
 
 def _may_be_undefined(node: classes.Expr) -> bool:

@@ -3,19 +3,19 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 import dolfinx
 import ufl
 from dolfinx.fem import Function
+from slip.errors import InputError
+from slip.signatures import require_signature
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
-from ufl.corealg.traversal import unique_post_traversal
-
-from slip.errors import InputError
-from slip.fem.symbolic.arguments import require_fit
+from ufl.algorithms.map_integrands import map_integrands
+from ufl.corealg.map_dag import map_expr_dag
 
 _OF_INTEGRALS = (
     "In the objective of a ControlProblem, calculate with the integrals and point values "
@@ -79,19 +79,11 @@ def refusing_deep_forms() -> Iterator[None]:
         ) from None
 
 
-def written(
-    write: Callable[..., ufl.Form],
-    name: str,
-    notation: AbstractContextManager,
-    arguments: Mapping[str, Any],
-) -> ufl.Form:
-    """The form that `write` makes of the arguments."""
-    form = called(write, name, notation, arguments)
-    if not isinstance(form, ufl.Form):
-        raise InputError(
-            f"The {name} must return an integral such as (...) * ufl.dx, not {type(form).__name__}."
-        )
-    return resolved(form, {f: f for f in arguments.values() if isinstance(f, Function)})
+def require_fit(function: object, name: str, arguments: Sequence[str]) -> None:
+    """Refuse a function that cannot take these arguments, or names them in another order."""
+    if isinstance(function, ufl.Form | ufl.classes.Expr):
+        raise InputError(f"The {name} must be a function of ({', '.join(arguments)}), not UFL.")
+    require_signature(function, f"The {name}", arguments)
 
 
 def called(
@@ -117,8 +109,14 @@ def called(
 def resolved(form: ufl.Form, meanings: Mapping[Function, Function]) -> ufl.Form:
     """The form with the symbol of each function replaced by its meaning."""
     if extract_type(form, classes.Condition):
-        form = ufl.Form([i.reconstruct(with_numbers(i.integrand())) for i in form.integrals()])
+        form = map_integrands(with_numbers, form)
     return ufl.replace(form, {_symbol_of(f): meaning for f, meaning in meanings.items()})
+
+
+def rebuilt(node: classes.Expr, parts: Sequence[classes.Expr]) -> classes.Expr:
+    """The node with these operands in place of its own."""
+    is_same = all(a is b for a, b in zip(parts, node.ufl_operands, strict=True))
+    return node if is_same else node._ufl_expr_reconstruct_(*parts)
 
 
 def with_numbers(integrand: classes.Expr) -> classes.Expr:
@@ -130,20 +128,17 @@ def with_numbers(integrand: classes.Expr) -> classes.Expr:
     def number(part: classes.Expr) -> classes.Expr:
         return ufl.conditional(part, 1.0, 0) if isinstance(part, classes.Condition) else part
 
-    logical = classes.AndCondition | classes.OrCondition | classes.NotCondition
-    new: dict[classes.Expr, classes.Expr] = {}
-    for node in unique_post_traversal(integrand):
-        parts = [new[part] for part in node.ufl_operands]
+    def rule(node: classes.Expr, *parts: classes.Expr) -> classes.Expr:
+        if isinstance(node, classes.AndCondition | classes.OrCondition | classes.NotCondition):
+            return rebuilt(node, parts)
         if isinstance(node, classes.Conditional):
-            parts[1:] = (
-                ufl.as_ufl(float(part)) if isinstance(part, classes.IntValue) else number(part)
-                for part in parts[1:]
+            real = (
+                ufl.as_ufl(float(x)) if isinstance(x, classes.IntValue) else x for x in parts[1:]
             )
-        elif not isinstance(node, logical):
-            parts = [number(part) for part in parts]
-        is_same = all(a is b for a, b in zip(parts, node.ufl_operands, strict=True))
-        new[node] = node if is_same else node._ufl_expr_reconstruct_(*parts)
-    return number(new[integrand])
+            return rebuilt(node, [parts[0], *map(number, real)])
+        return rebuilt(node, [number(part) for part in parts])
+
+    return number(map_expr_dag(rule, integrand, compress=False))
 
 
 def _symbolic(argument: Any) -> Any:
@@ -163,14 +158,16 @@ def _explain(error: Exception, frames: list[inspect.FrameInfo]) -> str:
 
     libraries = ("slip", "ufl", "dolfinx", "ffcx", "basix", "numpy")
     last = max((i for i, f in enumerate(frames) if package(f) not in libraries), default=1)
-    place = f"({frames[last].filename}, line {frames[last].lineno})"
+    location = f"({frames[last].filename}, line {frames[last].lineno})"
     if isinstance(error, Evaluated):
-        return f"{place} {error}"
+        return f"{location} {error}"
     if isinstance(error, KeyError):
-        return f"{place} looks up a key that is missing. A symbol is no key: use ufl.conditional."
+        return (
+            f"{location} looks up a key that is missing. A symbol is no key: use ufl.conditional."
+        )
     inside_ufl = [value for entry in frames[last + 1 :] for value in entry.frame.f_locals.values()]
     if re.search(r"\bForm\b", str(error)) or any(isinstance(v, ufl.Form) for v in inside_ufl):
-        return f"{place} does with an integral what UFL cannot. {_OF_INTEGRALS}"
+        return f"{location} does with an integral what UFL cannot. {_OF_INTEGRALS}"
     hint = " Use ufl.exp, ufl.conditional and the like, not math, NumPy or `if`."
     hint = hint if isinstance(error, TypeError) or "with a sequence" in str(error) else ""
-    return f"is not valid UFL {place}: {str(error).rstrip('.')}.{hint}"
+    return f"is not valid UFL {location}: {str(error).rstrip('.')}.{hint}"

@@ -1,7 +1,7 @@
 """Whether F owes too much to the steps in time.
 
 F is computed again by the damped scheme of order 2, which does not ring. Its steps keep the
-user's borders, where data may jump. Its first stages read the data at irregular times, so that
+user's borders, where data may jump. Its first substeps read the data at irregular times, so that
 no periodic forcing looks the same to both.
 """
 
@@ -10,18 +10,18 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-from slip.fem.fields.scales import Fields
+
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.reduced import ReducedObjective
-from slip.fem.time.scheme import CRANK_NICOLSON, IMPLICIT_EULER
+from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER
 
+# The share by which F may be off without a warning. Only gross errors are to be told.
 _TOLERANCE = 0.1
 # With fewer steps than these, the irregular times would cause errors near the tolerance.
 _FEWEST_STEPS = 16
-# A share of the step. It keeps the first stage, which ends at 0.29, inside the step.
+# A share of the step. It keeps the first substep, which ends at 0.29, inside the step.
 _JITTER = 0.25
 # The first comparison errs too. From half the tolerance on, steps this many times shorter decide.
 _CONFIRMATION = 3
@@ -45,10 +45,10 @@ def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
     value, evolution = reduced.objective(control), reduced.evolution
     scheme, steps = evolution.dynamics.scheme, evolution.steps
     has_shorter_cells = evolution.cells is not None and evolution.cells.shape[0] > steps
-    parts = max(scheme.stages, 1 + has_shorter_cells, math.ceil(_FEWEST_STEPS / steps))
+    parts = max(scheme.substeps, 1 + has_shorter_cells, math.ceil(_FEWEST_STEPS / steps))
     others = []
     for factor, tolerance in ((1, _TOLERANCE / 2), (_CONFIRMATION, _TOLERANCE)):
-        # Its stages may overshoot, to where the form is undefined. That says nothing against F.
+        # Its substeps may overshoot, to where the form is undefined. That says nothing against F.
         with suppress(EvaluationError):
             others.append(_estimate(reduced, control, factor * parts * steps))
             if others[-1].is_near(value, tolerance):
@@ -79,16 +79,16 @@ def _estimate(reduced: ReducedObjective, control: Floats, steps: int) -> _Estima
         jitter=_JITTER,
     )
     evolution = Evolution(dynamics, old.cells, math.inf)  # its states pass by, and are not kept
-    finer, fields = reduced.on(evolution), Fields(dynamics.y.function.function_space)
-    rows, value, size = finer.rows(control), 0.0, 0.0
+    finer, fields = reduced.on(evolution), evolution.stepper.fields
+    rows, value, size = finer.schedule.rows(control), 0.0, 0.0
     sizes = np.zeros(fields.count)
-    for n, stages in enumerate(evolution.passing(control)):
-        terms = finer.terms(rows, n, stages)
+    for n, substeps in enumerate(evolution.passing(control)):
+        terms = finer.terms(rows, n, substeps)
         value, size = value + sum(terms), size + sum(map(abs, terms))
-        sizes = np.maximum(sizes, fields.sizes(stages[-1]))
+        sizes = np.maximum(sizes, fields.sizes(substeps[-1]))
     if not math.isfinite(value):
         raise EvaluationError(f"The objective is {value} at this control.")
-    moved = stages + _NOISE * fields.spread(sizes) * np.abs(fields.probe)
+    moved = substeps + _NOISE * fields.spread(sizes) * np.abs(fields.probe)
     changes = np.abs(np.subtract(finer.terms(rows, n, moved), terms))
     noise = changes.sum() * (1 if reduced.final else steps)
     return _Estimate(value, size, float(np.nan_to_num(noise, posinf=0)))

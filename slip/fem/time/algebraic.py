@@ -9,11 +9,10 @@ import itertools
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError
+
 from slip.fem.fields.assembly import Jacobian
-from slip.fem.fields.scales import Fields
 from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.linalg.petsc_options import PetscOptions
 from slip.fem.symbolic import forms
@@ -28,12 +27,11 @@ def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool
     """Judged by ∂R/∂rate at the initial state, and a few controls from 0 on and a few times."""
     form, y, u, times = dynamics.form, dynamics.y.function, dynamics.u, dynamics.times
     unused, slope = Function(u.function.function_space), forms.derivative(form, dynamics.rate)
-    fields, length = Fields(y.function_space), times[1] - times[0]
     inertia, stiffness = (
         Jacobian(_with_full_diagonal(form, by), by, unused, fixed, (0, 1))
         for by in (dynamics.rate, y)
     )
-    mass = Linearisation(dynamics.mesh, inertia, dynamics.rate, fields, PetscOptions({}))
+    mass = Linearisation(dynamics.mesh, inertia, dynamics.rate, PetscOptions({}))
     levels = range(int(min(forms.degree(slope, [u.function]), _HIGHEST_LEVEL)) + 1)
     middles = (times[:-1] + times[1:]) / 2
     count = _TIMES_TRIED if forms.degree(slope, [dynamics.t]) else 1
@@ -43,13 +41,13 @@ def has_algebraic_part(dynamics: Dynamics, initial: Floats, fixed: Mask) -> bool
         u.set(np.full(u.size, float(level)))
         dynamics.t.value = time
         mass.update()
-        if not mass.linear.is_finite:
+        if not mass.linear.entries.is_finite:
             continue
         stiffness.update()
-        own, others = np.abs(inertia.diagonal()), length * np.abs(stiffness.diagonal())
+        own, others = np.abs(inertia.diagonal()), dynamics.length * np.abs(stiffness.diagonal())
         is_lost = (own > 0) & (own < _NEGLIGIBLE * others) & np.isfinite(others)
-        is_lost |= mass.linear.row_sizes(np.ones_like(own)) == 0  # spares the factorisation
-        if fields.largest((is_lost & ~inertia.fixed).astype(float)):
+        is_lost |= mass.linear.entries.row_sizes(np.ones_like(own)) == 0  # spares the factorisation
+        if mass.fields.anywhere(is_lost & ~inertia.fixed):
             return True
         try:
             mass.linear.require_regular()

@@ -2,37 +2,33 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from dolfinx.fem import Function, FunctionSpace
-
 from slip.arrays import Floats
+
 from slip.fem.fields import boundary
 from slip.fem.fields.assembly import owned
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.scales import Fields
 from slip.fem.meshes.mesh import Mesh
-from slip.fem.symbolic.arguments import with_time
+from slip.fem.time.arguments import with_time
 
 # A jump is this many times the change over as short a time beside it, and more than round-off.
 _ABRUPT, _NOISE = 10, 1e-9
 
 
-class _Timed(NamedTuple):
-    function: Callable[[Floats, float], Any]
-
-
 class BoundaryValues:
     def __init__(self, conditions: Sequence[Dirichlet], space: FunctionSpace, mesh: Mesh) -> None:
         self._conditions, self._function, self._mesh = conditions, Function(space), mesh
-        self._values = [_recognised(each.value, "Dirichlet value", False) for each in conditions]
-        self.varies = _varies(self._values)
+        self._values = [in_time(each.value, "Dirichlet value") for each in conditions]
+        self.varies = any(self._values)
 
     def store(self, time: float) -> None:
         """Work out the values, and which coefficients they keep `fixed`."""
-        pairs = zip(self._conditions, _at(self._values, time), strict=True)
-        frozen = [dataclasses.replace(condition, value=value) for condition, value in pairs]
+        pairs = zip(self._conditions, self._values, strict=True)
+        frozen = [dataclasses.replace(each, value=at(time)) if at else each for each, at in pairs]
         self.fixed = boundary.impose(frozen, self._function, self._mesh)
 
     def at(self, time: float) -> Floats:
@@ -59,23 +55,12 @@ class BoundaryValues:
         return frozenset(found)
 
 
-def at_start(initial: Any, time: float) -> Any:
-    """The initial value, whose functions may take the time as well."""
-    return _at(_recognised(initial, "initial value", True), time)
-
-
-def _recognised(value: Any, name: str, is_instant: bool) -> Any:
-    if isinstance(value, tuple | list):
-        return [_recognised(part, name, is_instant) for part in value]
-    timed = with_time(value, name, ["x"], is_instant)
-    return _Timed(timed) if timed else value
-
-
-def _varies(value: object) -> bool:
-    return any(map(_varies, value)) if isinstance(value, list) else isinstance(value, _Timed)
-
-
-def _at(value: Any, time: float) -> Any:
-    if isinstance(value, list):
-        return [_at(part, time) for part in value]
-    return (lambda x: value.function(x, time)) if isinstance(value, _Timed) else value
+def in_time(value: Any, name: str, is_instant: bool = False) -> Callable[[float], Any] | None:
+    """From a time to the field, or list of fields, at that time. None if it does not vary."""
+    if not isinstance(value, tuple | list):
+        function = with_time(value, name, ["x"], is_instant)
+        return (lambda time: lambda x: function(x, time)) if function else None
+    parts = [(part, in_time(part, name, is_instant)) for part in value]
+    if not any(at for _, at in parts):
+        return None
+    return lambda time: [at(time) if at else part for part, at in parts]

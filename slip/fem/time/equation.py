@@ -7,36 +7,57 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
+from slip.errors import InputError, UnsupportedError
+from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
 
 from slip import arrays, limits
-from slip.errors import InputError, UnsupportedError
-from slip.fem.fields import boundary, spaces
+from slip.fem.fields import boundary
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement, weak_form_and_control
+from slip.fem.meshes import spaces
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.symbols import Time, refusing_deep_forms
-from slip.fem.time import rewriting, series
+from slip.fem.time import series
 from slip.fem.time.algebraic import has_algebraic_part
-from slip.fem.time.boundary_values import BoundaryValues, at_start
+from slip.fem.time.arguments import timed
+from slip.fem.time.boundary_values import BoundaryValues, in_time
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform, Variable
-from slip.fem.time.scheme import CRANK_NICOLSON, IMPLICIT_EULER, SCHEMES
-from slip.fem.time.stepper import Dynamics
-from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
+from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER, SCHEMES, Dynamics
 
 
 class TimeEquation:
-    """A PDE for the state y, solved from `initial` in so many equal `steps`.
+    """A PDE for the state y over time, given the control u.
 
-    The time runs from 0 to `horizon`, or over the pair (start, end) that is given for it.
-    `weak_form(y, u, v, rate)` or `weak_form(y, u, v, rate, t)` returns the UFL residual, in which
-    `rate` is ∂y/∂t. The control u is a function of time on `n` equal cells, or without `n` a fixed
-    function on the cells of the mesh. Its length `controls`, the elements and terms at points are
-    as for `StateEquation`. A Dirichlet value may be a NumPy function of (x, t). `scheme` is
-    "implicit_euler" or "crank_nicolson". The latter gives way to a damped scheme of the same order
-    if a part of the state has no rate, or a boundary value jumps. The states that do not fit into
-    `memory` bytes are recomputed when needed.
+    Args:
+        mesh: From `rectangle` or the like.
+        weak_form: A function of (y, u, v, rate) or (y, u, v, rate, t) that returns the UFL
+            residual, in which `rate` is ∂y/∂t. It may have terms at points.
+        dirichlet: A `Dirichlet` condition, or a list. A value may be a NumPy function of (x, t).
+        horizon: The last time, or the first and the last.
+        steps: The number of equal steps.
+        initial: The state at the start, as a field.
+        n: The number of equal cells in time, on each of which the control is one number or vector.
+            Without it, the control is a fixed function on the cells of the mesh.
+        controls: As for `StateEquation`.
+        scheme: "implicit_euler" or "crank_nicolson". The latter gives way to a damped scheme of the
+            same order if a part of the state has no rate, or a boundary value jumps.
+        degree: As for `StateEquation`.
+        components: As for `StateEquation`.
+        element: As for `StateEquation`.
+        memory: The bytes for stored states. Those that do not fit are recomputed when needed.
+
+    Raises:
+        InputError: An argument is wrong, or the weak form is no valid residual.
+        UnsupportedError: A control in time meets a design region, or the form cannot be compiled.
+
+    Example:
+        >>> def weak_form(y, u, v, rate):
+        ...     return (rate - u) * v * ufl.dx
+        >>> tank = TimeEquation(slip.fem.interval(2), weak_form, horizon=2, steps=4, n=2)
+        >>> round(float(slip.fem.values_at(tank.solve([1, 0]), 0.5)), 6)
+        1.0
     """
 
     @refusing_deep_forms()
@@ -69,23 +90,24 @@ class TimeEquation:
                 f"horizon is {horizon}, so far from 0 that its steps or cells drown in round-off. "
                 "Count the time from its start."
             )
-        if cells is not None and mesh.has_background:
+        if cells is not None and mesh.control_map.has_background:
             raise UnsupportedError(
                 "A control in time, as n asks for, has one value all over the mesh, so the mesh's "
                 "design region would have no effect. Drop it, and write mesh.dx(part) in the form."
             )
         memory = arrays.limit(memory, "memory")
-        self.mesh, self.space = mesh, spaces.state_space(mesh, element, degree, components)
+        self.mesh, self.space = mesh, mesh.state_space(element, degree, components)
 
         y, rate, v = Function(self.space), Function(self.space), ufl.TestFunction(self.space)
         t = Time(mesh.domain)
-        write, time = rewriting.timed(weak_form, "weak form", ["y", "u", "v", "rate"], t)
+        write, time = timed(weak_form, "weak form", ["y", "u", "v", "rate"], t)
         form, u = weak_form_and_control(mesh, write, controls, y, v=v, rate=rate, **time)
         if forms.derivative(form, rate).empty():
             raise InputError(
                 "The weak form does not depend on the rate ∂y/∂t, its fourth argument. An equation "
                 "without one is a StateEquation."
             )
+        initial_at = in_time(initial, "initial value", is_instant=True)
         dynamics = Dynamics(
             mesh=mesh,
             form=form,
@@ -95,7 +117,7 @@ class TimeEquation:
             rate=rate,
             t=t,
             conditions=boundary.as_list(dirichlet),
-            initial=at_start(initial, self.times[0]),
+            initial=initial_at(self.times[0]) if initial_at else initial,
             times=self.times,
             scheme=SCHEMES[scheme],
         )
@@ -104,7 +126,19 @@ class TimeEquation:
         self.evolution = Evolution(dynamics, cells, memory)
 
     def solve(self, control: ArrayLike, time: float | None = None) -> Function:
-        """The state at the step nearest to `time`, by default the last, as the caller's own."""
+        """The state at one time.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+            time: The step nearest to it is taken. By default the last.
+
+        Returns:
+            A DOLFINx function of the caller's own.
+
+        Raises:
+            InputError: The control has the wrong shape, or the time lies outside the horizon.
+            EvaluationError: No state is found at this control.
+        """
         start, end, slack = self.times[0], self.times[-1], round_off(self.times)
         time = end if time is None else arrays.number(time, "time")
         if not start - slack <= time <= end + slack:

@@ -1,4 +1,8 @@
-"""From a control to the states at all times, and from slopes by the states back to the control."""
+"""From a control to the states at all times, and from slopes by the states back to the control.
+
+A schedule, `InTime` or `InSpace`, tells which values the control takes in each window of time, and
+for what share of it. It turns a control into `rows`, each an array for the control's `Variable`.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,19 +10,76 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-
+from scipy import sparse
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem.fields.assembly import owned
-from slip.fem.fields.controls import Placement
-from slip.fem.symbolic import forms
-from slip.fem.symbolic.watch import Watch
-from slip.fem.time.checkpoints import Trajectory
-from slip.fem.time.schedule import InSpace, InTime
-from slip.fem.time.stepper import Dynamics, Pieces, Stages, Stepper
-from slip.model.horizon import TimeGrid, shaped
+from slip.model.horizon import TimeGrid, round_off, shaped
 
-_BOOKKEEPING_BYTES = 250  # of each stored state
+from slip.fem.fields.assembly import Watch, owned
+from slip.fem.fields.controls import Placement
+from slip.fem.meshes.mesh import Mesh
+from slip.fem.symbolic import forms
+from slip.fem.time.checkpoints import Trajectory
+from slip.fem.time.stepper import Dynamics, Pieces, Stepper, Substeps
+
+# What Python's objects add to each stored state.
+_BOOKKEEPING_BYTES = 250
+# The check of the state assembles anew, which is slow, so it takes only so many steps.
+_STEPS_CHECKED = 5
+#: The share of the window, and the number of the row.
+type Shares = list[tuple[float, int]]
+
+
+class InTime:
+    """Cells and windows are given by their borders, which need not agree.
+
+    A window weighs the forms at the values of its cells by their overlap. Only for a form that is
+    affine in the control is that the form at the mean value.
+    """
+
+    def __init__(self, cells: Floats, windows: Floats, is_affine: bool, mesh: Mesh) -> None:
+        self._comm = mesh.comm
+        borders = np.union1d(cells, windows)
+        is_real = np.diff(borders) > round_off(cells)
+        lengths, starts = np.diff(borders)[is_real], borders[:-1][is_real]
+        window, cell = (np.searchsorted(b, starts + lengths / 2) - 1 for b in (windows, cells))
+        #: For each window and cell, the share of the window that lies in the cell.
+        self.overlaps = sparse.csr_array(
+            (lengths / np.bincount(window, lengths)[window], (window, cell))
+        )
+        self._is_affine = is_affine
+
+    def rows(self, control: Floats) -> Floats:
+        by_cell = control.reshape(len(control), -1)
+        return self.overlaps @ by_cell if self._is_affine else by_cell
+
+    def shares(self, window: int) -> Shares:
+        if self._is_affine:
+            return [(1.0, window)]
+        entries = slice(*self.overlaps.indptr[window : window + 2])
+        return list(zip(self.overlaps.data[entries], self.overlaps.indices[entries], strict=True))
+
+    def gradient(self, by_row: Floats) -> Floats:
+        # Unlike an all-reduce, this adds in the same order on every rank.
+        total = np.sum(self._comm.allgather(by_row), axis=0)
+        return self.overlaps.T @ total if self._is_affine else total
+
+
+class InSpace:
+    """A function on the cells of the mesh, the same at all times."""
+
+    def __init__(self, placement: Placement, size: int) -> None:
+        """`size` is the number of this rank's own coefficients."""
+        self._placement, self._size = placement, size
+
+    def rows(self, control: Floats) -> Floats:
+        return self._placement.on_elements(control)[None, : self._size]
+
+    def shares(self, window: int) -> Shares:
+        return [(1.0, 0)]
+
+    def gradient(self, by_row: Floats) -> Floats:
+        return self._placement.on_cells(by_row)
 
 
 class Evolution:
@@ -32,7 +93,7 @@ class Evolution:
         self.steps = len(dynamics.times) - 1
         # All ranks must recompute alike, so the largest part counts.
         self.state_bytes: int = max(mesh.comm.allgather(owned(y).nbytes)) + _BOOKKEEPING_BYTES
-        self.state_bytes *= dynamics.scheme.stages
+        self.state_bytes *= dynamics.scheme.substeps
         self._slots = int(min(memory / self.state_bytes, self.steps + 1))
         if self._slots < 2:
             raise InputError(
@@ -40,11 +101,11 @@ class Evolution:
             )
         self.stepper = Stepper(dynamics)
         self.schedule = self.schedule_for(dynamics.form, dynamics.times, dynamics.placement)
-        inputs = [dynamics.form, dynamics.initial, *(c.value for c in dynamics.conditions)]
-        self.watch = Watch(mesh.domain, inputs, [y, u, dynamics.rate, dynamics.t])
-        self._revision: int | None = None
+        #: What holds the user's data.
+        self.inputs = [dynamics.form, dynamics.initial, *(c.value for c in dynamics.conditions)]
+        self.watch = Watch(mesh.domain, self.inputs, [y, u, dynamics.rate, dynamics.t])
         self._latest: tuple[Floats, Trajectory] | None = None
-        self.follow_changes()
+        self.watch.follow(self.store)
 
     def schedule_for(
         self, form: ufl.Form, windows: Floats, placement: Placement
@@ -59,21 +120,18 @@ class Evolution:
 
     def trajectory(self, control: Floats) -> Trajectory:
         """The latest is kept, so that a gradient finds the states of the objective."""
-        self.follow_changes()
+        self.watch.follow(self.store)
         if self._latest is None or not np.array_equal(control, self._latest[0]):
             steps = Trajectory(self.initial[None], self._advance(control), self.steps, self._slots)
             self._latest = control, steps
         return self._latest[1]
 
-    def passing(self, control: Floats) -> Iterator[Stages]:
-        """The initial state and each step's stages, of which none is kept."""
-        advance, stages = self._advance(control), self.initial[None]
-        yield stages
-        for n in range(self.steps):
-            yield (stages := advance(n, stages))
+    def passing(self, control: Floats) -> Iterator[Substeps]:
+        """The initial state and each step's substeps, of which none is kept."""
+        return Trajectory(self.initial[None], self._advance(control), self.steps, 1).forwards()
 
-    def pull_back(self, control: Floats, slopes_at: Callable[[int, Stages], Stages]) -> Floats:
-        """What F gains through the states, given `slopes_at(n, stages)`, its own ∂/∂y at each."""
+    def pull_back(self, control: Floats, slopes_at: Callable[[int, Substeps], Substeps]) -> Floats:
+        """What F gains through the states, given `slopes_at(n, substeps)`, its own ∂/∂y at each."""
         rows, states = self.schedule.rows(control), self.trajectory(control).backwards()
         by_row, new = np.zeros_like(rows), next(states)
         slopes = slopes_at(self.steps, new)
@@ -88,22 +146,22 @@ class Evolution:
 
     def correction(self, control: Floats, finer: bool) -> float:
         """The largest `Stepper.correction` of a few steps, from the first to the last."""
-        rows, chosen = self.schedule.rows(control), np.linspace(0, self.steps - 1, 5).astype(int)
+        rows, chosen = (
+            self.schedule.rows(control),
+            np.linspace(0, self.steps - 1, _STEPS_CHECKED).astype(int),
+        )
         return max(
             self.stepper.correction(n, old[-1], new, _pieces(self.schedule, rows, n), finer)
             for n, (old, new) in enumerate(itertools.pairwise(self.trajectory(control).forwards()))
             if n in chosen
         )
 
-    def follow_changes(self) -> int:
-        """Work out all that rests on the user's Constants and Functions, if they have changed."""
-        if self._revision != (revision := self.watch.revision()):
-            self._latest, self.initial = None, self.dynamics.initial_state()
-            self.stepper.store()
-            self._revision = revision
-        return revision
+    def store(self) -> None:
+        """Work out all that rests on the user's Constants and Functions."""
+        self._latest, self.initial = None, self.dynamics.initial_state()
+        self.stepper.store()
 
-    def _advance(self, control: Floats) -> Callable[[int, Stages], Stages]:
+    def _advance(self, control: Floats) -> Callable[[int, Substeps], Substeps]:
         rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
         return lambda n, old: stepper.advance(n, old[-1], _pieces(schedule, rows, n))
 

@@ -2,47 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
 import ufl
-from dolfinx.fem import Form, Function, FunctionSpace
-
+from dolfinx.fem import Function, FunctionSpace
 from slip.arrays import Floats
-from slip.fem.fields.assembly import Vector, assign, owned
+from ufl import classes
+from ufl.algorithms.map_integrands import map_integrand_dags
+
+from slip.fem.fields.assembly import Matrix, Vector, assign, owned
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.compiler import compile_form
-from slip.fem.symbolic.symbols import Time
-from slip.fem.time.rewriting import without
-
-
-class Matrix:
-    def __init__(self, form: Form) -> None:
-        self._matrix = dolfinx.fem.petsc.assemble_matrix(form)
-        self._matrix.assemble()
-        self._right, self._left = self._matrix.createVecs()
-
-    def times(self, vector: Floats) -> Floats:
-        self._right.array_w[:] = vector
-        self._matrix.mult(self._right, self._left)
-        return self._left.array_r.copy()
-
-    def transposed_times(self, vector: Floats) -> Floats:
-        self._left.array_w[:] = vector
-        self._matrix.multTranspose(self._left, self._right)
-        return self._right.array_r.copy()
-
-
-class Columns:
-    """A matrix of few columns."""
-
-    def __init__(self, columns: Sequence[Floats]) -> None:
-        self._columns = np.array(columns)
-
-    def times(self, vector: Floats) -> Floats:
-        return vector @ self._columns
-
-    def transposed_times(self, vector: Floats) -> Floats:
-        return self._columns @ vector
+from slip.fem.symbolic.symbols import Time, rebuilt
 
 
 class Variable:
@@ -58,7 +29,7 @@ class Variable:
         """A derivative by the function's coefficients, as one by the array."""
         return by_coefficient
 
-    def matrix(self, form: Form) -> Matrix | Columns:
+    def matrix(self, form: dolfinx.fem.Form) -> Matrix | Floats:
         return Matrix(form)
 
 
@@ -74,9 +45,9 @@ class Uniform(Variable):
     def slope(self, by_coefficient: Floats) -> Floats:
         return by_coefficient.reshape(-1, self.size).sum(axis=0)
 
-    def matrix(self, form: Form) -> Columns:
+    def matrix(self, form: dolfinx.fem.Form) -> Floats:
         matrix, count = Matrix(form), owned(self.function).size // self.size
-        return Columns([matrix.times(np.tile(unit, count)) for unit in np.eye(self.size)])
+        return np.array([matrix @ np.tile(unit, count) for unit in np.eye(self.size)]).T
 
 
 type Point = Mapping[Variable, Floats]
@@ -89,13 +60,13 @@ class LinearForm:
         self, form: ufl.Form, space: FunctionSpace, variables: Sequence[Variable], *times: Time
     ) -> None:
         changing = [*(variable.function for variable in variables), *times]
-        self._slope_forms: dict[Variable, Form] = {}
+        self._slope_forms: dict[Variable, dolfinx.fem.Form] = {}
         for variable in variables:
             if forms.degree(form, [variable.function]) == 1:
                 slope = forms.derivative(form, variable.function)
                 if not slope.empty() and forms.degree(slope, changing) == 0:
                     self._slope_forms[variable] = compile_form(slope)
-                    form = without(form, variable.function)
+                    form = _without(form, variable.function)
         self._in_rest = [v for v in variables if forms.degree(form, [v.function]) > 0]
         #: Whether the matrices tell all about the variables.
         self.is_stored = not self._in_rest
@@ -117,13 +88,13 @@ class LinearForm:
         total = np.zeros_like(owned(self._adjoint))
         for variable, matrix in self._matrices.items():
             if variable in point:
-                total += matrix.times(point[variable])
+                total += matrix @ point[variable]
         return total
 
     def pull_back(self, variable: Variable, adjoint: Floats, point: Point) -> Floats:
         """The adjoint times the derivative by one variable."""
         if variable in self._matrices:
-            return self._matrices[variable].transposed_times(adjoint)
+            return adjoint @ self._matrices[variable]
         if variable not in self._in_rest:
             return np.zeros(variable.size)
         if variable not in self._rest_slopes:
@@ -137,3 +108,15 @@ class LinearForm:
     def _move_to(self, point: Point) -> None:
         for variable in self._in_rest:
             variable.set(point[variable])
+
+
+def _without(form: ufl.Form, function: Function) -> ufl.Form:
+    """The terms that remain where the function is zero."""
+
+    def rule(node: classes.Expr, *parts: classes.Expr) -> classes.Expr:
+        is_wrapper = isinstance(node, classes.Grad | classes.Restricted | classes.Variable)
+        if node == function or (is_wrapper and isinstance(parts[0], classes.Zero)):
+            return classes.Zero(node.ufl_shape, node.ufl_free_indices, node.ufl_index_dimensions)
+        return rebuilt(node, parts)
+
+    return map_integrand_dags(rule, form, compress=False)

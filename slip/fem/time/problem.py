@@ -9,30 +9,39 @@ from typing import Any
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.model.protocols import HasChecks
+
 from slip.fem.fields.controls import Placement
 from slip.fem.fields.notation import point_terms
 from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.symbolic import curvature, forms
 from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.fem.time import accuracy, rewriting, series
+from slip.fem.time import accuracy, series
+from slip.fem.time.arguments import timed
 from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform
 from slip.fem.time.reduced import ReducedObjective
-from slip.model.protocols import HasChecks
 
 
 class TimeControlProblem(FormProblem, HasChecks):
     """Minimise ∫ running_cost(y, u) dt + final(y(horizon)) subject to a time equation.
 
-    Both return a sum of UFL integrals and of terms at points, such as ((y - 1)**2)(point), and
-    may take the time t as well. With `sample_control`, the trapezoidal rule samples
-    the control at the steps' ends, as it does the state. The attributes are those of
-    `ControlProblem`.
+    Each cost returns a sum of UFL integrals and of terms at points, such as ((y - 1)**2)(point),
+    and may take the time t as a last argument. The attributes are those of `ControlProblem`.
+
+    Args:
+        equation: The `TimeEquation`.
+        running_cost: A function of (y, u), or None.
+        final: A function of the last state, or None.
+        sample_control: Whether the trapezoidal rule samples the control at the steps' ends, as it
+            does the state. By default the control is integrated exactly.
+
+    Raises:
+        InputError: A cost is no valid form, there is none, or nothing depends on the control.
     """
 
     @refusing_deep_forms()
@@ -51,12 +60,12 @@ class TimeControlProblem(FormProblem, HasChecks):
         y, u, t, domain = dynamics.y.function, dynamics.u.function, dynamics.t, equation.mesh.domain
         running = last = None
         if running_cost is not None:
-            write, time = rewriting.timed(running_cost, "running cost", ["y", "u"], t)
+            write, time = timed(running_cost, "running cost", ["y", "u"], t)
             running = forms.build(
                 write, "running cost", domain, point_terms(domain), y=y, u=u, **time
             )
         if final is not None:
-            write, time = rewriting.timed(final, "final cost", ["y"], t, is_instant=True)
+            write, time = timed(final, "final cost", ["y"], t, is_instant=True)
             last = forms.build(write, "final cost", domain, point_terms(domain), y=y, **time)
             if forms.degree(last, [u]):
                 raise InputError("The final cost must not depend on the control.")
@@ -75,18 +84,54 @@ class TimeControlProblem(FormProblem, HasChecks):
 
     @cached_property
     def _reduced(self) -> ReducedObjective:
-        """Reached only if `__init__` has not set it."""
+        """Raises for a subclass that forgot `__init__`, which otherwise sets this attribute."""
         name = type(self).__name__
         raise InputError(f"{name}.__init__ must call super().__init__(equation, running_cost).")
 
     def objective(self, control: ArrayLike) -> float:
+        """F at a control.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            F, without the total variation.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control, or F is not finite.
+        """
         return self._reduced.objective(control)
 
     def gradient(self, control: ArrayLike) -> Floats:
+        """∂F/∂u for each cell, by the discrete adjoint.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            An array shaped like the control.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control, or the gradient is not finite.
+        """
         return self._reduced.gradient(control)
 
     def state(self, control: ArrayLike, time: float | None = None) -> Function:
-        """The state at the step nearest to `time`, by default the last, as the caller's own."""
+        """The state at one time.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+            time: The step nearest to it is taken. By default the last.
+
+        Returns:
+            A DOLFINx function of the caller's own.
+
+        Raises:
+            InputError: The control has the wrong shape, or the time lies outside the horizon.
+            EvaluationError: No state is found at this control.
+        """
         return self._equation.solve(control, time)
 
     @refusing_deep_forms()
@@ -111,10 +156,16 @@ class TimeControlProblem(FormProblem, HasChecks):
         )
 
     def check_accuracy(self, control: ArrayLike) -> str | None:
-        """A message with the cure if the steps in time put F at this control off by over 10 %.
+        """Whether the steps in time put F at this control off by over 10 %.
 
-        Otherwise None. The check takes about as long as two solves of the equation, and longer if
-        it finds an error. On a distributed mesh, all ranks must ask together.
+        The check takes about as long as two solves of the equation, and longer if it finds an
+        error. On a distributed mesh, all ranks must ask together.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            A message with the cure, or None.
 
         Raises:
             EvaluationError: F itself cannot be evaluated at this control.
@@ -122,15 +173,36 @@ class TimeControlProblem(FormProblem, HasChecks):
         return accuracy.doubt(self._reduced, self._reduced.evolution.checked(control))
 
     def pictures(self, control: ArrayLike) -> dict[str, Any]:
-        """The range of the state over time, and its shape in space; of a vector, its length."""
+        """The range of the state over time, and its shape in space; of a vector, its length.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+
+        Returns:
+            The curves and images by name, as `HasPictures.pictures` describes them.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+        """
         return series.pictures(self._reduced.evolution, control)
 
     def write_fields(self, control: ArrayLike, folder: Path | str) -> None:
-        """Store control and state over time in `folder`, as fields.xdmf and fields.h5."""
+        """Store control and state over time for ParaView, as fields.xdmf and fields.h5.
+
+        Args:
+            control: Shaped like the grid, with vectors along a last axis.
+            folder: Where the files go. It need not exist yet.
+
+        Raises:
+            InputError: The control has the wrong shape.
+            EvaluationError: No state is found at this control.
+            SlipError: The files cannot be written.
+        """
         series.write_xdmf(self._reduced.evolution, control, Path(folder))
 
     def data_revision(self) -> int:
-        return self._reduced.data_revision()
+        return self._reduced.watch.revision()
 
     def _correction(self, control: ArrayLike, finer: bool) -> float:
         evolution = self._reduced.evolution
@@ -143,7 +215,8 @@ class TimeControlProblem(FormProblem, HasChecks):
             return curvature.of_degree(math.inf)
         shapes = []
         for time in dynamics.times[[0, -1]]:
-            # Only its sign is read. What holds for both signs holds for all times.
+            # The rules read only the sign of t, so the two ends stand for all times. An end at 0
+            # takes the sign of the other.
             dynamics.t.value = time or dynamics.times[[0, -1]].sum()
             shapes += [curvature.of_form(f, unknowns) for f in self._costs if f is not None]
         return curvature.of_sum(shapes)

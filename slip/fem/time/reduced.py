@@ -9,17 +9,20 @@ from typing import NamedTuple, Self
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-
 from slip.arrays import Floats
 from slip.errors import EvaluationError
+from ufl import classes
+
+from slip.fem.fields.assembly import CANCELLATION, Watch
 from slip.fem.fields.controls import Placement
 from slip.fem.symbolic import forms
-from slip.fem.symbolic.watch import Watch
-from slip.fem.time.cost import Cost
+from slip.fem.symbolic.symbols import Time
+from slip.fem.time.cost import Cost, has_constant_hessian, hessian
 from slip.fem.time.evolution import Evolution
-from slip.fem.time.hessian import has_constant_hessian, hessian
-from slip.fem.time.rewriting import may_jump
-from slip.fem.time.stepper import Stages
+from slip.fem.time.stepper import Substeps
+
+#: Operators through which a function of the time may jump.
+_BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
 
 
 class _Expansion(NamedTuple):
@@ -31,20 +34,22 @@ class _Expansion(NamedTuple):
 
 
 class _Term(NamedTuple):
-    """A cost at one stage of a step, with the control's row, and whether after a jump there."""
+    """A cost at one substep of a step, with the control's row, and whether after a jump there."""
 
     cost: Cost
     weight: float
     row: int
     time: float
-    stage: int = -1
+    substep: int = -1
     is_after_jump: bool = False
 
 
 class ReducedObjective:
-    """The running cost is integrated by the trapezoidal rule: a state counts from the middle of
-    one step to that of the next, together with the values that the control takes meanwhile. Where
-    data may jump, each half of that span has its own. A scheme of two stages brings its own rule.
+    """The running cost is integrated by the trapezoidal rule.
+
+    A state counts from the middle of one step to that of the next, together with the values that
+    the control takes meanwhile. Where data may jump, each half of that span has its own. A scheme
+    of two substeps brings its own rule.
 
     If `sampled`, a state counts with the control and the data of the step that follows it, or at
     the end with those of the last step.
@@ -63,13 +68,12 @@ class ReducedObjective:
             None if form is None else Cost(form, dynamics) for form in (running, final)
         )
         self._y, self._u, self._placement = dynamics.y, dynamics.u, placement
-        self._may_jump = running is not None and may_jump(running, dynamics.t)
+        self._may_jump = running is not None and _may_jump(running, dynamics.t)
         has_control = running is not None and forms.degree(running, [self._u.function]) > 0
         self.sampled = sampled and has_control
         self._follow(evolution)
-        symbols = [self._y.function, self._u.function, dynamics.t]
-        self._watch = Watch(dynamics.mesh.domain, [running, final], symbols)
-        self._revision: int | None = None
+        symbols = [self._y.function, self._u.function, dynamics.rate, dynamics.t]
+        self.watch = Watch(dynamics.mesh.domain, [running, final, evolution.inputs], symbols)
         self._latest: tuple[Floats, float] | None = None
 
     def objective(self, control: ArrayLike) -> float:
@@ -82,9 +86,6 @@ class ReducedObjective:
         found = self._from_expansion(u)
         return found[1] if found else self._stepped_gradient(u)
 
-    def data_revision(self) -> int:
-        return self.evolution.watch.revision() + self._watch.revision()
-
     def on(self, evolution: Evolution) -> Self:
         """The same costs, as they are stored now, integrated on other steps."""
         other = copy.copy(self)
@@ -92,13 +93,11 @@ class ReducedObjective:
         other._follow(evolution)
         return other
 
-    def rows(self, control: Floats) -> Floats:
-        return self._schedule.rows(control)
-
-    def terms(self, rows: Floats, n: int, stages: Stages) -> list[float]:
-        """What the stages that end in state n add to F."""
+    def terms(self, rows: Floats, n: int, substeps: Substeps) -> list[float]:
+        """What the substeps that end in state n add to F."""
         return [
-            float(term.weight) * term.cost(self._state(term, n, stages), rows[term.row], term.time)
+            float(term.weight)
+            * term.cost(self._state(term, n, substeps), rows[term.row], term.time)
             for term in self._terms(n)
         ]
 
@@ -106,28 +105,30 @@ class ReducedObjective:
         """Choose the windows of time, over each of which the control is integrated."""
         self.evolution, dynamics = evolution, evolution.dynamics
         self._margin, self._length, times = dynamics.margin, dynamics.length, dynamics.times
-        self._by_stages = dynamics.scheme.stages > 1 and not self.sampled
-        self._by_halves = not (self._by_stages or self.sampled) and (
+        self._by_substeps = dynamics.scheme.substeps > 1 and not self.sampled
+        self._by_halves = not (self._by_substeps or self.sampled) and (
             self._may_jump or bool(self.running and evolution.stepper.jumps)
         )
         middles = (times[:-1] + times[1:]) / 2
         windows = np.concatenate([times[:1], middles, times[-1:]])
-        if self._by_stages or self.sampled:
+        if self._by_substeps or self.sampled:
             windows = times
         elif self._by_halves:
             windows = np.union1d(times, middles)
         form = self.running.form if self.running else ufl.Form([])
-        self._schedule = evolution.schedule_for(form, windows, self._placement)
+        self.schedule = evolution.schedule_for(form, windows, self._placement)
 
     def _prepared(self, control: ArrayLike) -> Floats:
         checked = self.evolution.checked(control)
-        if self._revision != (revision := self.evolution.follow_changes() + self._watch.revision()):
-            self._latest = None
-            vars(self).pop("_expansion", None)
-            for cost in filter(None, (self.running, self.final)):
-                cost.store(self.evolution.initial)
-            self._revision = revision
+        self.watch.follow(self._store)
         return checked
+
+    def _store(self) -> None:
+        self.evolution.watch.follow(self.evolution.store)
+        self._latest = None
+        vars(self).pop("_expansion", None)
+        for cost in filter(None, (self.running, self.final)):
+            cost.store(self.evolution.initial)
 
     @cached_property
     def _expansion(self) -> _Expansion | None:
@@ -150,57 +151,57 @@ class ReducedObjective:
             change = (expansion.hessian @ u.ravel()).reshape(u.shape)
             terms = [expansion.value, (expansion.gradient * u).sum(), (change * u).sum() / 2]
             value, size = float(sum(terms)), np.abs(terms).sum()
-        is_accurate = size <= 1e3 * abs(value) < math.inf  # or else too many digits have cancelled
+        is_accurate = size <= CANCELLATION * abs(value) < math.inf
         return (value, expansion.gradient + change) if is_accurate else None
 
     def _stepped_objective(self, u: Floats) -> float:
         if self._latest is None or not np.array_equal(u, self._latest[0]):
-            rows, total = self.rows(u), 0.0
-            for n, stages in enumerate(self.evolution.trajectory(u).forwards()):
-                total += sum(self.terms(rows, n, stages))
+            rows, total = self.schedule.rows(u), 0.0
+            for n, substeps in enumerate(self.evolution.trajectory(u).forwards()):
+                total += sum(self.terms(rows, n, substeps))
             if not math.isfinite(total):
                 raise EvaluationError(f"The objective is {total} at this control.")
             self._latest = u, total
         return self._latest[1]
 
     def _stepped_gradient(self, u: Floats) -> Floats:
-        rows = self.rows(u)
+        rows = self.schedule.rows(u)
         by_row = np.zeros_like(rows)
 
-        def slopes_at(n: int, stages: Stages) -> Stages:
-            slopes = np.zeros_like(stages)
+        def slopes_at(n: int, substeps: Substeps) -> Substeps:
+            slopes = np.zeros_like(substeps)
             for term in self._terms(n):
-                point = self._state(term, n, stages), rows[term.row], term.time
-                slopes[term.stage] += term.weight * term.cost.slope(self._y, *point)
+                point = self._state(term, n, substeps), rows[term.row], term.time
+                slopes[term.substep] += term.weight * term.cost.slope(self._y, *point)
                 by_row[term.row] += term.weight * term.cost.slope(self._u, *point)
             return slopes
 
-        gradient = self.evolution.pull_back(u, slopes_at) + self._schedule.gradient(by_row)
+        gradient = self.evolution.pull_back(u, slopes_at) + self.schedule.gradient(by_row)
         if not np.isfinite(gradient).all():
             raise EvaluationError("The gradient is NaN or infinite at this control.")
         return gradient.reshape(u.shape)
 
-    def _state(self, term: _Term, n: int, stages: Stages) -> Floats:
-        state = stages[term.stage]
+    def _state(self, term: _Term, n: int, substeps: Substeps) -> Floats:
+        state = substeps[term.substep]
         return self.evolution.stepper.after_jump(n, state) if term.is_after_jump else state
 
     def _terms(self, n: int) -> Iterator[_Term]:
         if self.running:
-            for window, length, time, stage, has_jumped in self._nodes(n):
-                for share, row in self._schedule.shares(window):
-                    yield _Term(self.running, share * length, row, time, stage, has_jumped)
+            for window, length, time, substep, has_jumped in self._nodes(n):
+                for share, row in self.schedule.shares(window):
+                    yield _Term(self.running, share * length, row, time, substep, has_jumped)
         if self.final and n == self.evolution.steps:
             yield _Term(self.final, 1.0, 0, self.evolution.dynamics.times[n] - self._margin)
 
     def _nodes(self, n: int) -> Iterator[tuple[int, float, float, int, bool]]:
-        """Those of the rule in time, each as its window, its weight, and the rest of a `_Term`."""
+        """The quadrature nodes at state n: window, weight, time, substep, and if after a jump."""
         dynamics, steps = self.evolution.dynamics, self.evolution.steps
         length, time = self._length, dynamics.times[n]
         before, after = time - self._margin, time + self._margin
-        if self._by_stages:
+        if self._by_substeps:
             if n:
                 stride = dynamics.scheme.stride
-                yield n - 1, (1 - stride) * length, dynamics.stage_time(n - 1), 0, False
+                yield n - 1, (1 - stride) * length, dynamics.substep_time(n - 1), 0, False
                 yield n - 1, stride * length, before, 1, False
         elif self._by_halves:
             if n:
@@ -213,3 +214,16 @@ class ReducedObjective:
                 time = after if n < steps else before
             has_jumped = self.sampled and n in self.evolution.stepper.jumps
             yield min(n, steps - self.sampled), weight, time, -1, has_jumped
+
+
+def _may_jump(form: ufl.Form, t: Time) -> bool:
+    """Whether t enters something with branches, as in a table, a sign or a sawtooth."""
+    for integral in form.integrals():
+        in_time = forms.degrees(integral.integrand(), [t])
+        for node in filter(in_time.get, in_time):
+            is_root = (
+                isinstance(node, classes.Power) and forms.node_degree(node, [1, 0]) == math.inf
+            )
+            if isinstance(node, _BRANCHING) or (is_root and in_time[node.ufl_operands[0]]):
+                return True
+    return False

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-
 from slip.arrays import Floats
-from slip.fem.fields import display, output
-from slip.fem.fields.assembly import assign
-from slip.fem.meshes.mesh import Mesh
-from slip.fem.time.evolution import Evolution
 from slip.model.picture import Curves, Image
 
+from slip.fem.fields import output
+from slip.fem.fields.assembly import assign
+from slip.fem.time.evolution import Evolution
+
+# A frame for each per cent of the horizon, unless the file would grow beyond so many bytes.
 _MOST_FRAMES, _MOST_BYTES = 101, 200e6
+# So many curves of a 1D state can still be told apart in one picture.
 _PROFILES = 5
 
 
@@ -24,10 +25,10 @@ def frames(
     evolution: Evolution, control: ArrayLike, chosen: Sequence[int]
 ) -> Iterator[tuple[int, Function]]:
     """The chosen states, each with its number."""
-    for n, stages in enumerate(evolution.trajectory(evolution.checked(control)).forwards()):
+    for n, substeps in enumerate(evolution.trajectory(evolution.checked(control)).forwards()):
         if n in chosen:
             function = Function(evolution.dynamics.y.function.function_space)
-            assign(function, stages[-1])
+            assign(function, substeps[-1])
             yield n, function
 
 
@@ -40,7 +41,7 @@ def pictures(evolution: Evolution, control: ArrayLike) -> dict[str, Any]:
     profiles: dict[str, dict[str, Floats]] = defaultdict(dict)
     drawn: dict[str, Any] = {}
     for n, state in frames(evolution, control, chosen):
-        for name, field in _fields(mesh, state).items():
+        for name, field in output.named_fields(mesh, "state", state, state.function_space).items():
             picture: Any = output.picture(mesh, field)
             if mesh.domain.topology.dim == 1:
                 x, samples = picture
@@ -70,11 +71,11 @@ def write_xdmf(evolution: Evolution, control: ArrayLike, folder: Path) -> None:
     with output.xdmf(mesh, folder) as write:
         for n, state in frames(evolution, control, _evenly(evolution.steps, count)):
             u.set(sum(w * rows[row] for w, row in evolution.schedule.shares(max(n - 1, 0))))
-            write(u.function, _fields(mesh, state), times[n])
-
-
-def _fields(mesh: Mesh, state: Function) -> dict[str, Function]:
-    return display.named_fields(mesh, "state", state, state.function_space)
+            write(
+                u.function,
+                output.named_fields(mesh, "state", state, state.function_space),
+                times[n],
+            )
 
 
 def _evenly(last: int, most: int) -> list[int]:

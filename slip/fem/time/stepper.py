@@ -7,41 +7,61 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError, InputError
+from slip.model.horizon import round_off
+from ufl.algorithms import expand_derivatives
+
 from slip.fem.fields.assembly import Jacobian, Vector, owned
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement
-from slip.fem.fields.scales import Fields
-from slip.fem.fields.spaces import NestedField, interpolated
 from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.linalg.petsc_options import PetscOptions
 from slip.fem.meshes.mesh import Mesh
+from slip.fem.meshes.spaces import NestedField, interpolated
 from slip.fem.nonlinear.continuation import RootFinder
-from slip.fem.nonlinear.newton import Newton
-from slip.fem.nonlinear.nonlinearity import Nonlinearity
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.symbols import Time
 from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
-from slip.fem.time.rewriting import weighted
-from slip.fem.time.scheme import Scheme
-from slip.model.horizon import round_off
 
 #: The values of the control in one step, each after its share of the step.
 type Pieces = list[tuple[float, Floats]]
-#: A row for the state at the end of each stage of a step. The last is the step's result.
-type Stages = Floats
+#: A row for the state at the end of each substep of a step. The last is the step's result.
+type Substeps = Floats
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # its multiples never repeat
+
+
+class Scheme(NamedTuple):
+    """`weights` are those of the form at the end of a substep and, if any, at its start.
+
+    A substep is a Runge-Kutta stage: an implicit step, as long as the share `stride` of the whole
+    step. With less than 1, a second one follows that ends with the step. That is R. Alexander's
+    L-stable method (1977).
+    """
+
+    weights: tuple[float, ...]
+    stride: float = 1.0
+
+    @property
+    def substeps(self) -> int:
+        return 1 if self.stride == 1 else 2
+
+    def damped(self) -> "Scheme":
+        """The scheme of order 2 with two substeps, in the same compiled form."""
+        return Scheme((1.0, 0.0)[: len(self.weights)], 1 - math.sqrt(0.5))
+
+
+IMPLICIT_EULER, CRANK_NICOLSON = Scheme((1.0,)), Scheme((0.5, 0.5))
+SCHEMES = {"implicit_euler": IMPLICIT_EULER, "crank_nicolson": CRANK_NICOLSON}
 
 
 class Dynamics(NamedTuple):
     """The weak form in its symbols, and all else that fixes the states at the `times`.
 
     `placement` matters only for a control in space. `jitter` is the share of a step by which a
-    first stage may read its data early or late.
+    first substep may read its data early or late.
     """
 
     mesh: Mesh
@@ -72,8 +92,8 @@ class Dynamics(NamedTuple):
             raise InputError("The initial value is NaN or infinite.")
         return state
 
-    def stage_time(self, n: int) -> float:
-        """When the first of two stages of step n ends."""
+    def substep_time(self, n: int) -> float:
+        """When the first of two substeps of step n ends."""
         share = self.scheme.stride + self.jitter * math.sin(_GOLDEN_ANGLE * n)
         return self.times[n] + share * self.length
 
@@ -84,82 +104,78 @@ class Stepper:
     def __init__(self, dynamics: Dynamics) -> None:
         mesh, self._times, self._t = dynamics.mesh, dynamics.times, dynamics.t
         self._dynamics, self._margin, stride = dynamics, dynamics.margin, dynamics.scheme.stride
-        # A second stage starts from the old state plus this multiple of the first one's change.
+        # A second substep starts from the old state plus this multiple of the first one's change.
         self._reach = (1 - stride) / stride
         y, u = self._y, self._u = dynamics.y, dynamics.u
         space = self._space = y.function.function_space
         self._old, self._old_t = Variable(Function(space)), Time(mesh.domain)
         form = self._form = _step_form(dynamics, self._old.function, self._old_t)
         self._residual = LinearForm(form, space, [y, self._old, u], self._t, self._old_t)
-        #: Whether each step is the same single linear stage, but for sources and boundary values.
+        #: Whether each step is the same single linear substep, but for sources and boundary values.
         self.is_invariant = self._residual.is_stored and not self._reach
 
         self._boundary = BoundaryValues(dynamics.conditions, space, mesh)
         self._boundary.store(self._times[1] - self._margin)
-        self._fields, self._options = Fields(space), PetscOptions(mesh.environment.petsc_options)
+        self._options = PetscOptions(mesh.environment.petsc_options)
         self._jacobian = _StepJacobian(form, y.function, u, self._boundary.fixed)
-        self._operator = Linearisation(
-            mesh, self._jacobian, y.function, self._fields, self._options
-        )
-        others = [self._old.function, self._t, self._old_t]
+        self._operator = Linearisation(mesh, self._jacobian, y.function, self._options)
+        self.fields, others = self._operator.fields, [self._old.function, self._t, self._old_t]
         self._operator_varies = forms.degree(forms.derivative(form, y.function), others) > 0
         self._roots = None
         if self._jacobian.depends_on_state:
             self._operator_varies = True
-            newton = Newton(
-                y.function, lambda: self._residual_at(owned(y.function)), self._operator
+            self._roots = RootFinder(
+                form, lambda: self._residual_at(owned(y.function)), self._operator
             )
-            nonlinearity = Nonlinearity(form, y.function, self._fields)
-            self._roots = RootFinder(newton, nonlinearity, self._options)
 
     def store(self) -> None:
         self._residual.store()
         self._boundary.store(self._times[1] - self._margin)
         self._factored_for: Pieces | None = None
 
-    def advance(self, n: int, old: Floats, pieces: Pieces) -> Stages:
+    def advance(self, n: int, old: Floats, pieces: Pieces) -> Substeps:
         first = self._solve(n, 0, old, old, pieces)
         if not self._reach:
             return first[None]
         return np.array([first, self._solve(n, 1, self._second_start(old, first), first, pieces)])
 
-    def _solve(self, n: int, stage: int, old: Floats, guess: Floats, pieces: Pieces) -> Floats:
-        boundary = self._boundary.at(self._enter(n, stage, old, pieces))
+    def _solve(self, n: int, substep: int, old: Floats, guess: Floats, pieces: Pieces) -> Floats:
+        boundary = self._boundary.at(self._enter(n, substep, old, pieces))
         try:
             if self._roots:
                 new = self._roots.solve(guess, boundary).copy()
             else:  # one Newton step is exact
                 new = boundary - self._linearised(boundary).solve(self._residual_at(boundary))
-            if not math.isfinite(self._fields.largest(new)):
+            if not self.fields.is_finite(new):
                 raise EvaluationError("The state is NaN or infinite")
         except EvaluationError as error:
-            cause = str(error).partition(". ")[0].rstrip(".")  # the rest is for stationary states
+            cause = str(error).partition(". ")[0].rstrip(".")  # its advice is for stationary states
             remedy = "other PETSc options" if self._options.given else "more steps"
             raise EvaluationError(
                 f"The step to t = {self._times[n + 1]:.4g} failed. {cause}. If there is a state at "
                 f"this control, try {remedy}."
             ) from error
-        if self._fields.comm.rank == 0:
+        if self.fields.comm.rank == 0:
             self._options.report_unused()
         return new
 
     def pull_back(
-        self, n: int, old: Floats, stages: Stages, pieces: Pieces, slopes: Stages
+        self, n: int, old: Floats, substeps: Substeps, pieces: Pieces, slopes: Substeps
     ) -> tuple[Floats, list[Floats]]:
-        """From ∂F/∂stages, what F gains through this step: by the old state, and by each value."""
+        """From ∂F/∂substeps, what F gains through this step: by the old state and each value."""
         if not self._reach:
-            return self._pull_stage(n, 0, old, stages[0], pieces, slopes[0])
-        start = self._second_start(old, stages[0])
-        by_start, later = self._pull_stage(n, 1, start, stages[1], pieces, slopes[1])
+            return self._pull_substep(n, 0, old, substeps[0], pieces, slopes[0])
+        start = self._second_start(old, substeps[0])
+        by_start, later = self._pull_substep(n, 1, start, substeps[1], pieces, slopes[1])
         slope = slopes[0] + self._reach * by_start
-        by_old, earlier = self._pull_stage(n, 0, old, stages[0], pieces, slope)
+        by_old, earlier = self._pull_substep(n, 0, old, substeps[0], pieces, slope)
         by_value = [a + b for a, b in zip(earlier, later, strict=True)]
         return by_old + (1 - self._reach) * by_start, by_value
 
-    def _pull_stage(
-        self, n: int, stage: int, old: Floats, new: Floats, pieces: Pieces, slope: Floats
+    def _pull_substep(
+        self, n: int, substep: int, old: Floats, new: Floats, pieces: Pieces, slope: Floats
     ) -> tuple[Floats, list[Floats]]:
-        self._enter(n, stage, old, pieces)
+        self._enter(n, substep, old, pieces)
         adjoint = -self._linearised(new).solve_transposed(slope)
         by_old, by_value = np.zeros_like(old), []
         for share, value in pieces:
@@ -182,13 +198,15 @@ class Stepper:
         """How invariant steps, once one is taken, answer a change of old state and control."""
         return -self._operator.solve(self._residual.change({self._old: old, self._u: value}))
 
-    def correction(self, n: int, old: Floats, stages: Stages, pieces: Pieces, finer: bool) -> float:
+    def correction(
+        self, n: int, old: Floats, substeps: Substeps, pieces: Pieces, finer: bool
+    ) -> float:
         """How far a Newton step would move the state, as a share of a field.
 
         The form is assembled anew, and with a `finer` quadrature if so.
         """
-        old, new = self._second_start(old, stages[0]), stages[-1]  # with one stage, old stays
-        self._enter(n, len(stages) - 1, old, pieces)
+        old, new = self._second_start(old, substeps[0]), substeps[-1]  # with one substep, old stays
+        self._enter(n, len(substeps) - 1, old, pieces)
         operator = self._linearised(new)
         form = forms.with_finer_quadrature(self._form) if finer else self._form
         assemble, residual = Vector(form, self._space, []), np.zeros_like(new)
@@ -202,10 +220,10 @@ class Stepper:
     def _second_start(self, old: Floats, first: Floats) -> Floats:
         return old + self._reach * (first - old)
 
-    def _enter(self, n: int, stage: int, old: Floats, pieces: Pieces) -> float:
-        """Returns the time at which the stage ends."""
-        is_inner = self._reach and not stage
-        time = self._dynamics.stage_time(n) if is_inner else self._times[n + 1] - self._margin
+    def _enter(self, n: int, substep: int, old: Floats, pieces: Pieces) -> float:
+        """Returns the time at which the substep ends."""
+        is_inner = self._reach and not substep
+        time = self._dynamics.substep_time(n) if is_inner else self._times[n + 1] - self._margin
         self._old_t.value, self._t.value = self._times[n] + self._margin, time
         self._old_state, self._jacobian.pieces = old, pieces
         if self._operator_varies:
@@ -222,7 +240,7 @@ class Stepper:
         pieces, before = self._jacobian.pieces, self._factored_for
         is_outdated = before is None or self._operator_varies
         if not is_outdated and self._jacobian.depends_on_control:
-            is_outdated = self._fields.comm.allreduce(_as_bytes(pieces) != _as_bytes(before or []))
+            is_outdated = self.fields.comm.allreduce(_as_bytes(pieces) != _as_bytes(before or []))
         if is_outdated:
             self._factored_for = None
             self._y.set(new)
@@ -235,7 +253,7 @@ class _StepJacobian(Jacobian):
     """The sum of the Jacobians at the `pieces` of the control, by their shares."""
 
     def __init__(self, form: ufl.Form, state: Function, control: Variable, fixed: Mask) -> None:
-        # With a control that is not in the form, the base class plainly assembles.
+        # The base class gets a control that is not in the form, so it stores no element matrices.
         super().__init__(form, state, Function(control.function.function_space), fixed, (0, 1))
         self._variable = control
         self.depends_on_control = (
@@ -264,7 +282,9 @@ def _step_form(dynamics: Dynamics, old: Function, old_t: Time) -> ufl.Form:
     y, domain, scheme = dynamics.y.function, dynamics.mesh.domain, dynamics.scheme
     at_end = {dynamics.rate: (y - old) / forms.Literal(domain, scheme.stride * dynamics.length)}
     ends = zip(scheme.weights, [at_end, at_end | {y: old, dynamics.t: old_t}], strict=False)
-    return weighted([(forms.Literal(domain, w), ufl.replace(dynamics.form, at)) for w, at in ends])
+    terms = [(forms.Literal(domain, w), ufl.replace(dynamics.form, at)) for w, at in ends]
+    integrals = [i.reconstruct(w * i.integrand()) for w, form in terms for i in form.integrals()]
+    return expand_derivatives(ufl.Form(integrals))
 
 
 def _as_bytes(pieces: Pieces) -> list[tuple[float, bytes]]:

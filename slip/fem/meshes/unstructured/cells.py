@@ -1,37 +1,32 @@
-"""The two kinds of control cells on a mesh: its elements, or a lattice laid over it."""
+"""The two kinds of control cells on a mesh: its elements, or a lattice laid over it.
+
+Each comes with the shares of every element in the cells. `free` marks the design's elements.
+"""
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
-
-from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.model.cells import Cells
+from slip.model.elements import Elements
+from slip.model.grid import Grid
+
+from slip import arrays, limits
 from slip.fem.meshes import locating
 from slip.fem.meshes.unstructured import overlay
 from slip.fem.meshes.unstructured.overlay import Lattice
 from slip.fem.meshes.unstructured.whole import WholeMesh
-from slip.model.cells import Cells
-from slip.model.elements import Elements
-from slip.model.grid import Grid
 
 #: Along the longer side of a picture, by dimension.
 _PIXELS = {2: 400, 3: 64}
 
 
-class ControlCells(NamedTuple):
-    """`weights` are the shares of each element in the cells; `free` marks the design's elements."""
-
-    grid: Cells
-    weights: csr_array
-    free: Mask
-
-
-def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> ControlCells:
+def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> tuple[Cells, csr_array]:
     grid = Elements(
         mesh.centroids,
         mesh.measures,
@@ -42,12 +37,12 @@ def on_elements(mesh: WholeMesh, free: Mask, background: Any) -> ControlCells:
         background=background,
         holders=mesh.holders,
     )
-    return ControlCells(grid, eye_array(len(free), format="csr"), free)
+    return grid, eye_array(len(free), format="csr")
 
 
 def on_lattice(
     mesh: WholeMesh, free: Mask, background: Any, n: int | Sequence[int]
-) -> ControlCells:
+) -> tuple[Cells, csr_array]:
     nodes = mesh.nodes(free)
     if mesh.reference.degree > 1:  # a curved side may reach beyond its nodes
         corners = np.unique(mesh.division.reshape(-1, mesh.dimension), axis=0)
@@ -74,7 +69,7 @@ def on_lattice(
         shares=shares,
     )
     weights = diags_array(1 / np.where(free, overlaps.sum(axis=1), 1)) @ overlaps
-    return ControlCells(grid, weights.tocsr(), free)
+    return grid, weights.tocsr()
 
 
 def pixel_counts(bounds: Floats) -> tuple[int, ...]:
@@ -94,6 +89,6 @@ def _lattice_around(low: Floats, high: Floats, n: int | Sequence[int]) -> Lattic
     if counts.shape not in ((), sides.shape):
         raise InputError(f"n must be one number, or {len(sides)} for this mesh, not {n}.")
     step = sides / counts if counts.ndim else np.full(len(sides), sides.max() / counts)
-    slack = 1e-7 + counts * (locating.roundoff(np.array([low, high])) / sides).max()
+    slack = overlay.SNAP + counts * (locating.roundoff(np.array([low, high])) / sides).max()
     shape = arrays.grid_shape(np.ceil(sides / step - slack).clip(1), "n")
     return Lattice((low + high - step * shape) / 2, step, shape)

@@ -1,5 +1,6 @@
 """`from_mesh`: a mesh from a file or from DOLFINx."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
@@ -9,18 +10,20 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
-
+from scipy.sparse import csr_array
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.fem.meshes import creation
-from slip.fem.meshes.control_map import ControlMap, checked_background
-from slip.fem.meshes.mesh import Mesh
-from slip.fem.meshes.parts import Groups, Part, chosen_by, labels_of, members
+from slip.io.meshes import read_mesh
+from slip.model.cells import Cells
+
+from slip.fem.meshes import locating
+from slip.fem.meshes.control_map import checked_background
+from slip.fem.meshes.mesh import Mesh, distributed, own_share
+from slip.fem.meshes.parts import Part, chosen_by, labels_of, members
 from slip.fem.meshes.unstructured import cells, overlay
 from slip.fem.meshes.unstructured.gathering import gathered
 from slip.fem.meshes.unstructured.whole import WholeMesh
 from slip.fem.symbolic import measures
-from slip.io.meshes import read_mesh
 
 
 def from_mesh(
@@ -31,19 +34,31 @@ def from_mesh(
 ) -> Mesh:
     """A mesh of your own. Its groups serve in `mesh.dx`, `ds`, `dS`, `Dirichlet` and `design`.
 
-    `source` is the path of a Gmsh or XDMF file, a DOLFINx mesh, a tuple of one and its tags, or
-    what dolfinx.io.gmsh returns. Without `n`, each element is a control cell. With it, the cells
-    are squares or cubes over the design region, n along its longer side.
+    Args:
+        source: The path of a Gmsh or XDMF file, a DOLFINx mesh, a tuple of one and its tags, or
+            what dolfinx.io.gmsh returns.
+        n: Without it, each element is a control cell. With it, the cells are squares or cubes over
+            the design region, n along its longer side. Or it lists their number along each axis.
+        design: Where the control is free: a group of elements, several, or a function of x that is
+            true at the centroids of the chosen ones. By default everywhere.
+        background: The control on all other elements.
 
-    `design` is a group of elements, several, or a function of x that is true at the centroids of
-    the chosen ones. On all others, the control is `background`.
+    Returns:
+        The mesh.
+
+    Raises:
+        InputError: The file cannot be read, the mesh is damaged or of a kind that slip does not
+            take, or the design region is empty.
+        UnsupportedError: The mesh would not fit into memory.
     """
     background = checked_background(background)
     whole, adopted = _load(source)
     free = _design_elements(whole, design)
     if n is None:
-        return UnstructuredMesh(whole, cells.on_elements(whole, free, background), adopted)
-    return UnstructuredMesh(whole, cells.on_lattice(whole, free, background, n), adopted)
+        grid, weights = cells.on_elements(whole, free, background)
+    else:
+        grid, weights = cells.on_lattice(whole, free, background, n)
+    return UnstructuredMesh(whole, grid, weights, free, adopted)
 
 
 type _Numbered = tuple[dolfinx.mesh.Mesh, Integers]
@@ -51,36 +66,32 @@ type _Numbered = tuple[dolfinx.mesh.Mesh, Integers]
 
 
 class UnstructuredMesh(Mesh):
+    """`weights` are the shares of each element in the cells; `free` marks the design's elements."""
+
     refines_grid = False
 
     def __init__(
-        self, whole: WholeMesh, control_cells: cells.ControlCells, adopted: _Numbered | None
+        self,
+        whole: WholeMesh,
+        grid: Cells,
+        weights: csr_array,
+        free: Mask,
+        adopted: _Numbered | None,
     ) -> None:
-        self._whole, self._control_cells, self._adopted = whole, control_cells, adopted
-        super().__init__(control_cells.grid)
+        self._whole, self._weights, self._free, self._adopted = whole, weights, free, adopted
+        super().__init__(grid)
+        self.bounds, self.groups = whole.bounds, whole.groups
         # A mesh that the user made may have other tags too, so a bare number would be ambiguous.
         if adopted:
             measures.OWNERS.pop(adopted[0].ufl_domain(), None)
         else:
             measures.OWNERS[self.domain.ufl_domain()] = self
 
-    @property
-    def bounds(self) -> Floats:
-        return self._whole.bounds
-
-    @property
-    def has_groups(self) -> bool:
-        return bool(self._whole.groups)
-
     def samples(self, function: dolfinx.fem.Function) -> Floats:
-        """NaN outside the mesh. DOLFINx's own evaluation would fail in some distorted elements."""
-        shape, pixels, places, elements = self._own_pixels
-        degree = int(np.clip(function.ufl_element().embedded_superdegree, 1, 3))
-        smooth = self.interpolate(function, degree)
-        space = smooth.function_space
-        nodal = smooth.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[elements]]
-        basis = space.element.basix_element.tabulate(0, places)[0, :, :, 0]
-        values = np.einsum("pn,pnc->pc", basis, nodal)
+        """Here the lattice is that of a picture's pixels, with NaN outside the mesh."""
+        shape, pixels, preimages, elements = self._own_pixels
+        found = locating.evaluated(function.function_space, function.x.array, elements, preimages)
+        values = found.reshape(len(pixels), math.prod(function.ufl_shape))
         samples = np.full((np.prod(shape), values.shape[1]), np.nan)
         for where, part in self.comm.allgather((pixels, values)):
             samples[where] = part
@@ -90,17 +101,13 @@ class UnstructuredMesh(Mesh):
         whole = self._whole
         if self._adopted and _fits(self._adopted[0], self.comm):
             return self._adopted
-        elements = whole.elements[creation.own_share(len(whole.elements), self.comm)]
+        elements = whole.elements[own_share(len(whole.elements), self.comm)]
         kind, degree = whole.reference.kind, whole.reference.degree
-        domain = creation.distributed(self.comm, kind, degree, whole.points, elements)
+        domain = distributed(self.comm, kind, degree, whole.points, elements)
         return domain, np.asarray(domain.topology.original_cell_index)
 
-    def _create_control_map(self, elements: Integers, owned: int) -> ControlMap:
-        grid, weights, free = self._control_cells
-        return ControlMap(grid, weights[elements], free[elements], owned, self.comm)
-
-    def _groups(self) -> Groups:
-        return self._whole.groups
+    def _shares(self, elements: Integers) -> tuple[csr_array, Mask]:
+        return self._weights[elements], self._free[elements]
 
     def _entity_numbers(self, dimension: int) -> Integers:
         topology = self.domain.topology
@@ -115,13 +122,13 @@ class UnstructuredMesh(Mesh):
         """A picture's shape, and this rank's pixels: numbers, reference coordinates, elements."""
         shape = tuple(count + 1 for count in cells.pixel_counts(self.bounds))
         origin, step = self.bounds[:, 0], np.ptp(self.bounds, axis=1) / np.subtract(shape, 1)
-        holders, places = overlay.locate(self._whole, overlay.Lattice(origin, step, shape))
+        holders, preimages = overlay.locate(self._whole, overlay.Lattice(origin, step, shape))
         owned = self.domain.topology.index_map(len(shape)).size_local
         local = np.full(len(self._whole.elements) + 1, -1)
         local[self._element_numbers[:owned]] = np.arange(owned)
         elements = local[holders]
         is_own = elements >= 0
-        return shape, np.flatnonzero(is_own), places[is_own], elements[is_own]
+        return shape, np.flatnonzero(is_own), preimages[is_own], elements[is_own]
 
 
 def _load(source: Any) -> tuple[WholeMesh, _Numbered | None]:

@@ -5,9 +5,9 @@ import itertools
 import basix
 import dolfinx
 import numpy as np
-
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
+
 from slip.fem.meshes import locating
 
 #: For each shape, DOLFINx's name of it, and its numbers of nodes in first to third order.
@@ -89,13 +89,15 @@ class Reference:
     def quadrature(self, nodes: Floats) -> tuple[Floats, Floats]:
         """Points and weights in each element. The weights have the sign of its orientation."""
         points, weights = basix.make_quadrature(self._cell, self._exact_degree)
-        return self.mapped(points, nodes), weights * np.linalg.det(self._tangents(points, nodes))
+        return self.mapped(points, nodes), weights * np.linalg.det(
+            locating.tangents_at(self.element, points, nodes)
+        )
 
     def face_measures(self, face: int, nodes: Floats) -> Floats:
         origin, *others = self.vertices[self.faces[face, : self.dimension]]
         edges, kind = others - origin, basix.cell.subentity_types(self._cell)[-2][face]
         points, weights = basix.make_quadrature(kind, self._exact_degree + 2 * (self.degree - 1))
-        tangents = edges @ self._tangents(origin + points @ edges, nodes)
+        tangents = edges @ locating.tangents_at(self.element, origin + points @ edges, nodes)
         return np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(-1, -2)))) @ weights
 
     def simplices(self, affine: bool) -> Floats:
@@ -135,8 +137,3 @@ class Reference:
         """That of a coordinate times the map's determinant."""
         lowered_by = self.dimension if self._is_simplex else 1
         return (self.dimension + 1) * self.degree - lowered_by
-
-    def _tangents(self, points: Floats, nodes: Floats) -> Floats:
-        """The map's derivatives: [element, point, reference axis, axis]."""
-        slopes = self.element.tabulate(1, points)[1:, :, :, 0].swapaxes(0, 1)
-        return slopes @ (nodes - nodes[:, :1])[:, None]

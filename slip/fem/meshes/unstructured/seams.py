@@ -1,8 +1,8 @@
 """Parts of a mesh that touch or overlap, although they share no nodes there."""
 
 import numpy as np
-
 from slip.arrays import Floats, Integers
+
 from slip.fem.meshes import locating
 from slip.fem.meshes.unstructured.reference import Reference
 
@@ -30,10 +30,10 @@ def unjoined(reference: Reference, nodes: Floats, outer: Integers, is_whole: boo
     for side, face in enumerate(reference.faces):
         corners, own = reference.vertices[face], owners[sides == side]
         middle = corners.mean(axis=0)
-        places = shares @ (corners + _INSET * (middle - corners))
-        places += _BEYOND * (middle - reference.vertices.mean(axis=0)) * reference.vertex_count
-        probes.append(reference.mapped(places, nodes[own]).reshape(-1, reference.dimension))
-        probed.append(np.repeat(own, len(places)))
+        preimages = shares @ (corners + _INSET * (middle - corners))
+        preimages += _BEYOND * (middle - reference.vertices.mean(axis=0)) * reference.vertex_count
+        probes.append(reference.mapped(preimages, nodes[own]).reshape(-1, reference.dimension))
+        probed.append(np.repeat(own, len(preimages)))
     points, owners = np.concatenate(probes), np.concatenate(probed)
     slack = locating.noise(points)
     for hits in locating.search(reference.element, nodes, points, slack):

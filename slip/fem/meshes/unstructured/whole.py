@@ -6,22 +6,25 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
-
-from slip import limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.io.meshes.blocks import Block, RawMesh
+from slip.model.elements import Faces
+
+from slip import limits
 from slip.fem.meshes import locating
 from slip.fem.meshes.parts import Groups
 from slip.fem.meshes.unstructured.reference import WITHOUT_PRISMS, Reference
 from slip.fem.meshes.unstructured.seams import unjoined
-from slip.io.meshes.blocks import Block, RawMesh
-from slip.model.elements import Faces
 
 # So that the squares of areas and volumes stay finite.
 _FARTHEST = 1e50
 # Curved elements are cut into at most this many simplices in all, which takes about a second, and
 # each of their first simplices at most 8 times along an edge.
 _SIMPLICES, _CUTS = 200_000, 8
+# Shares that are round-off: of an element's measure beside its box, of the mesh's thickness beside
+# its extent, and of the distance between two nodes beside that extent.
+_DEGENERATE, _FLAT, _SAME_NODE = 1e-12, 1e-9, 1e-10
 _ONLY_GROUPS_ARE_SAVED = (
     "Once there are physical groups, Gmsh saves only their elements, so the domain needs one too."
 )
@@ -120,7 +123,9 @@ class WholeMesh:
         points, weights = self.reference.quadrature(nodes)
         measures = weights.sum(axis=1)
         sizes = np.ptp(nodes, axis=1).max(axis=1) ** self.dimension
-        self._refuse(np.flatnonzero(np.abs(measures) <= 1e-12 * sizes), "degenerate, without size")
+        self._refuse(
+            np.flatnonzero(np.abs(measures) <= _DEGENERATE * sizes), "degenerate, without size"
+        )
         weights /= measures[:, None]
         self._refuse(np.flatnonzero((weights <= 0).any(axis=1)), "tangled, partly inside out")
         return np.einsum("eq,eqa->ea", weights, points), np.abs(measures)
@@ -161,25 +166,25 @@ class WholeMesh:
         near = np.flatnonzero(on_rim[self.elements].any(axis=1) | (not is_whole))
         outer = np.searchsorted(near, owners) * sides + faces
         rim = self.points[on_rim]
-        twins = KDTree((rim - rim[0]) / np.ptp(self.bounds, axis=1)).query_pairs(1e-10)
+        twins = KDTree((rim - rim[0]) / np.ptp(self.bounds, axis=1)).query_pairs(_SAME_NODE)
         if twins:
-            fault, place = "two nodes in one place", rim[min(twins)[0]]
+            fault, point = "two nodes in one place", rim[min(twins)[0]]
         elif (seam := unjoined(self.reference, self.nodes(near), outer, is_whole)) is not None:
-            fault, place = "parts that touch or overlap without sharing their nodes", seam
+            fault, point = "parts that touch or overlap without sharing their nodes", seam
         else:
             return
         logging.getLogger(__name__).warning(
             "The mesh has %s, as at %s, so nothing flows across there. If that is no slit, join "
             "the parts: in Gmsh, with Coherence or BooleanFragments.",
             fault,
-            _place(place),
+            _shown(point),
         )
 
     def _refuse(self, elements: Integers, fault: str) -> None:
         if count := len(np.unique(elements)):
-            place = _place(self.nodes(elements[:1])[0].mean(axis=0))
+            point = _shown(self.nodes(elements[:1])[0].mean(axis=0))
             others = f" So are {count - 1:,} more." if count > 1 else ""
-            raise InputError(f"The mesh's element at {place} is {fault}.{others}")
+            raise InputError(f"The mesh's element at {point} is {fault}.{others}")
 
 
 def _domain_blocks(blocks: list[Block], point_count: int) -> list[Block]:
@@ -221,10 +226,10 @@ def _flattened(points: Floats, dimension: int) -> Floats:
     if points.shape[1] == dimension:
         return points
     extents = np.ptp(points, axis=0)
-    if len(constant := np.flatnonzero(extents <= 1e-9 * extents.max())):
+    if len(constant := np.flatnonzero(extents <= _FLAT * extents.max())):
         return np.delete(points, constant[-1], axis=1)
     spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if spreads[-1] <= 1e-9 * spreads[0]:
+    if spreads[-1] <= _FLAT * spreads[0]:
         raise InputError("The mesh lies in a slanted plane. Turn it into the plane z = 0.")
     raise InputError(
         "The mesh is a curved surface, but slip needs a flat one or a volume. Is it meant to be a "
@@ -266,5 +271,5 @@ def _members(blocks: list[Block], number_of_row: Integers) -> Groups:
     return {key: np.unique(np.concatenate(members)) for key, members in parts.items()}
 
 
-def _place(point: Floats) -> str:
+def _shown(point: Floats) -> str:
     return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"

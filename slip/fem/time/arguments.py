@@ -5,6 +5,7 @@ position gives is refused, and the time also finds its parameter by name.
 """
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,21 +13,14 @@ from inspect import Parameter
 from typing import Any
 
 import ufl
-
 from slip.errors import InputError
-from slip.signatures import require_signature
+
+from slip.fem.symbolic.symbols import Time
 
 _TIME = ("t", "time")
 _CONTROL = re.compile(r"u(_\w+|\d*)|controls?|ctrl|modes?")
 _NOT_TIME = re.compile(rf"{_CONTROL.pattern}|[xyzv]|state|rate")
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
-
-
-def require_fit(function: object, name: str, arguments: Sequence[str]) -> None:
-    """Refuse a function that cannot take these arguments, or names them in another order."""
-    if isinstance(function, ufl.Form | ufl.classes.Expr):
-        raise InputError(f"The {name} must be a function of ({', '.join(arguments)}), not UFL.")
-    require_signature(function, f"The {name}", arguments)
 
 
 def with_time(
@@ -64,8 +58,8 @@ def with_time(
     if not (candidates := required or [each for each in rest if each.name in _TIME]):
         return None
     time = candidates[0]
-    place = parameters.index(time)
-    is_next = place == len(arguments) and time.kind in _POSITIONAL
+    position = parameters.index(time)
+    is_next = position == len(arguments) and time.kind in _POSITIONAL
     if required and not is_next and time.name not in _TIME:
         raise InputError(f"{refusal}. Call {time.name} t if it is the time, or give it a value.")
     if not (required or _is_blank(time) or (is_next and time.name == "t" and not is_instant)):
@@ -75,18 +69,18 @@ def with_time(
             f"{refusal}, and {time.name}={time.default} may be the time or a number of your own. "
             "Drop the default, or rename it."
         )
-    between = [each.default for each in parameters[len(arguments) : place]]
+    between = [each.default for each in parameters[len(arguments) : position]]
 
-    def timed(*given: Any) -> Any:
+    def passing_time(*given: Any) -> Any:
         if time.kind is time.KEYWORD_ONLY:
             return function(*given[:-1], **{time.name: given[-1]})
         return function(*given[:-1], *between, given[-1])
 
     names = [each.name for each in (*parameters[: len(arguments)], time)]
-    vars(timed)["__signature__"] = inspect.Signature(
+    vars(passing_time)["__signature__"] = inspect.Signature(
         [Parameter(each, Parameter.POSITIONAL_ONLY) for each in names]
     )
-    return timed
+    return passing_time
 
 
 def _signature(function: Any) -> inspect.Signature | None:
@@ -102,3 +96,16 @@ def _is_blank(parameter: Parameter) -> bool:
     """Whether its default only keeps the place for a value."""
     default = parameter.default
     return default is None or (isinstance(default, int | float) and default == 0)
+
+
+def timed(
+    write: Callable[..., Any],
+    name: str,
+    arguments: Sequence[str],
+    t: Time,
+    is_instant: bool = False,
+) -> tuple[Callable[..., Any], dict[str, Time]]:
+    """The function to call, and the time as a last argument if it asks for that."""
+    t.value = math.nan  # whatever is computed from it now would not follow the time
+    function = with_time(write, name, arguments, is_instant)
+    return (function, {"t": t}) if function else (write, {})

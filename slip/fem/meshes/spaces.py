@@ -1,7 +1,7 @@
-"""Spaces of any Basix element: the fields of which they consist, and functions in them."""
+"""Spaces of any Basix element, their parts, and users' fields as functions in them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import basix.ufl
@@ -9,15 +9,79 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function, FunctionSpace
-
-from slip import arrays
+from numpy.typing import ArrayLike
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.fem.meshes.mesh import Field, Mesh, interpolant
-from slip.fem.symbolic.arguments import require_fit
+
+from slip.fem.symbolic.compiler import compile_expression
+from slip.fem.symbolic.forms import COMPLEX_ADVICE, require_real
+from slip.fem.symbolic.symbols import require_fit, with_numbers
+from slip.fem.versions import interpolation_points
 
 type NestedField = Field | Sequence[NestedField] | None
 """A field, or a list with one for each field or component. None says nothing about its part."""
+type Field = ArrayLike | Callable[[Floats], ArrayLike] | ufl.core.expr.Expr
+"""A constant, a UFL expression, or a NumPy function of points with coordinates x[0], x[1], ..."""
+
+
+def shape_of(field: Field, point: Floats) -> tuple[int, ...]:
+    """The shape of the field's values. A NumPy function is tried at this point."""
+    if isinstance(field, ufl.core.expr.Expr):
+        return field.ufl_shape
+    return _sample(field, np.tile(point[:, None], 5)).shape[:-1]
+
+
+def interpolant(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
+    function = dolfinx.fem.Function(space)
+    if isinstance(field, ufl.core.expr.Expr):
+        _require_shape(field.ufl_shape, function.ufl_shape)
+        require_real(field, "A field")
+        if isinstance(field, dolfinx.fem.Function):
+            function.interpolate(field)
+        else:
+            if not ufl.domain.extract_domains(field):
+                field = field + dolfinx.fem.Constant(space.mesh, np.zeros(field.ufl_shape))
+            function.interpolate(
+                compile_expression(with_numbers(field), interpolation_points(space))
+            )
+        function.x.scatter_forward()
+        return function
+
+    shape = function.ufl_shape
+
+    def sampled(x: Floats) -> Floats:
+        values = _sample(field, x[: space.mesh.geometry.dim])
+        if callable(field) or values.ndim > 1:  # a single number also fills all components
+            _require_shape(values.shape[:-1], shape)
+        return np.broadcast_to(values, (*shape, x.shape[1])).reshape(math.prod(shape), -1)
+
+    if space.element.interpolation_ident:
+        nodes = space.tabulate_dof_coordinates() if callable(field) else np.zeros((1, 3))
+        function.x.array.reshape(-1, space.dofmap.bs).T[:] = sampled(nodes.T)
+    else:  # the coefficients are moments, not values
+        function.interpolate(lambda x: sampled(x).copy())
+        function.x.scatter_forward()
+    return function
+
+
+def _sample(field: Field, points: Floats) -> Floats:
+    """The field's values, with the points along the last axis."""
+    count = points.shape[1]
+    if callable(field):
+        require_fit(field, "field", ["x"])
+    values: Any = field(points) if callable(field) else np.asarray(field)[..., None]
+    try:
+        if isinstance(values, tuple | list):
+            values = [np.broadcast_to(part, count) for part in values]
+        values = np.broadcast_to(np.asarray(values, complex), (*np.shape(values)[:-1], count))
+    except (TypeError, ValueError):
+        raise InputError(
+            "A field must be a number, a UFL expression, or a NumPy function that maps the "
+            f"coordinates x[0], x[1] to one value for each point, but got {field!r}."
+        ) from None
+    if np.nan_to_num(values.imag).any():
+        raise InputError(f"A field is complex. {COMPLEX_ADVICE}")
+    return values.real
 
 
 class Subspace(NamedTuple):
@@ -26,23 +90,6 @@ class Subspace(NamedTuple):
     space: FunctionSpace
     dofs: Integers
     components: range
-
-
-def state_space(mesh: Mesh, element: Any, degree: int, components: int | None) -> FunctionSpace:
-    if element is None:
-        if components is None:
-            return mesh.space("Lagrange", degree)
-        count = arrays.whole_number(components, "components", at_least=1)
-        return mesh.space("Lagrange", degree, (count,))
-    if degree != 1 or components is not None:
-        raise InputError("Give either an element, or degree and components, but not both.")
-    try:
-        return dolfinx.fem.functionspace(mesh.domain, _element(element, mesh.domain.basix_cell()))
-    except (AttributeError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(
-            f"element must be a Basix element on a {mesh.domain.basix_cell().name}, a tuple such "
-            f'as ("RT", 1), or a list of these for a mixed one, but got {element!r}: {error}'
-        ) from None
 
 
 def is_mixed(space: FunctionSpace) -> bool:
@@ -104,12 +151,12 @@ def coefficients(field: NestedField, space: FunctionSpace) -> tuple[Floats, Mask
     return values, given
 
 
-def _element(element: Any, cell: basix.CellType) -> Any:
+def element_of(element: Any, cell: basix.CellType) -> Any:
     if isinstance(element, tuple) and isinstance(element[0], str):
         family, degree, *shape = element
         return basix.ufl.element(family, cell, degree, shape=tuple(*shape) or None)
     if isinstance(element, list | tuple):
-        return basix.ufl.mixed_element([_element(part, cell) for part in element])
+        return basix.ufl.mixed_element([element_of(part, cell) for part in element])
     is_bare = isinstance(element, basix.finite_element.FiniteElement)
     return basix.ufl.wrap_element(element) if is_bare else element
 
@@ -131,14 +178,14 @@ def _split(field: Any, space: FunctionSpace) -> Sequence[NestedField]:
     if np.isscalar(field):
         return [field] * len(subs)
     if isinstance(field, ufl.core.expr.Expr):
-        _require_length(field.ufl_shape, shape, len(subs))
+        _require_shape(field.ufl_shape, shape, len(subs))
         return [_tensor([field[k] for k in sub.components], sub.space) for sub in subs]
     if callable(field):
         require_fit(field, "field", ["x"])
         return [_part_of(field, sub, shape) for sub in subs]
     if len(field) == len(subs):
         return list(field)
-    _require_length((len(field),), shape, len(subs))
+    _require_shape((len(field),), shape, len(subs))
     parts = [[field[k] for k in sub.components] for sub in subs]
     return [p if sub.space.value_shape else p[0] for p, sub in zip(parts, subs, strict=True)]
 
@@ -154,16 +201,16 @@ def _part_of(field: Any, sub: Subspace, shape: tuple[int, ...]) -> Field:
     def part(x: Floats) -> Floats:
         values = field(x)
         is_list = isinstance(values, tuple | list)
-        _require_length((len(values),) if is_list else np.shape(values)[:-1], shape)
+        _require_shape((len(values),) if is_list else np.shape(values)[:-1], shape)
         rows = [np.broadcast_to(values[k], x.shape[1]) for k in sub.components]
         return np.reshape(rows, (*sub.space.value_shape, x.shape[1]))
 
     return part
 
 
-def _require_length(found: tuple, shape: tuple, fields: int = 0) -> None:
+def _require_shape(found: tuple, shape: tuple, fields: int = 0) -> None:
     if found != shape:
-        other = f", or a list of its {fields} fields" if fields not in (0, shape[0]) else ""
+        other = f", or a list of its {fields} fields" if fields and fields != shape[0] else ""
         raise InputError(
             f"A field has values of shape {found} where shape {shape} is needed{other}."
         )
