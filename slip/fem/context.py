@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from slip.errors import InputError
-
 from slip.fem import loading
 
 

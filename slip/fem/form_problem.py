@@ -3,12 +3,12 @@
 from abc import abstractmethod
 
 from numpy.typing import ArrayLike
+
 from slip.arrays import Floats
 from slip.errors import InputError
+from slip.fem.symbolic.curvature import Shape
 from slip.model.problem import DerivedProblem
 from slip.model.protocols import Curvature, HasChecks, HasPictures
-
-from slip.fem.symbolic.curvature import Shape
 
 # Shares by which Newton's method may move a state: half of its digits with the quadrature as it
 # is, and with a finer one far more than a usual error of discretisation.

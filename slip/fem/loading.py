@@ -11,9 +11,8 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 
-from slip.errors import UnsupportedError
-
 from slip import launch
+from slip.errors import UnsupportedError
 
 PACKAGES = ("basix", "dolfinx", "ffcx", "mpi4py", "petsc4py", "ufl")
 _WHEEL = "dolfinx_solver"

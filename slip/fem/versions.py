@@ -13,9 +13,10 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 from petsc4py import PETSc
+from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+
 from slip.arrays import Floats
 from slip.errors import UnsupportedError
-from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 OLDEST, NEWEST = (0, 9), (0, 11)
 VERSION = tuple(map(int, re.findall(r"\d+", dolfinx.__version__)[:2]))

@@ -5,15 +5,15 @@ import traceback
 import numpy as np
 import pytest
 from mpi4py import MPI
-from slip.model.picture import Curves
-from slip.problems.heat1d import SteadyHeat
-from slip.problems.pipes import Pipes
-from slip.problems.room import Room
 
 import slip
 from slip import fem
 from slip.fem import context
 from slip.fem.linalg import linear
+from slip.model.picture import Curves
+from slip.problems.heat1d import SteadyHeat
+from slip.problems.pipes import Pipes
+from slip.problems.room import Room
 from tests.fem import examples, test_combinations, test_time_accuracy, time_examples
 
 WORLD = MPI.COMM_WORLD

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import ufl
 from mpi4py import MPI
-from slip.methods.taylor import taylor_test
-from slip.model.picture import Image
 
 import slip
 from slip import fem, limits
 from slip.fem.fields import output
+from slip.methods.taylor import taylor_test
+from slip.model.picture import Image
 from tests.fem import examples
 from tests.fem.examples import PLATE
 

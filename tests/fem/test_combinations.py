@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import ufl
-from slip.model.offers import is_convex
 from ufl import dot, dx, grad
 
 import slip
 from slip import fem
+from slip.model.offers import is_convex
 from tests.fem.examples import PLATE, plate
 
 MODES = {"off": (0, 0), "low": (1, 0.5), "high": (0.5, 2)}

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import ufl
-from slip.methods.taylor import taylor_test
-from slip.problems.cd2d import ConvectionDiffusion
 from ufl import avg, dot, dS, dx, grad
 
 import slip
 from slip import fem
+from slip.methods.taylor import taylor_test
+from slip.problems.cd2d import ConvectionDiffusion
 from tests.fem.examples import controls, heated, observed
 
 #: All are 0 at 0 and 1 at 1.

@@ -3,11 +3,11 @@
 import dolfinx
 import pytest
 import ufl
-from slip.model.offers import is_convex
 from ufl import dot, dx, grad
 
 from slip import fem
 from slip.fem.stationary.objective import WrittenObjective
+from slip.model.offers import is_convex
 from tests.fem import examples
 
 MESH = fem.rectangle(2)

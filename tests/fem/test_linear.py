@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import ufl
-from slip.methods.taylor import taylor_test
 from ufl import dot, dx, grad, inner
 
 import slip
 from slip import fem
+from slip.methods.taylor import taylor_test
 from tests.fem.examples import controls, tracking
 
 

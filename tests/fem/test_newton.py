@@ -6,11 +6,11 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from slip.methods.taylor import taylor_test
 from ufl import dot, dx, grad
 
 import slip
 from slip import fem
+from slip.methods.taylor import taylor_test
 
 #: The flux and the reaction of a field a, beside a field b. Each law has one solution.
 LAWS = {

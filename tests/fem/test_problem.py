@@ -4,12 +4,12 @@ import xml.etree.ElementTree as ET
 import numpy as np
 import pytest
 import ufl
-from slip.methods.taylor import taylor_test
-from slip.model.problem import Problem
 from ufl import dot, dx, grad
 
 import slip
 from slip import fem
+from slip.methods.taylor import taylor_test
+from slip.model.problem import Problem
 from tests.fem import examples
 from tests.fem.examples import controls, poisson, tracking
 

@@ -7,7 +7,6 @@ import basix.ufl
 import numpy as np
 import pytest
 from dolfinx.fem import Constant
-from slip.problems.heaters import Heaters
 from ufl import dx
 
 import slip
@@ -15,6 +14,7 @@ from slip import fem
 from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.time.checkpoints import Trajectory
 from slip.fem.time.stepper import Stepper
+from slip.problems.heaters import Heaters
 from tests.fem.time_examples import exact, last, linear, nonlinear, tracking
 
 SCHEMES = {"implicit_euler": 1, "crank_nicolson": 2}

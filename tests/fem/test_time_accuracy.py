@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import ufl
-from slip.problems.heaters import Heaters
 from ufl import dot, dx, grad
 
 from slip import fem
 from slip.fem.symbolic import compiler
 from slip.fem.time.stepper import Stepper
+from slip.problems.heaters import Heaters
 from tests.fem.test_time import SCHEMES, count_calls, random
 from tests.fem.test_time_data import heat, table, total
 from tests.fem.time_examples import linear, nonlinear

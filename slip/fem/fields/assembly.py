@@ -14,9 +14,9 @@ import numpy as np
 import ufl
 from dolfinx.fem import Constant, Function, FunctionSpace
 from petsc4py import PETSc
-from slip.arrays import Floats, Integers, Mask
 from ufl.algorithms.analysis import extract_type
 
+from slip.arrays import Floats, Integers, Mask
 from slip.fem import versions
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.compiler import compile_form

@@ -8,9 +8,9 @@ import numpy as np
 import ufl
 from dolfinx.fem import FunctionSpace
 from numpy.typing import ArrayLike
+
 from slip.arrays import Integers, Mask
 from slip.errors import InputError
-
 from slip.fem.fields import points
 from slip.fem.meshes import spaces
 from slip.fem.meshes.mesh import Mesh

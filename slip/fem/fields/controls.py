@@ -8,10 +8,10 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-from slip.arrays import Floats, Mask
-from slip.errors import InputError
 
 from slip import arrays
+from slip.arrays import Floats, Mask
+from slip.errors import InputError
 from slip.fem.fields.notation import point_terms
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.meshes.spaces import Field, interpolant

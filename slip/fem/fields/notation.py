@@ -20,13 +20,13 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-from slip.arrays import Floats
-from slip.errors import InputError, UnsupportedError
 from ufl import classes
 from ufl.algorithms.analysis import extract_arguments, extract_coefficients, extract_type
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from slip import arrays
+from slip.arrays import Floats
+from slip.errors import InputError, UnsupportedError
 from slip.fem.fields.points import Points, coordinates
 from slip.fem.symbolic.symbols import Evaluated, Symbol, Time
 

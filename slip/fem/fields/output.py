@@ -11,15 +11,15 @@ import dolfinx
 import numpy as np
 from dolfinx.fem import Function
 from dolfinx.la import InsertMode
+
 from slip.arrays import Floats
 from slip.errors import SlipError
-from slip.model.grid import Grid
-from slip.model.picture import Image
-
 from slip.fem.meshes import spaces
 from slip.fem.meshes.locating import coordinate_element
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.meshes.spaces import interpolant
+from slip.model.grid import Grid
+from slip.model.picture import Image
 
 type Picture = Floats | tuple[Floats, Floats] | Image
 

@@ -14,13 +14,13 @@ import ufl
 from dolfinx.fem import Function
 from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import ArrayLike
-from slip.arrays import Floats, Integers
-from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.analysis import extract_elements, extract_type
 
 from slip import arrays
+from slip.arrays import Floats, Integers
+from slip.errors import InputError
 from slip.fem.meshes import locating, spaces
 from slip.fem.symbolic import forms
 

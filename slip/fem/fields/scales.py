@@ -3,8 +3,8 @@
 import numpy as np
 from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
-from slip.arrays import Floats
 
+from slip.arrays import Floats
 from slip.fem.meshes import spaces
 
 EPSILON = float(np.finfo(float).eps)

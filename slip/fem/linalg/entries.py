@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-
 from slip.fem.fields.scales import Fields
 
 # Residuals, as shares of the terms in their rows: what is sought, and what will do.

@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 from petsc4py import PETSc
-from slip.arrays import Floats
-from slip.errors import EvaluationError
 
 from slip import limits
+from slip.arrays import Floats
+from slip.errors import EvaluationError
 from slip.fem.fields.scales import Fields
 from slip.fem.linalg.entries import Entries
 from slip.fem.linalg.petsc_options import PetscOptions

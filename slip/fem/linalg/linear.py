@@ -7,9 +7,9 @@ from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-
 from slip.fem.fields.scales import Fields
 from slip.fem.linalg.entries import Approximation, Entries
 from slip.fem.linalg.inverse import LARGE_IN_3D, Inverse, Multigrid

@@ -7,9 +7,9 @@ import numpy as np
 import scipy  # which loads its parts when they are used
 import ufl
 from dolfinx.fem import Function
+
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError, InputError
-
 from slip.fem.fields.assembly import Jacobian, Vector, assign, owned
 from slip.fem.fields.scales import EPSILON, Fields
 from slip.fem.linalg.entries import Entries

@@ -10,9 +10,9 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 from scipy.sparse import csr_array
-from slip.arrays import Floats, Integers
 from threadpoolctl import ThreadpoolController
 
+from slip.arrays import Floats, Integers
 from slip.fem.linalg.entries import Approximation, Entries
 from slip.fem.linalg.inverse import Inverse
 from slip.fem.linalg.petsc_options import PetscOptions

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from petsc4py import PETSc
-from slip.errors import InputError
 
+from slip.errors import InputError
 from slip.fem.versions import option_was_used
 
 _numbers = itertools.count()

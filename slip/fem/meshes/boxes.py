@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
-from slip.arrays import Floats
-from slip.errors import InputError
-from slip.model.grid import Grid
 
 from slip import arrays
+from slip.arrays import Floats
+from slip.errors import InputError
 from slip.fem.meshes.control_map import checked_background
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.meshes.parts import chosen_by
+from slip.model.grid import Grid
 
 type Region = Callable[[Floats], ArrayLike] | ArrayLike | None
 

@@ -9,12 +9,12 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
+
+from slip import arrays
 from slip.arrays import Floats, Mask
 from slip.errors import InputError
 from slip.model.cells import Cells
 from slip.model.horizon import shaped
-
-from slip import arrays
 
 # A lattice is too fine for its mesh if this share of its cells reaches no element.
 _MOST_IDLE = 0.25

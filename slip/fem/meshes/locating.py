@@ -14,8 +14,8 @@ import dolfinx
 import numpy as np
 from basix.finite_element import FiniteElement
 from dolfinx.fem import FunctionSpace
-from slip.arrays import Floats, Integers
 
+from slip.arrays import Floats, Integers
 from slip.fem import versions
 
 # Newton's method needs about 5 steps. More serve only points that it has to approach along a face.

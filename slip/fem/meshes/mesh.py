@@ -10,16 +10,16 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 from scipy.sparse import csr_array
-from slip.arrays import Floats, Integers, Mask
-from slip.errors import InputError
-from slip.model.cells import Cells
-from slip.model.grid import Grid
 
 from slip import arrays, limits
+from slip.arrays import Floats, Integers, Mask
+from slip.errors import InputError
 from slip.fem import context, versions
 from slip.fem.meshes.control_map import ControlMap
 from slip.fem.meshes.parts import Groups, Part, Parts
 from slip.fem.meshes.spaces import Field, element_of, interpolant, shape_of
+from slip.model.cells import Cells
+from slip.model.grid import Grid
 
 #: In each cell of a grid, by dimension.
 _ELEMENTS_PER_CELL = {1: 1, 2: 4, 3: 1}

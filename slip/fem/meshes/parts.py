@@ -11,12 +11,12 @@ import numpy as np
 import ufl
 from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import ArrayLike, NDArray
+
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError, did_you_mean
+from slip.fem.meshes.locating import roundoff
 from slip.io.meshes.blocks import Label
 from slip.signatures import require_signature
-
-from slip.fem.meshes.locating import roundoff
 
 type Part = Label | Sequence[Label] | Callable[[Floats], ArrayLike] | None
 """Sides or groups, or a function that is true at the chosen midpoints. None is everything."""

@@ -10,9 +10,9 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function, FunctionSpace
 from numpy.typing import ArrayLike
+
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-
 from slip.fem.symbolic.compiler import compile_expression
 from slip.fem.symbolic.forms import COMPLEX_ADVICE, require_real
 from slip.fem.symbolic.symbols import require_fit, with_numbers

@@ -13,11 +13,11 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from petsc4py import PETSc
-from slip.arrays import Floats
-from slip.errors import EvaluationError
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
+from slip.arrays import Floats
+from slip.errors import EvaluationError
 from slip.fem.fields import points
 from slip.fem.fields.assembly import Functional, assign, owned
 from slip.fem.linalg.inverse import Inverse

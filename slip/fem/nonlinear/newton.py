@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-
 from slip.fem.fields.assembly import assign
 from slip.fem.fields.scales import EPSILON
 from slip.fem.linalg.linearisation import Linearisation

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 import ufl
 from dolfinx.fem import Function
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
-
 from slip.fem.fields import boundary
 from slip.fem.fields.assembly import Jacobian, Vector, Watch, assign, holding, owned
 from slip.fem.fields.boundary import Dirichlet

@@ -7,11 +7,11 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-from slip.arrays import Floats
-from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
 
+from slip.arrays import Floats
+from slip.errors import InputError
 from slip.fem.fields.assembly import Functional, Vector, Watch
 from slip.fem.fields.notation import Quantities, Quantity
 from slip.fem.fields.points import Points

@@ -12,10 +12,9 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError, InputError
-from slip.model.protocols import HasMixture
-
 from slip.fem.fields import output
 from slip.fem.fields.assembly import holding
 from slip.fem.fields.controls import Placement
@@ -26,6 +25,7 @@ from slip.fem.stationary.objective import Objective, WrittenObjective
 from slip.fem.symbolic import curvature, forms
 from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
+from slip.model.protocols import HasMixture
 
 
 class _Mixture(NamedTuple):

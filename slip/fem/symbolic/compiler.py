@@ -23,8 +23,8 @@ import ffcx.naming
 import ufl
 from cffi import VerificationError
 from mpi4py import MPI
-from slip.errors import UnsupportedError
 
+from slip.errors import UnsupportedError
 from slip.fem.loading import c_compiler
 from slip.fem.symbolic.symbols import refusing_deep_forms
 

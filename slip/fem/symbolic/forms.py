@@ -10,7 +10,6 @@ from typing import Any
 import dolfinx
 import numpy as np
 import ufl
-from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import compute_form_data, estimate_total_polynomial_degree, expand_derivatives
 from ufl.algorithms.check_arities import ArityMismatch
@@ -18,6 +17,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.traversal import unique_post_traversal
 
+from slip.errors import InputError
 from slip.fem import versions
 from slip.fem.symbolic.measures import with_common_tags
 from slip.fem.symbolic.symbols import called, rebuilt, refusing_deep_forms, resolved

@@ -6,11 +6,12 @@ from typing import Any
 import dolfinx
 import numpy as np
 import scipy  # which loads its parts when they are used
-from slip.arrays import Floats
-from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms import expand_derivatives, expand_indices
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+
+from slip.arrays import Floats
+from slip.errors import InputError
 
 #: Each operator's value, followed by its derivative by each operand.
 _RULES: dict[type, Callable[..., tuple]] = {

@@ -9,6 +9,7 @@ import dolfinx
 import ufl
 from dolfinx.fem.forms import get_integration_domains
 from numpy.typing import NDArray
+
 from slip.errors import InputError
 
 #: The mesh from a file for each UFL domain, whose groups are meant by a bare ds(5).

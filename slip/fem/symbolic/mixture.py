@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-from slip.arrays import Floats
-from slip.errors import InputError
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.apply_restrictions import apply_restrictions
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.traversal import unique_post_traversal
 
+from slip.arrays import Floats
+from slip.errors import InputError
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.formula import Formula
 from slip.fem.symbolic.symbols import Time, rebuilt

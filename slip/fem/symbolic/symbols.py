@@ -10,12 +10,13 @@ from typing import Any, NoReturn
 import dolfinx
 import ufl
 from dolfinx.fem import Function
-from slip.errors import InputError
-from slip.signatures import require_signature
 from ufl import classes
 from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.map_integrands import map_integrands
 from ufl.corealg.map_dag import map_expr_dag
+
+from slip.errors import InputError
+from slip.signatures import require_signature
 
 _OF_INTEGRALS = (
     "In the objective of a ControlProblem, calculate with the integrals and point values "

@@ -10,9 +10,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.reduced import ReducedObjective
 from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER

@@ -9,9 +9,9 @@ import itertools
 import numpy as np
 import ufl
 from dolfinx.fem import Function
+
 from slip.arrays import Floats, Mask
 from slip.errors import EvaluationError
-
 from slip.fem.fields.assembly import Jacobian
 from slip.fem.linalg.linearisation import Linearisation
 from slip.fem.linalg.petsc_options import PetscOptions

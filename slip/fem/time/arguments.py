@@ -13,8 +13,8 @@ from inspect import Parameter
 from typing import Any
 
 import ufl
-from slip.errors import InputError
 
+from slip.errors import InputError
 from slip.fem.symbolic.symbols import Time
 
 _TIME = ("t", "time")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from dolfinx.fem import Function, FunctionSpace
-from slip.arrays import Floats
 
+from slip.arrays import Floats
 from slip.fem.fields import boundary
 from slip.fem.fields.assembly import owned
 from slip.fem.fields.boundary import Dirichlet

@@ -3,8 +3,8 @@
 import numpy as np
 import ufl
 from scipy import sparse
-from slip.arrays import Floats
 
+from slip.arrays import Floats
 from slip.fem.fields.assembly import Functional
 from slip.fem.symbolic import forms
 from slip.fem.time.evolution import Evolution, InTime

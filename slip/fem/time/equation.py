@@ -7,10 +7,9 @@ import numpy as np
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
-from slip.errors import InputError, UnsupportedError
-from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
 
 from slip import arrays, limits
+from slip.errors import InputError, UnsupportedError
 from slip.fem.fields import boundary
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement, weak_form_and_control
@@ -25,6 +24,7 @@ from slip.fem.time.boundary_values import BoundaryValues, in_time
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform, Variable
 from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER, SCHEMES, Dynamics
+from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
 
 
 class TimeEquation:

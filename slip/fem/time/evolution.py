@@ -11,16 +11,16 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 from scipy import sparse
+
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.model.horizon import TimeGrid, round_off, shaped
-
 from slip.fem.fields.assembly import Watch, owned
 from slip.fem.fields.controls import Placement
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.symbolic import forms
 from slip.fem.time.checkpoints import Trajectory
 from slip.fem.time.stepper import Dynamics, Pieces, Stepper, Substeps
+from slip.model.horizon import TimeGrid, round_off, shaped
 
 # What Python's objects add to each stored state.
 _BOOKKEEPING_BYTES = 250

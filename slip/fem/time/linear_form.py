@@ -6,10 +6,10 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem import Function, FunctionSpace
-from slip.arrays import Floats
 from ufl import classes
 from ufl.algorithms.map_integrands import map_integrand_dags
 
+from slip.arrays import Floats
 from slip.fem.fields.assembly import Matrix, Vector, assign, owned
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.compiler import compile_form

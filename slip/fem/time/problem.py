@@ -9,10 +9,9 @@ from typing import Any
 import ufl
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
+
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.model.protocols import HasChecks
-
 from slip.fem.fields.controls import Placement
 from slip.fem.fields.notation import point_terms
 from slip.fem.form_problem import FormProblem, require_value_shape
@@ -25,6 +24,7 @@ from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform
 from slip.fem.time.reduced import ReducedObjective
+from slip.model.protocols import HasChecks
 
 
 class TimeControlProblem(FormProblem, HasChecks):

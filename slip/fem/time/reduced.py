@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-from slip.arrays import Floats
-from slip.errors import EvaluationError
 from ufl import classes
 
+from slip.arrays import Floats
+from slip.errors import EvaluationError
 from slip.fem.fields.assembly import CANCELLATION, Watch
 from slip.fem.fields.controls import Placement
 from slip.fem.symbolic import forms

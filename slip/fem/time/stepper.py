@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 from dolfinx.fem import Function
-from slip.arrays import Floats, Mask
-from slip.errors import EvaluationError, InputError
-from slip.model.horizon import round_off
 from ufl.algorithms import expand_derivatives
 
+from slip.arrays import Floats, Mask
+from slip.errors import EvaluationError, InputError
 from slip.fem.fields.assembly import Jacobian, Vector, owned
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement
@@ -24,6 +23,7 @@ from slip.fem.symbolic import forms
 from slip.fem.symbolic.symbols import Time
 from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
+from slip.model.horizon import round_off
 
 #: The values of the control in one step, each after its share of the step.
 type Pieces = list[tuple[float, Floats]]

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
-from slip.arrays import Floats, Integers, Mask
-from slip.errors import InputError
-from slip.model.cells import Cells
-from slip.model.elements import Elements
-from slip.model.grid import Grid
 
 from slip import arrays, limits
+from slip.arrays import Floats, Integers, Mask
+from slip.errors import InputError
 from slip.fem.meshes import locating
 from slip.fem.meshes.unstructured import overlay
 from slip.fem.meshes.unstructured.overlay import Lattice
 from slip.fem.meshes.unstructured.whole import WholeMesh
+from slip.model.cells import Cells
+from slip.model.elements import Elements
+from slip.model.grid import Grid
 
 #: Along the longer side of a picture, by dimension.
 _PIXELS = {2: 400, 3: 64}

@@ -6,13 +6,13 @@ from typing import Any
 import dolfinx
 import numpy as np
 from numpy.typing import NDArray
+
 from slip.arrays import Integers
 from slip.errors import InputError
-from slip.io.meshes.blocks import Block, RawMesh, named, rows_by_tag
-
 from slip.fem.meshes.locating import coordinate_element
 from slip.fem.meshes.unstructured.reference import KINDS, Reference
 from slip.fem.versions import nodes_of
+from slip.io.meshes.blocks import Block, RawMesh, named, rows_by_tag
 
 _SHAPES = {"point": "vertex", "interval": "line", "prism": "wedge"} | {
     kind: shape for shape, (kind, _) in KINDS.items()

@@ -11,11 +11,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
+
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.io.meshes import read_mesh
-from slip.model.cells import Cells
-
 from slip.fem.meshes import locating
 from slip.fem.meshes.control_map import checked_background
 from slip.fem.meshes.mesh import Mesh, distributed, own_share
@@ -24,6 +22,8 @@ from slip.fem.meshes.unstructured import cells, overlay
 from slip.fem.meshes.unstructured.gathering import gathered
 from slip.fem.meshes.unstructured.whole import WholeMesh
 from slip.fem.symbolic import measures
+from slip.io.meshes import read_mesh
+from slip.model.cells import Cells
 
 
 def from_mesh(

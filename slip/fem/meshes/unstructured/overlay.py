@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
-from slip.arrays import Floats, Integers, Mask
 
+from slip.arrays import Floats, Integers, Mask
 from slip.fem.meshes import locating
 from slip.fem.meshes.unstructured.whole import WholeMesh
 

@@ -5,9 +5,9 @@ import itertools
 import basix
 import dolfinx
 import numpy as np
+
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
-
 from slip.fem.meshes import locating
 
 #: For each shape, DOLFINx's name of it, and its numbers of nodes in first to third order.

@@ -1,8 +1,8 @@
 """Parts of a mesh that touch or overlap, although they share no nodes there."""
 
 import numpy as np
-from slip.arrays import Floats, Integers
 
+from slip.arrays import Floats, Integers
 from slip.fem.meshes import locating
 from slip.fem.meshes.unstructured.reference import Reference
 

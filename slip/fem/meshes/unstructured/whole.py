@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
-from slip.arrays import Floats, Integers, Mask
-from slip.errors import InputError
-from slip.io.meshes.blocks import Block, RawMesh
-from slip.model.elements import Faces
 
 from slip import limits
+from slip.arrays import Floats, Integers, Mask
+from slip.errors import InputError
 from slip.fem.meshes import locating
 from slip.fem.meshes.parts import Groups
 from slip.fem.meshes.unstructured.reference import WITHOUT_PRISMS, Reference
 from slip.fem.meshes.unstructured.seams import unjoined
+from slip.io.meshes.blocks import Block, RawMesh
+from slip.model.elements import Faces
 
 # So that the squares of areas and volumes stay finite.
 _FARTHEST = 1e50
