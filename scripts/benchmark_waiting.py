@@ -1,9 +1,10 @@
-"""Time whole `slip run` commands on one core, side by side with another installation.
+"""Time whole `slip run` commands, side by side with another installation.
 
-    python scripts/benchmark_waiting.py [--release PYTHON] [--repeat 3] [CASE]...
+    python scripts/benchmark_waiting.py [--release PYTHON] [--repeat 3] [--cores 2] [CASE]...
 
 A case is a config and its settings, such as cd2d,start=multistart,n=32. The installations take
-turns, after one small run each that fills the caches. The table has medians.
+turns, after one small run each that fills the caches. The table has medians. The run itself
+has one thread. A second core loads Matplotlib meanwhile; with --cores 1, that comes on top.
 """
 
 import argparse
@@ -54,11 +55,12 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", default=CASES)
     parser.add_argument("--release", type=Path, metavar="PYTHON", help="the one to compare with")
     parser.add_argument("--repeat", type=int, default=3)
+    parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
     pythons = {"release": str(arguments.release.absolute())} if arguments.release else {}
     pythons["this"] = sys.executable
     if sys.platform == "linux":
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-arguments.cores :])
     for config in {case.split(",")[0] for case in arguments.cases}:
         for python in pythons.values():
             timed(python, f"{config},n=16")

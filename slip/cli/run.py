@@ -36,6 +36,7 @@ def run(
     with _loading():
         from slip.runs.painter import standing_by
 
+        # It forks, which is safest before DOLFINx has started MPI.
         click.get_current_context().with_resource(standing_by())
         from slip.cli.progress import iterate_line, live_line, print_summary, showing_warnings
         from slip.config.reading import load_config
@@ -44,15 +45,16 @@ def run(
         from slip.runs.execution import execute
         from slip.runs.folder import CERTIFICATE, choose_folder
 
+    comm = join_world()
+    speaks, is_live, has_begun = comm is None or comm.rank == 0, sys.stdout.isatty(), False
+    overrides = parse_assignments(assignments)
+
     def show(result: Any) -> None:
         nonlocal has_begun
         is_first, has_begun = not has_begun, True
         if speaks:
             write(iterate_line(result, is_live=is_live, is_first=is_first))
 
-    comm = join_world()
-    speaks, is_live, has_begun = comm is None or comm.rank == 0, sys.stdout.isatty(), False
-    overrides = parse_assignments(assignments)
     try:
         with showing_warnings(not speaks), live_line() as write, closing(Ranks(comm)) as ranks:
             with _loading():  # the problem's file, and what that imports

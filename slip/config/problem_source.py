@@ -18,7 +18,7 @@ from slip.tracebacks import describe
 
 
 def find_problem(document: Document, spec: str) -> tuple[str, Any]:
-    """The spec in a form that holds in any folder, and what it names."""
+    """The spec with an absolute path, and the class, function or object that it names."""
     name = match_name(spec, BUILT_IN)
     with fem.environment():  # which explains a missing DOLFINx
         if name in BUILT_IN:

@@ -27,7 +27,7 @@ def read_start(path: Path) -> Stored:
 
 
 def _cells(folder: Path) -> Cells:
-    """As much of them as a transfer needs."""
+    """The run's cells, with only as much geometry as a transfer to other cells needs."""
     summary = json.loads((folder / "summary.json").read_bytes())
     stored = read_arrays(folder / "cells.npz") if (folder / "cells.npz").exists() else {}
     design, domain = stored.get("design"), np.array(summary["domain"])

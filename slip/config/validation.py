@@ -3,8 +3,9 @@
 import inspect
 import typing
 from collections.abc import Callable, Collection, Mapping
+from inspect import Parameter
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 from pydantic.dataclasses import is_pydantic_dataclass
@@ -15,17 +16,10 @@ from slip.methods.options import complaint
 from slip.solvers import Solver, get_solver
 from slip.solvers.registry import solver_class
 
-REQUIRED = inspect.Parameter.empty
+type Signature = dict[str, Parameter]
+"""The keywords that a table may have. If it may have any others too, ANY stands for those."""
 
-
-class Parameter(NamedTuple):
-    annotation: Any
-    default: Any
-
-
-class Signature(NamedTuple):
-    parameters: dict[str, Parameter]
-    takes_any: bool
+ANY = "**"
 
 
 def signature_of(build: Callable[..., Any]) -> Signature:
@@ -36,13 +30,13 @@ def signature_of(build: Callable[..., Any]) -> Signature:
         hints = typing.get_type_hints(source, include_extras=True)
     except (NameError, TypeError):
         hints = {}
-    parameters, takes_any = {}, False
+    parameters = {}
     for name, found in inspect.signature(build).parameters.items():
         if found.kind is found.VAR_KEYWORD:
-            takes_any = True
+            parameters[ANY] = found
         elif found.kind is not found.VAR_POSITIONAL:
-            parameters[name] = Parameter(hints.get(name, _type_of(found.default)), found.default)
-    return Signature(parameters, takes_any)
+            parameters[name] = found.replace(annotation=hints.get(name, _type_of(found.default)))
+    return parameters
 
 
 def validate(
@@ -53,7 +47,7 @@ def validate(
     others: Collection[str] = (),
 ) -> dict[str, Any]:
     """The table's valid entries, converted. `others` are further names to suggest."""
-    known, valid = signature.parameters, {}
+    known, valid = {name: each for name, each in signature.items() if name != ANY}, {}
     given = {match_name(name, known): value for name, value in table.items()}
     for name, value in given.items():
         key = (*at, name)
@@ -62,14 +56,14 @@ def validate(
                 valid[name] = _convert(document, key, value, known[name].annotation)
             except InputError as error:
                 document.complain(key, str(error))
-        elif signature.takes_any:
+        elif ANY in signature:
             valid[name] = value
         else:
             listing = f" The keys here: {', '.join(known) or 'none'}." if at else ""
             hint = did_you_mean(name, [*known, *others]) or listing
             document.complain(key, f"Unknown key '{'.'.join(key)}'.{hint}")
     for name, parameter in known.items():
-        if parameter.default is REQUIRED and name not in given:
+        if parameter.default is parameter.empty and name not in given:
             document.complain((*at, name), f"{'.'.join((*at, name))} is missing.")
     return valid
 
@@ -99,7 +93,7 @@ def solver_with_options(name: str, options: Mapping[str, Any]) -> Solver:
 
 
 def _convert(document: Document, key: Key, value: Any, annotation: Any) -> Any:
-    """The value as that type."""
+    """The value as that type. Unlike pydantic, it takes true for no number, and locates paths."""
     name = ".".join(key)
     try:
         adapter = TypeAdapter(annotation)
@@ -119,6 +113,7 @@ def _convert(document: Document, key: Key, value: Any, annotation: Any) -> Any:
 
 
 def _in_known_case(value: Any, annotation: Any) -> Any:
+    """The value, spelt as the annotation's choices are if only case or dashes differ."""
     if isinstance(value, dict) and typing.get_origin(annotation) is Mapping:
         names = typing.get_args(annotation)[0]
         return {_in_known_case(name, names): entry for name, entry in value.items()}

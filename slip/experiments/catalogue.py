@@ -2,22 +2,16 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
 
-
-class Subject(NamedTuple):
-    title: str
-    reproduces: str
-
-
-#: By the key `tables` of an experiment's file. The dissertation's have a module in `findings`.
+#: Each experiment's title and what it reproduces, by the key `tables` of its file. All but the
+#: gallery have a module of that name in `findings`.
 SUBJECTS = {
-    "chains": Subject("Subproblems in 1D", "Tables 10.1 to 10.6, Figures 10.1 and 10.2"),
-    "grids": Subject("Subproblems in 2D", "Tables 10.8 to 10.10, Figures 10.3 to 10.5"),
-    "decomposition": Subject("Decomposition into patches", "Table 10.11, Figure 10.6"),
-    "imaging": Subject("Imaging", "Tables 10.12 and 10.13, Figure 10.7"),
-    "branch_and_price": Subject("Branch-and-price", "Table A.1"),
-    "gallery": Subject("Gallery", "every built-in problem, beside its published value"),
+    "chains": ("Subproblems in 1D", "Tables 10.1 to 10.6, Figures 10.1 and 10.2"),
+    "grids": ("Subproblems in 2D", "Tables 10.8 to 10.10, Figures 10.3 to 10.5"),
+    "decomposition": ("Decomposition into patches", "Table 10.11, Figure 10.6"),
+    "imaging": ("Imaging", "Tables 10.12 and 10.13, Figure 10.7"),
+    "branch_and_price": ("Branch-and-price", "Table A.1"),
+    "gallery": ("Gallery", "every built-in problem, beside its published value"),
 }
 
 

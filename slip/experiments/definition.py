@@ -89,7 +89,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Each of `solves` has at most one entry in its `switches`."""
+    """An experiment's file, checked. An entry with several `switches` gives one `Solves` each."""
 
     name: str
     tables: Tables
@@ -139,7 +139,10 @@ def load_experiment(name: str, overrides: Mapping[str, Any], *, quick: bool) -> 
         runs += [_run(config, shared, point) for point in points]
     if not is_gallery:
         _refuse_what_tables_cannot_show(runs)
-    _refuse_missing_yardsticks(solves)
+    first = {each.solver for each in solves if not each.slowest_for}
+    for each in solves:
+        if each.slowest_for and each.slowest_for not in first:
+            raise InputError(f"slowest_for is '{each.slowest_for}', which solves no subproblems.")
     return Experiment(path.stem, valid["tables"], runs, solves, quick)
 
 
@@ -228,10 +231,3 @@ def _refuse_what_tables_cannot_show(runs: list[Run]) -> None:
                 f"The tables cannot tell the runs '{twin}' and '{run}' apart. Runs must differ in "
                 "n, alpha, start, patches, solver or its switches."
             )
-
-
-def _refuse_missing_yardsticks(solves: list[Solves]) -> None:
-    first = {each.solver for each in solves if not each.slowest_for}
-    for each in solves:
-        if each.slowest_for and each.slowest_for not in first:
-            raise InputError(f"slowest_for is '{each.slowest_for}', which solves no subproblems.")

@@ -38,6 +38,7 @@ class Findings:
 
 
 def write_findings(folder: Path, findings: Findings, outcome: Outcome) -> None:
+    title, _ = SUBJECTS[outcome.experiment.tables]
     source = f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."
     how = [*method(outcome, "Times are seconds of wall clock."), wrapped(source)]
     for table in findings.tables:
@@ -52,7 +53,7 @@ def write_findings(folder: Path, findings: Findings, outcome: Outcome) -> None:
     ]
     differences = [wrapped(f"- {text}", indent="  ") for text in findings.differences]
     parts = [
-        f"# {SUBJECTS[outcome.experiment.tables].title}",
+        f"# {title}",
         "\n".join(links),
         *how,
         "## What was run",

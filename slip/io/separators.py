@@ -1,4 +1,4 @@
-"""What parts the entries in the lines of a table. A comma or a space may also lie within one."""
+"""Finding what separates the entries of a table, though a number may hold commas or spaces."""
 
 import csv
 import math

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 type Drawing = Callable[[], Figure]
 """Builds a figure when called. It holds only plain data, so another process can call it."""
 
-_DPI = 130
+#: Pixels to an inch. Colouring and compressing them takes a third of a picture's time.
+_DPI = 110
 #: The width and height of a panel in inches, and of one in a row of many.
 PANEL, SMALL_PANEL = (4.6, 3.5), (2.8, 2.8)
 #: Inches for the ticks and labels on each side of a panel. They are fixed, because Matplotlib's
@@ -149,6 +150,7 @@ def show(
         interpolation_stage="data" if at_nodes else "rgba",
     )
     axes.set(xlim=domain[0], ylim=domain[1], xlabel="x", ylabel="y")
+    axes.locator_params(nbins=4)
     return image
 
 
@@ -169,11 +171,10 @@ def choose_log_scale(axes: Axes, heights: ArrayLike) -> None:
     heights = np.asarray(heights, dtype=float)
     low, high = heights.min(initial=np.inf), heights.max(initial=0)
     if 0 < 10 * low < high:
-        axes.set_yscale("log")
+        axes.set_yscale("log", subs=(2, 5) if high < 100 * low else (1,))
         # Matplotlib's own labels are formulas, whose parser is slow to start.
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("{x:g}")
-        axes.yaxis.get_minor_locator().set_params(subs=(2, 5) if high < 100 * low else (1,))
 
 
 def as_text(label: str) -> str:
@@ -204,7 +205,7 @@ def rendered(drawing: Drawing, kind: str = "png") -> bytes:
             edges = (pixels[:_EDGE], pixels[-_EDGE:], pixels[:, :_EDGE], pixels[:, -_EDGE:])
             if all(edge.min() == 255 for edge in edges) and not figure.get_suptitle():
                 image = Image.fromarray(pixels).convert("RGB")
-                image.save(content, "png", compress_level=3, dpi=(_DPI, _DPI))
+                image.save(content, "png", compress_level=1, dpi=(_DPI, _DPI))
                 return content.getvalue()
         # This draws twice more, but makes room for every text.
         figure.savefig(content, format=kind, bbox_inches="tight", metadata=metadata)

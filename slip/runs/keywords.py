@@ -16,8 +16,8 @@ def listing_options[F: Callable](function: F) -> F:
     own, entries = inspect.getdoc(function) or "", []
     with suppress(OSError):  # an installation without sources keeps the placeholder
         module = ast.parse(inspect.getsource(options))
-        (model,) = (node for node in module.body if getattr(node, "name", "") == "Options")
-        for pair in pairwise(model.body):
+        classes = {node.name: node for node in module.body if isinstance(node, ast.ClassDef)}
+        for pair in pairwise(classes["Options"].body):
             match pair:
                 case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                     if not re.search(rf"^    {name}:", own, re.MULTILINE):

@@ -6,8 +6,10 @@ lock, and take the time from the run.
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
@@ -32,8 +34,12 @@ def standing_by() -> Iterator[None]:
         return
     ours, theirs = multiprocessing.Pipe()
     process: Any = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, ours))
-    with theirs, suppress(OSError):  # at the limit of processes, `png` draws by itself
-        process.start()
+    # The painter keeps these signals blocked, so that only the run answers Ctrl-C.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    # Python warns of other threads, but the watchdog's holds no lock.
+    with theirs, warnings.catch_warnings(action="ignore"), suppress(OSError):
+        process.start()  # if it cannot, `png` finds the connection closed
+    signal.pthread_sigmask(signal.SIG_SETMASK, before)
     _connections.append(ours)
     try:
         yield
@@ -53,15 +59,15 @@ def png(drawing: figures.Drawing) -> bytes:
 
 
 def _serve(connection: Connection, other_end: Connection) -> None:
-    """Answer until the run closes its end or dies. The painter writes no file and says nothing."""
-    with suppress(BaseException):  # Ctrl-C too: the run decides what happens next
-        signal.set_wakeup_fd(-1)
-        other_end.close()
-        gc.disable()  # modules live to the end, so searching them for garbage is in vain
-        # The first figure also loads the fonts.
-        shades = figures.Shades("viridis", 0, 1)
-        figures.rendered(lambda: figures.maps({"u": np.eye(2)}, np.array([(0, 1)] * 2), shades))
-        gc.freeze()
-        gc.enable()
-        while True:
-            connection.send_bytes(figures.rendered(connection.recv()))
+    """Answer until an error, such as that the run has ended. The painter writes no file."""
+    other_end.close()
+    for stream in (1, 2):  # whoever reads the run's output need not wait for the painter
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    gc.disable()  # modules live to the end, so searching them for garbage is in vain
+    # The first figure also loads the fonts.
+    shades = figures.Shades("viridis", 0, 1)
+    figures.rendered(lambda: figures.maps({"u": np.eye(2)}, np.array([(0, 1)] * 2), shades))
+    gc.freeze()
+    gc.enable()
+    while True:
+        connection.send_bytes(figures.rendered(connection.recv()))

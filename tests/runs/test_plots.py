@@ -1,6 +1,8 @@
 import io
 import multiprocessing
+import os
 import pickle
+import select
 import subprocess
 import sys
 from functools import partial
@@ -114,7 +116,7 @@ def test_a_field_of_one_value_is_drawn(value):
 
 
 def test_long_names_widen_the_picture_and_are_no_markup():
-    assert pixels(curves(r"$\frac{$ " * 20)).shape[1] > pixels(curves("a")).shape[1] + 500
+    assert pixels(curves(r"$\frac{$ " * 20)).shape[1] > pixels(curves("a")).shape[1] + 400
 
 
 @pytest.mark.parametrize("name", ["_hidden", "温度", "\udc80", r"\$x$"])
@@ -154,7 +156,10 @@ def test_the_painter_spares_the_run_matplotlib_and_ends_with_it():
             sys.stdout.flush()
             os._exit("matplotlib" in sys.modules)
     """
-    # A painter that lived on would keep the pipe open.
     command, drawing = [sys.executable, "-c", program], curves("a")
-    content = subprocess.check_output(command, input=pickle.dumps(drawing), timeout=60)
+    reader, writer = os.pipe()
+    content = subprocess.check_output(command, input=pickle.dumps(drawing), pass_fds=[writer])
     assert content == figures.rendered(drawing)
+    os.close(writer)
+    with os.fdopen(reader, "rb") as pipe:  # a painter that lived on would keep it open
+        assert select.select([pipe], [], [], 30)[0]

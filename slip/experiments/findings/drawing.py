@@ -12,8 +12,8 @@ from slip.experiments.table import NOT_RUN
 from slip.runs import figures
 
 PUBLISHED_STYLE: dict[str, Any] = {"color": "C1", "marker": "D", "linestyle": "none", "zorder": 3}
-#: Inches. A figure has up to four panels.
-_PANEL = (3.4, 3.3)
+#: Inches, of a panel in a row and of one alone.
+_PANEL, _WIDE_PANEL = (3.4, 3.3), (7.5, 3.6)
 #: With fewer values than this, a sample is drawn as dots.
 _LEAST_FOR_A_VIOLIN = 20
 
@@ -27,7 +27,8 @@ def in_panels[T](
     """
 
     def build() -> Figure:
-        figure, row = figures.panels(list(parts) or [NOT_RUN], _PANEL, sharey=True)
+        size = _PANEL if len(parts) > 1 else _WIDE_PANEL
+        figure, row = figures.panels(list(parts) or [NOT_RUN], size, sharey=True)
         figure.set_layout_engine("constrained")
         row[0].set_ylabel(up)
         keys: dict[str, Any] = {}
@@ -36,8 +37,13 @@ def in_panels[T](
             handles, labels = axes.get_legend_handles_labels()
             keys.update(zip(labels, handles, strict=True))
         if keys:
-            style = {"loc": "outside lower center", "ncols": 2 * len(row), "frameon": False}
-            figure.legend(list(keys.values()), list(keys), **style)
+            figure.legend(
+                list(keys.values()),
+                list(keys),
+                loc="outside lower center",
+                ncols=2 * len(row),
+                frameon=False,
+            )
         return figure
 
     return build

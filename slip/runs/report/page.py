@@ -14,7 +14,8 @@ from slip.errors import InputError
 from slip.io.files import make_folder, reporting_write_errors, write_text
 from slip.runs.report import charts
 from slip.runs.report.player import Player
-from slip.runs.report.selection import Selection, select
+from slip.runs.report.selection import Absent, select
+from slip.runs.report.stored_run import StoredRun
 
 #: With more runs than this, their picture files would make the page too large to pass on.
 MOST_WITH_PICTURES = 24
@@ -27,7 +28,7 @@ def write_report(folders: Sequence[Path], out: Path) -> None:
     with reporting_write_errors(out):
         _require_free(out)
     # A pattern such as runs/* also matches the report of last time.
-    page = _render(select([path for path in folders if not _is_report(path)] or folders))
+    page = _render(*select([path for path in folders if not _is_report(path)] or folders))
     make_folder(out.parent)
     write_text(out, page)
 
@@ -48,8 +49,7 @@ def _is_report(path: Path) -> bool:
         return _SIGNATURE in file.read(256)
 
 
-def _render(selection: Selection) -> str:
-    runs = selection.runs
+def _render(title: str, runs: dict[str, StoredRun], absent: dict[str, Absent]) -> str:
     colours = charts.colours(len(runs))
     entries = [charts.Entry(k + 1, label, colours[k], runs[label]) for k, label in enumerate(runs)]
     # Each problem has charts of its own, since the objectives of different ones do not compare.
@@ -66,9 +66,9 @@ def _render(selection: Selection) -> str:
     environment.filters |= {"base64": _base64, "setting": _setting}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("page.html").render(
-        title=selection.title,
+        title=title,
         entries=entries,
-        absent=selection.absent,
+        absent=absent,
         differing=_differing_keys([run.config for run in runs.values()]),
         convergence=[(name, own, charts.charts(own)) for name, own in problems.items()],
         Player=Player,

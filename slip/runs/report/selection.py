@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,16 +18,8 @@ class Absent(NamedTuple):
     error: str
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The runs by their paths below the folder that holds them all."""
-
-    title: str
-    runs: dict[str, StoredRun]
-    absent: dict[str, Absent]
-
-
-def select(folders: Iterable[Path]) -> Selection:
+def select(folders: Iterable[Path]) -> tuple[str, dict[str, StoredRun], dict[str, Absent]]:
+    """A title, the runs, and the absent ones, by their paths below the folder that holds all."""
     found: dict[Path, StoredRun | Absent] = {}
     named = {folder.resolve(): folder for folder in folders}
     for path, folder in named.items():
@@ -43,7 +34,7 @@ def select(folders: Iterable[Path]) -> Selection:
     runs = {label: entry for label, entry in labelled.items() if isinstance(entry, StoredRun)}
     absent = {label: entry for label, entry in labelled.items() if isinstance(entry, Absent)}
     title = next(iter(named)).name if len(named) == 1 else f"Comparison of {len(found)} runs"
-    return Selection(title, runs, absent)
+    return title, runs, absent
 
 
 def _is_run(folder: Path) -> bool:
