@@ -26,6 +26,9 @@ gc.set_threshold(20_000, 20, 20)
 
 ROOT = Path(__file__).parents[1]
 
+#: The lines of slow.txt that name none of the collected tests.
+UNMATCHED = pytest.StashKey[set]()
+
 
 def pytest_configure(config):
     """The forms are small and many, so they compile unoptimised, also in programs that we start."""
@@ -36,6 +39,18 @@ def pytest_configure(config):
     options = {"cffi_extra_compile_args": ["-O0", "-g0"]}
     (folder / "dolfinx_jit_options.json").write_text(json.dumps(options))
     os.environ["XDG_CONFIG_HOME"] = home.name
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` reads the marks
+def pytest_collection_modifyitems(config, items):
+    lines = (ROOT / "tests" / "slow.txt").read_text(encoding="utf-8").splitlines()
+    slow = {line for line in lines if line and not line.startswith("#")}
+    config.stash[UNMATCHED] = set(slow)
+    for item in items:
+        case = item.nodeid.removeprefix("tests/")
+        if matched := slow & {case, case.partition("[")[0], case.partition("::")[0]}:
+            item.add_marker("slow")
+            config.stash[UNMATCHED] -= matched
 
 
 @pytest.fixture
