@@ -70,6 +70,7 @@ def integers(
 
 
 def number(data: float, name: str, *, at_least: float | None = None) -> float:
+    """One finite number."""
     array = finite_floats(data, name, at_least=at_least)
     if array.ndim:
         raise InputError(f"{name} must be a single number, but has shape {array.shape}.")
@@ -82,6 +83,7 @@ def limit(data: float | None, name: str) -> float:
 
 
 def whole_number(data: float, name: str, *, at_least: int = 0) -> int:
+    """One integer of any size. It may come as a float."""
     if isinstance(data, int | np.integer) and data >= at_least:
         return int(data)
     value = number(data, name, at_least=at_least)

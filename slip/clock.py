@@ -31,7 +31,7 @@ class Clock:
 
     @property
     def time_limit(self) -> float | None:
-        """The same for a solver, which may spare work if it has no limit."""
+        """The seconds left, or None without a limit, in which case a solver may spare work."""
         return None if self._limit == math.inf else self.seconds_left
 
     @property
@@ -61,6 +61,7 @@ class Clock:
 class Throttle:
     """Spaces out work that recurs, such as saving, so that it takes a small share of the time."""
 
+    #: Of the time, for that work: too little to be felt.
     SHARE = 0.03
 
     def __init__(self, least_seconds: float) -> None:

@@ -8,19 +8,30 @@ _SYMBOLS = {"delta": "radius", "δ": "radius", "xi": "values", "ξ": "values", "
 
 
 class SlipError(Exception):
-    """Base class of the errors that slip raises on purpose."""
+    """Base class of the errors that slip raises on purpose. The message is meant for the user."""
 
 
 class InputError(SlipError, ValueError):
-    """An argument, config or file is wrong."""
+    """An argument, config or file is wrong. It is also a `ValueError`.
+
+    Example:
+        >>> try:
+        ...     slip.Subproblem([1, 2], [0, 5])
+        ... except InputError as error:
+        ...     print(error)
+        control[1] is 5, but must be one of [0, 1].
+    """
 
 
 class UnsupportedError(SlipError):
-    """A solver cannot do what was asked, or is not installed."""
+    """The input is valid, but a feature, a library or the memory for it is missing."""
 
 
 class EvaluationError(SlipError):
-    """A problem cannot be evaluated at this control, say because its state solve failed."""
+    """A problem cannot be evaluated at this control, say because its state solve failed.
+
+    Raise it in your own `objective`: the methods then reject that step, and try a smaller one.
+    """
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

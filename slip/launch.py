@@ -9,7 +9,7 @@ from typing import Any
 # mpiexec has srun start one process of its own on each node.
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-#: By variables that begin so, MPI libraries find their launcher.
+#: MPI libraries find their launcher through the variables that begin with these.
 _PREFIXES = (
     *("PMI_", "PMIX_", "SLURM_STEP"),
     *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),

@@ -17,23 +17,23 @@ INTEGER = 10**6
 REAL = 1e100
 #: The capacity that a step can use, so that a few such sums still fit into 64 bits.
 CAPACITY = 10**18
-#: The size of a cost or of the price of a jump, so that sums of them stay finite.
+#: The size of a cost or of that of a jump, so that sums of them stay finite.
 PRICE = 1e250
 
 #: The bytes of one table on a chain or tree.
 TABLE_BYTES = 4 * 10**9
 #: Cells × (values − 1), for the kernels that work on level sets.
 LEVEL_CELLS = CELLS
-#: The same for edges, and for the lattice points in the rectangles around connected pieces.
+#: Edges × (values − 1); and likewise the lattice points in the rectangles around connected pieces.
 LEVEL_EDGES = LEVEL_POINTS = 4 * CELLS
 #: Cells × values, with tables or rules, and the bytes for each cell or edge and value.
 TABLE_ENTRIES = 4 * CELLS
 TABLE_ENTRY_BYTES = 100
 
-#: What a cell takes of a rank's memory at the least: in those kernels, and by dimension in a PDE.
+#: What a cell takes of a rank's memory at the least: in a level set, and by dimension in a PDE.
 LEVEL_CELL_BYTES = 600
 PDE_CELL_BYTES = {1: 500, 2: 3500, 3: 3500}
-#: The same for each node of each element of a user's mesh, and for each cell of a lattice over it.
+#: The bytes for each node of each element of a user's mesh, and for each cell of a lattice over it.
 MESH_NODE_BYTES = OVERLAY_CELL_BYTES = 200
 #: In 3D, the factors of an LU take at least this many bytes × unknowns^(4/3).
 LU_BYTES_3D = 100
@@ -41,16 +41,16 @@ LU_BYTES_3D = 100
 MESH_GROUPS = 10_000
 #: The highest number of a node in a Gmsh file, unless it has over a quarter as many nodes.
 NODE_NUMBER = 10**8
-#: Of a cell on the lattice, so that two coordinates pack into 64 bits.
+#: A coordinate of a cell on the lattice, so that two of them pack into 64 bits.
 POSITION = 2**31 - 1
-#: In a sweep or an experiment.
+#: The runs of a sweep or an experiment.
 RUNS = 100_000
 
 CONFIG_BYTES = 2**20
 CONFIG_ENTRIES = 200_000
 CONFIG_DEPTH = 16
 TEXT_BYTES = 2**27
-#: Of a NumPy file, a picture or a mesh, both as stored and unpacked.
+#: The size of a NumPy file, a picture or a mesh, both as stored and unpacked.
 BINARY_BYTES = 2**31
 PIXELS = 10**8
 

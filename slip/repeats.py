@@ -26,7 +26,7 @@ class _Tally(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if _tally.get() is not self or record.levelno != logging.WARNING:
             return True
-        if not super().filter(record):
+        if not super().filter(record):  # another package's
             return True
         if self._latest is None or self._latest[0] is not record:  # each handler asks
             self.messages.append(message := record.getMessage())

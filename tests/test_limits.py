@@ -21,7 +21,7 @@ MILLION = 10**6
         (lambda: Subproblem([0], [0], np.arange(10_001)), "10,001 values"),
         (lambda: Subproblem([0], [0], np.float16([0, np.inf])), "inf, but must be at most"),
         (lambda: Subproblem([0, 1e300], [0, 0]), r"cost\[1\] is 1e\+300"),
-        (lambda: Subproblem([0, 0], [0, 0], alpha=1e300), r"price of a jump is 1e\+300"),
+        (lambda: Subproblem([0, 0], [0, 0], alpha=1e300), r"cost of a jump is 1e\+300"),
         (
             lambda: Subproblem(*np.zeros((2, MILLION)), (-MILLION, 0, MILLION), weights=MILLION),
             "sum to 2,000,000,000,000,000,000",

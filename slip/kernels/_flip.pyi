@@ -72,7 +72,7 @@ class Tiles:
         places: Integers,
         tile_of: Integers,
         radii: Integers,
-        prices: Floats,
+        dampings: Floats,
         *,
         inland: float,
         alpha: float,
@@ -84,5 +84,5 @@ class Tiles:
         """The steps of all tiles, as `tiles.hpp` describes them, in connected pieces.
 
         For each piece its task and number of cells, then all their cells, then for each piece
-        what it alone adds to the objective, without the price.
+        what it alone adds to the objective, without the damping.
         """

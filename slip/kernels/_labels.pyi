@@ -17,7 +17,7 @@ class Labelling:
         uses: Integers,
         volumes: Integers,
         edges: Integers,
-        prices: Floats,
+        jump_weights: Floats,
         jumps: Floats,
         /,
     ) -> None: ...
@@ -51,7 +51,7 @@ class Chain:
         self, per_cost: float, per_use: float, per_volume: float, seconds: float, /
     ) -> _Relaxed: ...
 
-class Sweep:
+class ForwardPass:
     def __init__(
         self, chain: Chain, limits: _Limits, guides: Sequence[Sequence[float]], seconds: float, /
     ) -> None: ...

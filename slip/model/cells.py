@@ -1,7 +1,7 @@
 """Where a control lives. The methods know no more of the geometry than this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Cells(ABC):
 
     `domain` is the box around the cells, a (low, high) for each of the `axes`. If there is a
     `design`, the control is free only on those cells, and is the `background` on the others.
+    Cells that can tell which of them holds each of some points have `holders`, which gives the
+    cell's number, or a negative one.
     """
 
     shape: tuple[int, ...]
@@ -30,6 +32,7 @@ class Cells(ABC):
     axes: str = "xyz"
     design: Mask | None = None
     background: Any = 0
+    holders: Callable[[Floats], Integers] | None = None
 
     @property
     @abstractmethod
@@ -63,11 +66,24 @@ class Cells(ABC):
 
     def partition(self, layout: Patches, through: Mask | None = None) -> list[Mask]:
         """One mask for each patch. The cuts pass `through` these cells, if given."""
+        if layout.masks is not None:
+            return layout.checked_masks(np.ones(self.shape, dtype=bool))
         return layout.cut_points(self.centroids, self.cell_measures.mean(), through)
 
     def transfer(self, control: NDArray, source: "Cells") -> NDArray:
-        """Give each cell the value of the nearest cell of `source`."""
-        return nearest(control, source.centroids, self.centroids).reshape(self.shape)
+        """Give each cell the value that `source` has at its centroid, or else the nearest one."""
+        from scipy.spatial import KDTree  # slow to import
+
+        known, wanted = source.centroids, self.centroids
+        if known.shape[1] != wanted.shape[1]:
+            raise InputError(
+                f"A control in {known.shape[1]}D does not fit cells in {wanted.shape[1]}D."
+            )
+        origins = KDTree(known).query(wanted)[1]
+        if source.holders:
+            holders = source.holders(wanted)
+            origins = np.where(holders >= 0, holders, origins)
+        return np.ravel(control)[origins].reshape(self.shape)
 
     def growth(self, factor: float) -> float:
         """By what factor the number of cells grows if that along each side grows by `factor`."""
@@ -80,13 +96,3 @@ class Cells(ABC):
             self.design = arrays.spread(marks, self.shape, "design").astype(bool)
             if not self.design.any():
                 raise InputError("The design region holds no cell. Is the mesh too coarse for it?")
-
-
-def nearest(values: NDArray, points: Floats, wanted: Floats) -> NDArray:
-    from scipy.spatial import KDTree  # slow to import
-
-    if points.shape[1] != wanted.shape[1]:
-        raise InputError(
-            f"A control in {points.shape[1]}D does not fit cells in {wanted.shape[1]}D."
-        )
-    return np.ravel(values)[KDTree(points).query(wanted)[1]]

@@ -16,6 +16,11 @@ class Design(Cells):
         self._whole, self._free = whole, free
         self.weights, self.domain, self.axes = whole.weights[free], whole.domain, whole.axes
         self.shape = self.weights.shape
+        # For each cell of the whole, its number here, or −2 in the background. The last entry
+        # turns −1, which stands for no cell, into itself.
+        self._numbers = np.append(np.where(free.ravel(), np.cumsum(free) - 1, -2), -1)
+        if holders := whole.holders:
+            self.holders = lambda points: self._numbers[holders(points)]
 
     @cached_property
     def cell_measures(self) -> Floats:
@@ -28,15 +33,14 @@ class Design(Cells):
     @cached_property
     def raster(self) -> Integers:
         """−2 marks the background."""
-        numbers = np.where(self._free.ravel(), np.cumsum(self._free) - 1, -2)
-        return np.append(numbers, -1)[self._whole.raster]
+        return self._numbers[self._whole.raster]
 
     def graph(self, *args: Any, **keywords: Any) -> Graph:
         return self._whole.graph(*args, **keywords)
 
     def order(self) -> Integers:
-        order = self._whole.order()
-        return (np.cumsum(self._free) - 1)[order[self._free.ravel()[order]]]
+        order = self._numbers[self._whole.order()]
+        return order[order >= 0]
 
     def partition(self, layout: Patches, through: Mask | None = None) -> list[Mask]:
         if layout.masks is None:

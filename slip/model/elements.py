@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from slip import arrays, limits
 from slip.arrays import Floats, Integers
@@ -25,10 +25,7 @@ class Faces(NamedTuple):
 
 
 class Elements(Cells):
-    """A control has one entry for each element. `draw` makes the `raster`.
-
-    `holders` finds the element around each of some points, or −1.
-    """
+    """A control has one entry for each element. `draw` makes the `raster`."""
 
     def __init__(
         self,
@@ -45,7 +42,7 @@ class Elements(Cells):
     ) -> None:
         self.shape, self.domain = measures.shape, domain
         self._centroids, self._measures, self._draw = centroids, measures, draw
-        self._inner, self._outer, self._holders = inner, outer, holders
+        self._inner, self._outer, self.holders = inner, outer, holders
         self._set_design(design, background)
         free = measures if self.design is None else measures[self.design]
         sizes = measures / max(free.min(), _FINEST * free.mean())
@@ -62,14 +59,6 @@ class Elements(Cells):
     @cached_property
     def raster(self) -> Integers:
         return self._draw()
-
-    def transfer(self, control: NDArray, source: Cells) -> NDArray:
-        """From another mesh, each element takes the value at its centroid, or else the nearest."""
-        values = super().transfer(control, source)
-        if isinstance(source, Elements) and source._holders:
-            holders = source._holders(self._centroids)
-            values[holders >= 0] = control[holders[holders >= 0]]
-        return values
 
     def graph(
         self,

@@ -24,17 +24,26 @@ class FixedNeighbours(NamedTuple):
 class Graph:
     """Cells joined by weighted edges, some of them next to neighbours of fixed value.
 
-    Cells are numbered in C order: cell (ix, iy) of an N×M grid is ix·M + iy. Use `Graph.grid` for
-    chains and grids, and the constructor for anything else, such as a tree:
+    Use `Graph.grid` for chains and grids, and the constructor for anything else, such as a tree.
+    Cells are numbered in C order: cell (ix, iy) of an N×M grid is ix·M + iy.
 
-    >>> star = Graph(4, edges=[(0, 1), (0, 2), (0, 3)], jump_weights=[1, 1, 2])
-    >>> star.jumps([1, 1, 0, 0])
-    3.0
+    Args:
+        size: The number of cells.
+        edges: The pairs of neighbouring cells.
+        jump_weights: What a unit jump weighs: one number, or one for each edge.
+        fixed: (cells, values, weights) of the neighbours whose value is fixed, such as boundary
+            values or the surroundings of a patch.
+        positions: Each cell's (x, y) on the integer lattice, for solvers that use geometry. Every
+            edge must then join lattice neighbours.
+        centroids: Each cell's centre in 1 to 3 dimensions. No solver needs them.
 
-    `fixed` is (cells, values, weights): boundary values, or the surroundings of a patch.
-    `positions` places each cell on the integer lattice, for solvers that use geometry. Every edge
-    must then join lattice neighbours. `centroids` gives each cell's centre in 1 to 3 dimensions,
-    whatever the edges are. No solver needs them.
+    Raises:
+        InputError: An argument has the wrong shape or range, or the positions do not fit the edges.
+
+    Example:
+        >>> star = Graph(4, edges=[(0, 1), (0, 2), (0, 3)], jump_weights=[1, 1, 2])
+        >>> star.jumps([1, 1, 0, 0])
+        3.0
     """
 
     def __init__(
@@ -77,11 +86,23 @@ class Graph:
     ) -> "Graph":
         """A chain of N cells, or a grid of N×M or N×M×K.
 
-        `jump_weights` is one number, or N−1 numbers for a chain, or for a grid one entry for
-        each axis: a number, or an array such as (N−1, M) for the jumps along x.
-        `boundary` is the value outside the domain: one for all sides, or one for each of (left,
-        right, bottom, top, back, front) that it has. At None, the default, no jump is charged.
-        `boundary_weights` weighs those jumps, again one number or one for each side.
+        Args:
+            shape: The number of cells along each axis.
+            jump_weights: One number, or N−1 numbers for a chain, or for a grid one entry for each
+                axis: a number, or an array such as (N−1, M) for the jumps along x.
+            boundary: The value outside the domain: one for all sides, or one for each of (left,
+                right, bottom, top, back, front) that it has. At None, no jump is charged.
+            boundary_weights: The weight of those jumps: one number, or one for each side.
+
+        Returns:
+            The graph, with lattice positions in 1D and 2D.
+
+        Raises:
+            InputError: An argument has the wrong shape or range.
+
+        Example:
+            >>> Graph.grid(3, boundary=(0, None)).jumps([1, 0, 1])
+            3.0
         """
         extent = arrays.grid_shape(shape, "shape")
         index = np.arange(math.prod(extent)).reshape(extent)
@@ -117,7 +138,17 @@ class Graph:
         )
 
     def jumps(self, control: ArrayLike) -> float:
-        """The total variation: the weighted sum of all jumps, those to fixed neighbours too."""
+        """The total variation: the weighted sum of all jumps, those to fixed neighbours too.
+
+        Args:
+            control: A value for each cell, in any shape.
+
+        Returns:
+            The sum, without α.
+
+        Raises:
+            InputError: The control has another number of cells.
+        """
         values = self._per_cell(control)
         inner = np.abs(values[self.edges[:, 0]] - values[self.edges[:, 1]])
         outer = np.abs(values[self.fixed.cells] - self.fixed.values)
@@ -178,6 +209,7 @@ class Graph:
         if weights.min(initial=self.heaviest_jump) == self.heaviest_jump:
             return self.heaviest_jump
         median = np.quantile(weights[weights > 0], 0.5, method="lower")
+        # In a still smaller unit, the round-off of the heaviest jump would pass the tolerances.
         return max(float(median), 1e-9 * self.heaviest_jump)
 
     @cached_property
@@ -190,20 +222,21 @@ class Graph:
 
     @cached_property
     def is_forest(self) -> bool:
+        """Whether the edges form no cycle."""
         if self.is_chain or len(self.edges) >= self.size:
             return self.is_chain
         return self._pieces()[0] == self.size - len(self.edges)
 
     @cached_property
     def lattice_points(self) -> int:
-        """How many lie in the rectangle around all cells."""
+        """The number of lattice points in the rectangle around all cells."""
         if self.positions is None:
             return 0
         return math.prod(int(np.ptp(axis)) + 1 for axis in self.positions.T)
 
     @cached_property
     def piece_points(self) -> int:
-        """The same for the rectangle around each connected piece, summed over the pieces."""
+        """The lattice points in the rectangle around each connected piece, summed over them."""
         if self.positions is None:
             return 0
         count, piece = self._pieces()
@@ -255,6 +288,7 @@ def _weights(data: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
 
 
 def one_each(data: Any, count: int, name: str) -> list:
+    """`count` entries: those given, or a single one repeated."""
     if not isinstance(data, Sequence) and np.ndim(data) == 0:
         return [data] * count
     entries = list(data)

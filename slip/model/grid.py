@@ -19,16 +19,30 @@ from slip.model.patches import Patches
 
 type Size = int | tuple[int, ...]
 
+#: An isotropic TV that is off by more than this share is worth a warning.
+_LARGE_ERROR = 0.02
+
 
 class Grid(Cells):
     """N cells on an interval, N×M on a rectangle or N×M×K in a box, indexed [ix, iy, iz].
 
-    `domain` is a (low, high) for all axes or for each; the default is (0, 1). `weights` grades an
-    interval: cell lengths are proportional to these positive integers. With `design`, a boolean
-    array, the control is free only there, and is the `background` elsewhere.
+    Args:
+        shape: The number of cells along each axis.
+        domain: A (low, high) for all axes, or one for each.
+        weights: For an interval only: positive integers to which the cells' lengths are
+            proportional.
+        design: A boolean array of that shape. The control is free only where it is true.
+        background: The control's value outside the design region.
+        inside: For a lattice that is laid over a mesh: the mask of the cells in the domain, with
+            one more cell at each end of each axis.
+        shares: For such a lattice: the share of each cell's measure that counts.
 
-    A lattice that is laid over a mesh has two more arrays. `inside` marks the cells in the domain,
-    and has one more cell at each end of each axis. `shares` are the parts of the cells that count.
+    Raises:
+        InputError: An argument has the wrong shape or range, or the design region is empty.
+
+    Example:
+        >>> Grid(3, domain=(0, 8), weights=[1, 1, 2]).cell_measures.tolist()
+        [2.0, 2.0, 4.0]
     """
 
     def __init__(
@@ -66,6 +80,7 @@ class Grid(Cells):
 
     @property
     def cell_measures(self) -> Floats:
+        """The length, area or volume of each cell, shaped like the grid."""
         return self.weights * (np.diff(self.domain).prod() / self.weights.sum()) * self._shares
 
     @property
@@ -75,6 +90,7 @@ class Grid(Cells):
 
     @property
     def centroids(self) -> Floats:
+        """A row of coordinates for the centre of each cell, in C order."""
         axes = np.meshgrid(*map(_middles, self.lines), indexing="ij")
         return np.column_stack([axis.ravel() for axis in axes])
 
@@ -106,7 +122,7 @@ class Grid(Cells):
             if isinstance(jump_weights, Sequence) or np.ndim(jump_weights):
                 raise InputError("With tv: isotropic, jump_weights is one number.")
             directions, measures, error = stencil.isotropic(tuple(self._sides.tolist()))
-            if error > 0.02:
+            if error > _LARGE_ERROR:
                 logging.getLogger("slip").warning(
                     "The cells are far from square, so the isotropic TV is off by up to %.0f %%. "
                     "Choose n in proportion to the sides of the domain.",
@@ -135,8 +151,6 @@ class Grid(Cells):
         return space_filling_order(self.shape)
 
     def partition(self, layout: Patches, through: Mask | None = None) -> list[Mask]:
-        if layout.masks is not None:
-            return layout.checked_masks(np.ones(self.shape, dtype=bool))
         if len(self.shape) < 3:
             return layout.cut(self.shape, through)
         return [mask.reshape(self.shape) for mask in super().partition(layout, through)]

@@ -15,20 +15,30 @@ from slip.errors import InputError, did_you_mean
 SHORT_NAMES = {"sqr": "squares", "hor": "horizontal", "ver": "vertical", "frac": "fractional"}
 _KINDS = [*SHORT_NAMES.values(), "masks"]
 _DEFAULT_COUNT = 4
+#: In cutting through a fractional component, another cell counts this much beside one of it.
+_OTHER_LOAD = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """A layout of patches for Algorithm 4.
+    """A layout of overlapping patches, for Algorithm 4 of Severitt (2025).
 
-    `kind` is squares, horizontal, vertical or fractional, or a name with its count such as
-    "SQR9". `masks` gives patches of your own instead: boolean arrays that cover the grid.
-    `overlap` is how far a patch reaches past each cut: cells, or below 1 a share of the side.
-    `hard` is the number of fractional cells at which the fractional layout splits the grid.
-    `lipschitz` is L_∇F of line 11. The default retries every rejected patch.
+    Args:
+        kind: "squares", "horizontal", "vertical" or "fractional", or a short name with its count,
+            such as "SQR9".
+        count: The number of patches; 4 unless `kind` or `masks` says otherwise.
+        overlap: How far a patch reaches past each cut: in cells, or below 1 as a share of the side.
+        masks: Patches of your own in place of a `kind`: boolean arrays that cover the grid.
+        hard: The number of fractional cells at which the fractional layout splits the grid.
+        lipschitz: The Lipschitz constant of ∇F, in line 11 of the algorithm. With the default,
+            every rejected patch is tried again.
 
-    >>> [int(mask.sum()) for mask in Patches("VER2", overlap=1).cut((6, 4))]
-    [16, 16]
+    Raises:
+        InputError: The kind is unknown, the count contradicts it, or a number is out of range.
+
+    Example:
+        >>> [int(mask.sum()) for mask in Patches("VER2", overlap=1).cut((6, 4))]
+        [16, 16]
     """
 
     kind: str = "squares"
@@ -73,19 +83,18 @@ class Patches:
         return masks
 
     def cut_points(self, points: Floats, measure: float, fractional: Mask | None) -> list[Mask]:
-        """The same for cells anywhere, by their centres. `measure` is that of a typical cell.
+        """One mask for each patch, for cells anywhere. `measure` is that of a typical cell.
 
         Cuts across one axis at a time leave equally many cells, or fractional ones, to each patch.
         """
-        if self.masks is not None:
-            return self.checked_masks(np.ones(len(points), dtype=bool))
         count = self.count or _DEFAULT_COUNT
         if count > len(points):
             raise InputError(f"{len(points)} cells are too few for {count} patches.")
         side = measure ** (1 / points.shape[1])
         extent = np.ptp(points, axis=0) + side
+        # A little more, so that round-off does not decide on a centre at just that distance.
         reach = 1.01 * (self.overlap * side if self.overlap >= 1 else self.overlap * extent)
-        load = np.ones(len(points)) if fractional is None else 1e-3 + fractional.ravel()
+        load = np.ones(len(points)) if fractional is None else _OTHER_LOAD + fractional.ravel()
         stripes = {"vertical": 0, "horizontal": min(1, points.shape[1] - 1)}.get(self.kind)
 
         def split(cells: np.ndarray, parts: int) -> list[Mask]:
@@ -103,7 +112,7 @@ class Patches:
         return split(np.arange(len(points)), count)
 
     def checked_masks(self, free: Mask) -> list[Mask]:
-        """The user's own, which must cover the free cells."""
+        """The user's own masks, which must cover the free cells."""
         masks = np.asarray(self.masks)
         if masks.shape[1:] != free.shape:
             raise InputError(
@@ -139,6 +148,7 @@ class Patches:
         if fractional is not None:
             extent = np.nonzero(fractional)[axis]
             low, high = int(extent.min()), int(extent.max()) + 1
+        # However small the component is, each part keeps a quarter of an equal share.
         narrowest = max(1, side // (4 * parts))
         cuts = [0]
         for part in range(1, parts):

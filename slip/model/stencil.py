@@ -10,6 +10,12 @@ from slip.arrays import Floats, Integers
 
 #: Isotropic stencils have the directions up to this squared length: 16 neighbours, or 74 in 3D.
 _LONGEST = {2: 5, 3: 6}
+#: By dimension, the directions of a jump on which the weights are fitted; and on which the error
+#: is then measured.
+_FITTED_NORMALS, _TESTED_NORMALS = {2: 300, 3: 1500}, 50_000
+#: Sides count as equal within this share. That covers the round-off in the coordinates of a small
+#: box far from the origin, and is far below the stencil's own error.
+_EQUAL_SIDES = 1e-4
 
 
 class Stencil(NamedTuple):
@@ -22,6 +28,7 @@ class Stencil(NamedTuple):
 
 def isotropic(sides: tuple[float, ...]) -> Stencil:
     """The weights for cells with these sides. Their unit and their order do not affect the fit."""
+    # Rounded, so that cells of one shape share a fit in the cache.
     ratios = np.array([float(f"{side / max(sides):.9e}") for side in sides])
     order = np.argsort(ratios, kind="stable")
     directions, weights, error = _fitted(tuple(ratios[order].tolist()))
@@ -52,11 +59,15 @@ def _fitted(sides: tuple[float, ...]) -> Stencil:
     def crossings(count: int) -> Floats:
         return np.abs(_normals(edges, count) @ edges.T) @ members
 
-    weights = _fit(crossings(300 if dimension == 2 else 1500))
+    weights = _fit(crossings(_FITTED_NORMALS[dimension]))
     # So do directions that differ by a swap of axes with equal sides.
-    swaps = [p for p in permutations(range(dimension)) if np.array_equal(np.take(sides, p), sides)]
+    swaps = [
+        p
+        for p in permutations(range(dimension))
+        if np.allclose(np.take(sides, p), sides, _EQUAL_SIDES, 0)
+    ]
     weights = np.mean([weights[np.lexsort(kinds[:, p].T[::-1])] for p in swaps], axis=0)
-    error = float(np.abs(crossings(50_000) @ weights - 1).max())
+    error = float(np.abs(crossings(_TESTED_NORMALS) @ weights - 1).max())
     used = weights[kind] > 1e-9
     return Stencil(directions[used], weights[kind][used], error)
 
@@ -71,6 +82,7 @@ def _fit(rows: Floats) -> Floats:
     ones = np.ones((len(rows), 1))
     within = np.block([[rows, -ones], [-rows, -ones]])
     *first, worst = linprog(np.eye(within.shape[1])[-1], within, np.vstack([ones, -ones])).x
+    # A thousandth of the worst error is given up, to leave the second fit some room.
     near = LinearConstraint(rows, 1 - 1.001 * worst, 1 + 1.001 * worst)
     found = minimize(
         lambda w: np.mean(((rows @ w - 1) / worst) ** 2),

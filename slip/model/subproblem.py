@@ -22,6 +22,8 @@ type Status = Literal["optimal", "feasible", "time_limit"]
 
 #: A step counts as optimal if a bound proves it within this many jumps of the optimum.
 OPTIMALITY_GAP = 1e-6
+#: Objectives that differ by less than this many jumps count as equal.
+ROUND_OFF = 1e-9
 
 _plain_grid = lru_cache(maxsize=4)(Graph.grid)
 _NO_RULES = Rules()
@@ -29,22 +31,41 @@ _NO_RULES = Rules()
 
 @dataclass(frozen=True, eq=False, init=False)
 class Subproblem:
-    """Problem (TR-IP) of Severitt (2025), section 3.3. Over integer steps d, with u the control:
+    """The integer trust-region subproblem (TR-IP) of Severitt (2025), section 3.3.
+
+    Over integer steps d, with u the control:
 
         minimise    cost·d + alpha·(jumps(u + d) − jumps(u))
         subject to  u + d ∈ values,  Σ weights·|d| ≤ radius.
 
-    `cost` and `control` are arrays of one shape. `graph` says which cells are neighbours;
-    the default is a chain or grid of that shape in which every jump weighs 1. `weights` are
-    positive integers, for cells of unequal size. On a chain, `min_dwell` asks that every run of
-    equal values in u + d, other than the first and the last, is at least that many cells long.
+    Three optional tables make room for modes and vectors. They are indexed by a value's place,
+    which is its index in the sorted `values`. A subproblem is immutable; see `replace`.
 
-    Three tables, indexed by a value's place in `values`, make room for modes and vectors.
-    `value_costs[i, new] − value_costs[i, old]` is added to the objective for each cell i.
-    `jump_costs[a, b]` stands for |a − b| in the jumps, and `distances[old, new]` for |d| in the
-    trust region. On a chain a jump goes from the earlier cell to the later, and an infinite cost
-    forbids it; a fixed neighbour of cell 0 comes before it, and any other after its cell.
-    Both u and u + d keep the `rules`.
+    Args:
+        cost: The slope of each cell, as a 1D, 2D or 3D array.
+        control: u, of the same shape.
+        values: The admissible integers.
+        alpha: The weight of the jumps.
+        radius: The size of the trust region.
+        graph: Which cells are neighbours. The default is a chain or grid of the shape of `cost`,
+            in which every jump weighs 1.
+        weights: Positive integers, for cells of unequal size.
+        min_dwell: On a chain, the fewest cells of a run of equal values in u + d, other than the
+            first run and the last.
+        value_costs: `[i, new] − [i, old]` is added to the objective for each cell i.
+        jump_costs: `[a, b]` stands for |a − b| in the jumps. On a chain a jump goes from the
+            earlier cell to the later, and an infinite cost forbids it; a fixed neighbour of cell 0
+            comes before it, and any other after its cell.
+        distances: `[old, new]` stands for |d| in the trust region.
+        rules: A volume, and on a chain rules for switching. Both u and u + d keep them.
+
+    Raises:
+        InputError: An argument has the wrong shape or range, or the control breaks a rule.
+
+    Example:
+        >>> sub = Subproblem([1, -3, 1], [0, 0, 0], radius=1)
+        >>> sub.objective([0, 1, 0]), sub.is_feasible([1, 1, 0])
+        (-1.0, False)
     """
 
     cost: Floats
@@ -105,9 +126,6 @@ class Subproblem:
         vars(self).update(
             value_costs=value_costs, jump_costs=jump_costs, distances=distances, rules=rules
         )
-        # Each answer is checked, on a copy with another radius. This spares that a second sum.
-        self._latest: list[tuple[Integers, float]]
-        vars(self)["_latest"] = []
         self._check_rules_kept()
         self._check_sums_fit()
 
@@ -138,13 +156,12 @@ class Subproblem:
         longest = span if self.distances is None else max(span, int(self.distances.max()))
         capacity = int(self.weights.sum()) * longest
         limits.require(capacity, limits.CAPACITY, "The weights times the range of values sum to {}")
-        allowed = f"at most {limits.PRICE:g} in size, or sums overflow"
-        arrays.refuse_where(np.abs(self.cost) > limits.PRICE, self.cost, "cost", allowed)
-        if (price := self.alpha * self.graph.heaviest_jump) > limits.PRICE:
-            raise InputError(f"The price of a jump is {price:g}, but must be {allowed}.")
+        tables.check_size_of_costs(self.cost, "cost")
+        tables.check_heaviest_jump(self.graph, self.alpha)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of `cost`, of `control` and of a step."""
         return self.cost.shape
 
     @cached_property
@@ -165,13 +182,24 @@ class Subproblem:
         own = rules.min_dwell or [1] * len(self.values)
         return dataclasses.replace(rules, min_dwell=tuple(max(n, self.min_dwell) for n in own))
 
+    @property
+    def has_dwell_rules(self) -> bool:
+        """Whether `rules` asks more of the runs' lengths than the integer `min_dwell` does."""
+        rules = self.rules or _NO_RULES
+        held_ends = rules.dwell_at_ends and self.min_dwell > 1
+        return bool(held_ends or {"min_dwell", "max_dwell"} & set(rules.chain_rules))
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether it has no table, and no rule in force but the integer `min_dwell`."""
-        rules = self.rules or _NO_RULES
-        held_ends = rules.dwell_at_ends and self.min_dwell > 1
-        has_table = any(t is not None for t in (self.value_costs, self.jump_costs, self.distances))
-        return not (has_table or rules.volume or rules.chain_rules or held_ends)
+        extras = (
+            self.value_costs,
+            self.jump_costs,
+            self.distances,
+            self.volume,
+            self.all_rules.max_switches,
+        )
+        return all(extra is None for extra in extras) and not self.has_dwell_rules
 
     def change_costs(self) -> Floats:
         """For each flat cell and place, what going there adds to the objective, but for jumps."""
@@ -183,7 +211,7 @@ class Subproblem:
 
     @cached_property
     def scale(self) -> float:
-        """The unit in which tolerances are meant: the price of one jump, if that is felt at all.
+        """The unit in which tolerances are meant: the cost of one jump, if that is felt at all.
 
         Where alpha is 0, or vanishes beside the costs, a millionth of the largest gain stands in.
         """
@@ -191,13 +219,16 @@ class Subproblem:
         if self.jump_costs is not None:
             jump *= tables.typical(self.jump_costs)
         if self.value_costs is not None:
-            return max(jump, 1e-6 * abs(float(self.change_costs().min()))) or 1.0
-        if jump > -1e-6 * self.cost.min() and jump > 1e-6 * self.cost.max():
+            return max(jump, tables.LEAST_SCALE * abs(float(self.change_costs().min()))) or 1.0
+        if (
+            jump > -tables.LEAST_SCALE * self.cost.min()
+            and jump > tables.LEAST_SCALE * self.cost.max()
+        ):
             return jump
         can_move = np.where(
             self.cost > 0, self.control > self.values[0], self.control < self.values[-1]
         )
-        return max(jump, 1e-6 * float((np.abs(self.cost) * can_move).max())) or 1.0
+        return max(jump, tables.LEAST_SCALE * float((np.abs(self.cost) * can_move).max())) or 1.0
 
     @property
     def capacity(self) -> int:
@@ -210,7 +241,17 @@ class Subproblem:
         return min(self.radius, int((self.weights * reach).sum()))
 
     def jumps(self, control: ArrayLike) -> float:
-        """The total variation, by `jump_costs` if given. A forbidden jump makes it infinite."""
+        """The total variation, by `jump_costs` if given.
+
+        Args:
+            control: A value for each cell.
+
+        Returns:
+            The weighted sum of the jumps, without α. A forbidden jump makes it infinite.
+
+        Raises:
+            InputError: The control has another number of cells, or a value that `jump_costs` lacks.
+        """
         if self.jump_costs is None:
             return self.graph.jumps(control)
         return float(self._jump_terms(control).sum())
@@ -229,9 +270,17 @@ class Subproblem:
         )
 
     def objective(self, step: ArrayLike) -> float:
-        for known_step, objective in self._latest[:]:
-            if step is known_step and not known_step.flags.writeable:
-                return objective
+        """What a step adds to the linear model, with its jumps.
+
+        Args:
+            step: d, flat or shaped like the control. It need not fit the radius.
+
+        Returns:
+            The objective, which is negative for a step that gains.
+
+        Raises:
+            InputError: There are tables, and u + d has a value that they lack.
+        """
         linear = float((self.cost.ravel() * np.ravel(step)).sum())
         if self.value_costs is not None:
             cells, table = np.arange(self.cost.size), self.value_costs.reshape(self.cost.size, -1)
@@ -245,12 +294,21 @@ class Subproblem:
         return change if change == np.inf else linear + self.alpha * change
 
     def capacity_used(self, step: ArrayLike) -> int:
+        """How much of the radius a step uses."""
         sizes = np.abs(np.ravel(step))
         if self.distances is not None:
             sizes = self.distances[self.places, self._places_after(step)]
         return int((self.weights.ravel() * sizes).sum())
 
     def is_feasible(self, step: ArrayLike) -> bool:
+        """Whether a step keeps the values, the radius and all rules.
+
+        Args:
+            step: d, flat or shaped like the control.
+
+        Returns:
+            True if a solver may return it.
+        """
         moved = self.control.ravel() + np.ravel(step)
         changed, values = moved[moved != self.control.ravel()], np.array(self.values)
         if (values.take(values.searchsorted(changed), mode="clip") != changed).any():
@@ -262,11 +320,21 @@ class Subproblem:
         return self.jumps(moved) < np.inf and not self.all_rules.broken_by(self._places_after(step))
 
     def replace(self, **changes: Any) -> "Subproblem":
-        """A subproblem with some of the constructor's arguments changed, and all others kept."""
+        """A subproblem with some of the constructor's arguments changed, and all others kept.
+
+        Args:
+            **changes: The new arguments, by name.
+
+        Returns:
+            The new subproblem.
+
+        Raises:
+            InputError: The constructor refuses the result.
+        """
         return dataclasses.replace(self, **changes)
 
     def on(self, cells: Integers, graph: Graph, **changes: Any) -> "Subproblem":
-        """The same for those cells, by their flat numbers, as the cells of another graph.
+        """The subproblem of some cells, given by their flat numbers, joined by another graph.
 
         They get as much of a volume as the other cells leave.
         """
@@ -279,6 +347,7 @@ class Subproblem:
         return self.replace(graph=graph, **own | changes)
 
     def with_radius(self, radius: int) -> "Subproblem":
+        """The same as `replace(radius=radius)`, but without checking all arrays again."""
         changed = object.__new__(type(self))
         vars(changed).update(vars(self), radius=arrays.whole_number(radius, "radius"))
         return changed
@@ -286,8 +355,17 @@ class Subproblem:
     def restrict(self, keep: Mask) -> "Subproblem":
         """The subproblem in which only the cells of `keep` move. It holds only those.
 
-        A rectangle of a grid keeps two dimensions, anything else becomes flat. Either way,
-        `step[keep] = part.ravel()` turns its step into one of the whole, with the same objective.
+        Args:
+            keep: A boolean array, shaped like the control.
+
+        Returns:
+            The part. A rectangle of a grid keeps two dimensions, anything else becomes flat. Either
+            way, `step[keep] = part.ravel()` turns its step into one of the whole, with the same
+            objective.
+
+        Raises:
+            InputError: The mask is empty or has another shape, or there are rules for switching or
+                asymmetric `jump_costs`.
         """
         keep = np.asarray(keep, dtype=bool)
         if keep.shape != self.shape or not keep.any():
@@ -305,9 +383,18 @@ class Subproblem:
     ) -> "Solution":
         """What a solver returns, made from a feasible step and a valid lower bound.
 
-        The objective is computed here, a step that gains nothing becomes 0, and the status is
-        "optimal" exactly if the bound proves it. An exact method passes the optimum as its bound,
-        or infinity, which stands for it.
+        Args:
+            step: The best step found. If it gains nothing, it becomes 0.
+            bound: A lower bound on the optimum. An exact method may pass infinity, which stands for
+                the step's own objective.
+            timed_out: Whether the time limit has ended the search.
+            **details: Whatever else the solver has to tell.
+
+        Returns:
+            The solution, whose status is "optimal" exactly if the bound proves it.
+
+        Raises:
+            InputError: The bound lies above the step's objective, or the step has a forbidden jump.
         """
         step = np.asarray(step)
         step = (step if step.dtype.kind == "i" else np.rint(step)).reshape(self.shape)
@@ -324,15 +411,20 @@ class Subproblem:
         if objective - bound <= OPTIMALITY_GAP * self.scale + 1e-12 * abs(objective):
             status = "optimal"
         bound = min(float(bound), objective)
-        self._latest[:] = [(arrays.read_only(step), objective)]
-        return Solution(step, objective, bound, status, details)
+        return Solution(arrays.read_only(step), objective, bound, status, details)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A feasible step, its objective (never above 0), and a lower bound on the optimum.
+    """A solver's answer to a subproblem.
 
-    `details` holds whatever else the solver has to tell, such as its node count.
+    Attributes:
+        step: A feasible step, shaped like the control.
+        objective: Its objective, which is never above 0.
+        bound: A lower bound on the optimum.
+        status: "optimal" if the bound proves the step, "time_limit" if the time ran out before
+            that, and else "feasible".
+        details: Whatever else the solver has to tell, such as its node count.
     """
 
     step: Integers

@@ -10,6 +10,10 @@ from slip.arrays import Floats, Integers
 from slip.errors import InputError
 from slip.model.graph import Graph
 
+#: Tolerances are in jumps, or in this share of the largest gain if a jump costs less than that.
+LEAST_SCALE = 1e-6
+_MODERATE = f"at most {limits.PRICE:g} in size, or sums overflow"
+
 
 def places_of(control: ArrayLike, values: Sequence[int], name: str = "control") -> Integers:
     """The place of each cell's value, as a flat array."""
@@ -24,9 +28,17 @@ def differences(values: ArrayLike) -> Integers:
 
 def checked_costs(data: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
     table = _shaped(arrays.finite_floats(data, name), shape, name)
-    allowed = f"at most {limits.PRICE:g} in size, or sums overflow"
-    arrays.refuse_where(np.abs(table) > limits.PRICE, table, name, allowed)
+    check_size_of_costs(table, name)
     return table
+
+
+def check_size_of_costs(costs: Floats, name: str) -> None:
+    arrays.refuse_where(np.abs(costs) > limits.PRICE, costs, name, _MODERATE)
+
+
+def check_heaviest_jump(graph: Graph, alpha: float) -> None:
+    if (cost := alpha * graph.heaviest_jump) > limits.PRICE:
+        raise InputError(f"The cost of a jump is {cost:g}, but must be {_MODERATE}.")
 
 
 def checked_distances(data: ArrayLike, count: int) -> Integers:
@@ -63,7 +75,7 @@ def jump_terms(graph: Graph, jump_costs: Floats, places: Integers, outside: Inte
 def fixed_charges(
     graph: Graph, alpha: float, jump_costs: Floats | None, values: Integers
 ) -> Floats:
-    """For each fixed neighbour and place, the price of the jump if its cell goes there."""
+    """For each fixed neighbour and place, the cost of the jump if its cell goes there."""
     cells, outside, weights = graph.fixed
     if jump_costs is None:  # the neighbours need not have one of the values
         heights = np.abs(outside[:, None] - values)
@@ -80,7 +92,7 @@ def weighted(weights: ArrayLike, jump_costs: ArrayLike) -> Floats:
 
 
 def typical(jump_costs: Floats) -> float:
-    """The median of those that cost something and are allowed."""
+    """The median cost of the jumps that cost something and are allowed; 0 if there is none."""
     felt = jump_costs[np.isfinite(jump_costs) & (jump_costs > 0)]
     return float(np.quantile(felt, 0.5, method="lower")) if felt.size else 0.0
 

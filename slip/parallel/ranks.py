@@ -14,7 +14,7 @@ from slip.errors import SlipError
 from slip.limits import cores
 from slip.tracebacks import describe
 
-#: Seconds that a failed rank waits for the others.
+#: Seconds that a failed rank waits for the others, before it takes them to be stuck.
 _PATIENCE = 3.0
 
 
@@ -32,6 +32,7 @@ class Ranks:
     def __init__(self, comm: Any = None) -> None:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
+        #: The communicator as the user gave it, for a problem that shares its mesh.
         self.given = comm
         # A copy, so that our messages never meet those of the PDE solver.
         self.comm: Any = comm.Dup() if self.size > 1 else None
@@ -129,4 +130,4 @@ def abort_unless_all_arrive(comm: Any, message: str) -> None:
             print(f"Error: {message}", file=sys.stderr, flush=True)
             time.sleep(0.2)  # for the launcher to pass the message on
             comm.Abort(1)
-        time.sleep(0.005)
+        time.sleep(0.005)  # spinning would take the core from a rank that is still on its way

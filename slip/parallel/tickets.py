@@ -6,25 +6,35 @@ owner is inside an MPI call, which a rank at work is not.
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from itertools import count
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+#: A rank waits about so long for its number, which is little beside a task.
 _POLL_SECONDS = 0.001
 
 type Draw = Callable[[], int]
 
 
-class Tickets(Protocol):
-    """All ranks make the same calls."""
+class Tickets:
+    """Deals the numbers out in turn, for an MPI that allows no second thread.
 
-    def round(self, length: int) -> AbstractContextManager[Draw]:
+    The subclasses hand them out on demand. All ranks make the same calls.
+    """
+
+    def __init__(self, comm: Any) -> None:
+        self._comm, self._rounds = comm, count()
+
+    @contextmanager
+    def round(self, length: int) -> Iterator[Draw]:
         """Each rank draws until it gets `length` or more, and leaves once all have done so."""
+        yield count(self._comm.rank, self._comm.size).__next__
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Free what MPI holds for it. This is collective."""
 
 
 def open_tickets(comm: Any) -> Tickets:
@@ -34,10 +44,10 @@ def open_tickets(comm: Any) -> Tickets:
     if is_one_node:
         return _InSharedMemory(comm)
     has_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
-    return _ByMessages(comm) if comm.allreduce(has_threads, MPI.LAND) else _InTurn(comm)
+    return _ByMessages(comm) if comm.allreduce(has_threads, MPI.LAND) else Tickets(comm)
 
 
-class _InSharedMemory:
+class _InSharedMemory(Tickets):
     """On one node, the ranks raise the counter themselves."""
 
     def __init__(self, comm: Any) -> None:
@@ -67,11 +77,8 @@ class _InSharedMemory:
         self._window.Free()
 
 
-class _ByMessages:
+class _ByMessages(Tickets):
     """A thread of rank 0 answers the others, while that rank works."""
-
-    def __init__(self, comm: Any) -> None:
-        self._comm, self._rounds = comm, count()
 
     @contextmanager
     def round(self, length: int) -> Iterator[Draw]:
@@ -100,20 +107,3 @@ class _ByMessages:
         finally:
             ended.set()
             thread.join()
-
-    def close(self) -> None:
-        pass
-
-
-class _InTurn:
-    """If MPI allows no second thread, the numbers are dealt out beforehand."""
-
-    def __init__(self, comm: Any) -> None:
-        self._comm = comm
-
-    @contextmanager
-    def round(self, length: int) -> Iterator[Draw]:
-        yield count(self._comm.rank, self._comm.size).__next__
-
-    def close(self) -> None:
-        pass

@@ -1,19 +1,28 @@
 """The default solver: it hands each subproblem to the method that suits its graph."""
 
 import math
+from contextlib import suppress
+from functools import partial
 
 from slip.clock import Clock
+from slip.errors import SlipError
 from slip.model.subproblem import Solution, Subproblem
-from slip.solvers.chain.pruned import Pruned
+from slip.solvers.chain.forest import RootedForest
+from slip.solvers.chain.solvers import Tree, by_pruning
 from slip.solvers.graph.flips import check_size, prepare_search
-from slip.solvers.interface import EVERYTHING, Prepared, Preparing, Solver, for_all_radii
-from slip.solvers.labels.solver import Labels
+from slip.solvers.interface import EVERYTHING, Prepared, Preparing
+from slip.solvers.labels.solver import prepare_labels
 from slip.solvers.registry import get_solver
 
-_BRIEF_WORK = 1.5e5
-_SMALL_GRAPH_WORK = 3e6
-_BRIEF_GAP = 5.0  # jumps
-_FEW_CELLS = 100
+#: The partial steps for a proof: a few milliseconds' worth, or more on a small graph that is no
+#: lattice, where HiGHS would come next.
+_BRIEF_WORK, _SMALL_GRAPH_WORK = 1.5e5, 3e6
+#: The work of a proof grows exponentially with the gap. Beyond so many jumps, none is tried.
+_BRIEF_GAP = 5.0
+#: A subproblem with at most so many cells, or with tables cells × values, is small.
+_SMALL = 100
+#: The nodes of its search that HiGHS gets for the proof of a small subproblem with tables.
+_PROOF_NODES = 200
 
 
 class Auto(Preparing):
@@ -23,43 +32,38 @@ class Auto(Preparing):
     supports = EVERYTHING
 
     def check_fit(self, sub: Subproblem) -> None:
-        if check := getattr(_choose(sub), "check_fit", None):
-            check(sub)
+        if not (sub.is_plain and sub.graph.is_forest):
+            check_size(sub)
 
-    def prepare(self, sub: Subproblem) -> Prepared:
-        return for_all_radii(_choose(sub), sub)
-
-
-class _FastWithBriefProof(Preparing):
-    """Tries a proof of a few milliseconds, where the problem and its gap are small enough."""
-
-    check_fit = staticmethod(check_size)
-
-    def prepare(self, sub: Subproblem) -> Prepared:
-        widest_gap = math.inf if sub.cost.size <= _FEW_CELLS else _BRIEF_GAP
-        return prepare_search(sub, work=_BRIEF_WORK, widest_gap=widest_gap)
-
-
-class _ProvedOnSmallGraph:
-    """Without a lattice: a longer proof, and `highs` for the dense graphs on which that fails."""
-
-    def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
-        clock = Clock(time_limit)
-        first = prepare_search(sub, work=_SMALL_GRAPH_WORK)(sub.radius, time_limit)
-        if first.status != "feasible":
-            return first
-        second = get_solver("highs").solve(sub, clock.time_limit)
-        step = second.step if second.objective < first.objective else first.step
-        return sub.solution(step, max(first.bound, second.bound), timed_out=clock.is_up)
+    def prepare(self, sub: Subproblem, widest: float = math.inf) -> Prepared:
+        """`widest` limits the paths at each cell of a chain that has tables or rules."""
+        graph = sub.graph
+        if not sub.is_plain:
+            search = prepare_labels(sub, widest=widest)
+            is_small = not graph.is_chain and graph.size * len(sub.values) <= _SMALL
+            limit = {"mip_max_nodes": _PROOF_NODES}
+            return partial(_then_highs, sub, search, limit) if is_small else search
+        if graph.is_chain:
+            return partial(by_pruning, RootedForest(sub))
+        if graph.is_forest:
+            return Tree().prepare(sub)
+        if graph.size > _SMALL:
+            return prepare_search(sub, work=_BRIEF_WORK, widest_gap=_BRIEF_GAP)
+        if graph.positions is None:  # on a dense graph, our own proof may fail
+            return partial(_then_highs, sub, prepare_search(sub, work=_SMALL_GRAPH_WORK), {})
+        return prepare_search(sub, work=_BRIEF_WORK)
 
 
-def _choose(sub: Subproblem) -> Solver:
-    if not sub.is_plain:
-        return Labels(proves_small=True)
-    if sub.graph.is_chain:
-        return Pruned()
-    if sub.graph.is_forest:
-        return get_solver("tree")
-    if sub.graph.positions is None and sub.cost.size <= _FEW_CELLS:
-        return _ProvedOnSmallGraph()
-    return _FastWithBriefProof()
+def _then_highs(
+    sub: Subproblem, search: Prepared, limit: dict[str, int], radius: int, time_limit: float | None
+) -> Solution:
+    """Where `search` leaves a gap, HiGHS tries to close it, with the parameters in `limit`."""
+    clock, found = Clock(time_limit), search(radius, time_limit)
+    if found.status == "feasible":
+        with suppress(SlipError):  # a proof that fails leaves the step as good as it is
+            highs = get_solver("highs", parameters=limit)
+            proof = highs.solve(sub.with_radius(radius), clock.time_limit)
+            best = min(found, proof, key=lambda solution: solution.objective)
+            bound = min(max(found.bound, proof.bound), best.objective)
+            return sub.solution(best.step, bound, timed_out=clock.is_up)
+    return found

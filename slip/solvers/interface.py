@@ -38,7 +38,7 @@ class Preparing:
 
 
 class Feature(StrEnum):
-    """What a subproblem can have beyond a plain chain."""
+    """What a subproblem can have beyond a plain chain. A solver lists those that it `supports`."""
 
     BRANCHES = "cells that do not form a chain"
     CYCLES = "cells that form cycles, as those of a 2D grid do"
@@ -55,13 +55,6 @@ class Feature(StrEnum):
     MAX_SWITCHES = "a limit on the switches (max_switches)"
 
 
-def _has_dwell_rules(sub: Subproblem) -> bool:
-    if sub.rules is None:
-        return False
-    held_ends = sub.rules.dwell_at_ends and sub.min_dwell > 1
-    return held_ends or bool({"min_dwell", "max_dwell"} & set(sub.rules.chain_rules))
-
-
 _PRESENT: dict[Feature, Callable[[Subproblem], bool]] = {
     Feature.CYCLES: lambda sub: not sub.graph.is_forest,
     Feature.BRANCHES: lambda sub: not sub.graph.is_chain,
@@ -74,14 +67,15 @@ _PRESENT: dict[Feature, Callable[[Subproblem], bool]] = {
     Feature.JUMP_COSTS: lambda sub: sub.jump_costs is not None,
     Feature.DISTANCES: lambda sub: sub.distances is not None,
     Feature.VOLUME: lambda sub: sub.volume is not None,
-    Feature.DWELL_RULES: _has_dwell_rules,
+    Feature.DWELL_RULES: lambda sub: sub.has_dwell_rules,
     Feature.MAX_SWITCHES: lambda sub: sub.all_rules.max_switches is not None,
 }
 
 
-#: Those up to dwell times, which a solver without `supports` gets. All others have to be named.
+#: What a solver that has no `supports` is assumed to handle: the features from `BRANCHES` to
+#: `DWELL_TIMES`. A solver must claim any later feature by name.
 CLASSIC = frozenset(list(Feature)[:7])
-#: The later ones that any graph can have.
+#: The tables and the volume. Unlike the rules for switching, they need no chain.
 TABLES = frozenset({Feature.VALUE_COSTS, Feature.JUMP_COSTS, Feature.DISTANCES, Feature.VOLUME})
 #: Spelt out, so that no solver claims a feature that is added after it.
 EVERYTHING = CLASSIC | TABLES | {Feature.DWELL_RULES, Feature.MAX_SWITCHES}
@@ -89,12 +83,6 @@ EVERYTHING = CLASSIC | TABLES | {Feature.DWELL_RULES, Feature.MAX_SWITCHES}
 
 def name_of(solver: Solver) -> str:
     return getattr(solver, "name", type(solver).__name__)
-
-
-def for_all_radii(solver: Solver, sub: Subproblem) -> Prepared:
-    """What the solver's own `prepare` gives, or else its `solve` for each radius anew."""
-    own = solver.prepare(sub) if hasattr(solver, "prepare") else None
-    return own or (lambda radius, time_limit: solver.solve(sub.with_radius(radius), time_limit))
 
 
 def check_support(solver: Solver, sub: Subproblem) -> None:

@@ -1,5 +1,6 @@
 """For how large a radius a control provably solves its subproblem."""
 
+import math
 from contextlib import suppress
 
 from slip.clock import Clock
@@ -7,10 +8,10 @@ from slip.errors import UnsupportedError
 from slip.model.subproblem import OPTIMALITY_GAP, Subproblem
 from slip.solvers import prepare
 from slip.solvers.auto import Auto
-from slip.solvers.graph.exact import Exact
-from slip.solvers.interface import Solver
-from slip.solvers.labels.solver import Labels
+from slip.solvers.graph.solvers import Exact
+from slip.solvers.interface import Prepared
 
+#: Partial steps, of which one core handles some 4e7 a second.
 _WORK_PER_RADIUS = 1e7
 
 
@@ -23,7 +24,7 @@ def proved_radius(sub: Subproblem, time_limit: float | None = None) -> int:
     clock = Clock(time_limit)
     proved, highest, bisecting = 0, sub.radius, False
     with suppress(UnsupportedError):  # too large for the prover: what is proved so far stands
-        solve_for = prepare(sub, _prover(sub))
+        solve_for = prepare(sub, _Prover())
         while proved < highest and not clock.is_up:
             radius = (proved + highest + 1) // 2 if bisecting else min(max(1, 2 * proved), highest)
             solution = solve_for(radius, clock.time_limit)
@@ -36,9 +37,10 @@ def proved_radius(sub: Subproblem, time_limit: float | None = None) -> int:
     return proved
 
 
-def _prover(sub: Subproblem) -> Solver:
-    if not sub.is_plain:
-        return Labels(proves_small=True, widest=_WORK_PER_RADIUS / sub.cost.size)
-    if sub.graph.is_forest:
-        return Auto()
-    return Exact(work=_WORK_PER_RADIUS, threads=1)
+class _Prover(Auto):
+    """Like `auto`, but with the budget of a proof."""
+
+    def prepare(self, sub: Subproblem, widest: float = math.inf) -> Prepared:
+        if sub.is_plain and not sub.graph.is_forest:
+            return Exact(work=_WORK_PER_RADIUS, threads=1).prepare(sub)
+        return super().prepare(sub, min(widest, _WORK_PER_RADIUS / sub.cost.size))

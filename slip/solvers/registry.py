@@ -12,12 +12,12 @@ from slip.solvers.interface import Solver, name_of
 # Imported on demand, because the MIP libraries take long to load.
 _BUILT_IN = {
     "auto": "slip.solvers.auto:Auto",
-    "fast": "slip.solvers.graph.fast:Fast",
-    "exact": "slip.solvers.graph.exact:Exact",
+    "fast": "slip.solvers.graph.solvers:Fast",
+    "exact": "slip.solvers.graph.solvers:Exact",
     "lagrangian": "slip.solvers.graph.lagrangian:Lagrangian",
-    "top": "slip.solvers.chain.top:Top",
-    "astar": "slip.solvers.chain.astar:AStar",
-    "tree": "slip.solvers.chain.tree:Tree",
+    "top": "slip.solvers.chain.solvers:Top",
+    "astar": "slip.solvers.chain.solvers:AStar",
+    "tree": "slip.solvers.chain.solvers:Tree",
     "highs": "slip.solvers.mip:Highs",
     "scip": "slip.solvers.mip:Scip",
     "gurobi": "slip.solvers.mip:Gurobi",
@@ -28,6 +28,7 @@ _BUILT_IN = {
 
 
 def solver_names() -> list[str]:
+    """The names of the built-in solvers, and then those of the installed plug-ins."""
     return [*_BUILT_IN, *sorted(entry_points(group="slip.solvers").names - set(_BUILT_IN))]
 
 
@@ -47,7 +48,19 @@ def solver_class(name: str) -> Callable[..., Solver]:
 
 
 def get_solver(solver: str | Solver, **options: Any) -> Solver:
-    """Build a solver from its name and options. A solver object is returned as it is."""
+    """Build a solver from its name and options.
+
+    Args:
+        solver: One of `solver_names()`, or a solver object, which is returned as it is.
+        **options: The options of the named solver.
+
+    Returns:
+        The solver, to pass to `slip.solve` or `slip.optimize`.
+
+    Raises:
+        InputError: The name or an option is unknown, or an option's value is wrong.
+        UnsupportedError: The solver's library is missing, or cannot do what the options ask.
+    """
     if not isinstance(solver, str):
         if isinstance(solver, type) or not isinstance(solver, Solver):
             raise InputError(f"A solver is a name or an object with a solve method, not {solver}.")

@@ -6,6 +6,7 @@ import pytest
 from slip import Grid, InputError, Patches
 from slip.model import stencil
 from slip.model.design import Design
+from slip.model.elements import Elements, Faces
 
 
 def indicator(grid, inside):
@@ -89,3 +90,22 @@ def test_patches_and_order_on_cells_anywhere(kind):
         assert sizes.sum() > cells.weights.size > 1.4 * sizes.max()
         assert sorted(cells.order()) == list(range(cells.weights.size))
         assert np.linalg.norm(np.diff(cells.centroids[cells.order()], axis=0), axis=1).mean() < 0.25
+
+
+def test_round_off_in_the_sides_of_a_cube_does_not_change_its_isotropic_weights():
+    corner = np.array([0.1, 0.7, 1.3])
+    far = Grid((3, 3, 3), np.column_stack([corner, corner + 1e-9])).graph(isotropic=True)
+    unit = Grid((3, 3, 3)).graph(isotropic=True)
+    assert far.jump_weights * 1e18 == pytest.approx(unit.jump_weights, rel=1e-5)
+
+
+def test_a_control_passes_from_the_element_that_holds_a_centre_not_from_the_nearest():
+    faces, ends = Faces(np.array([[0, 1]]), np.ones(1)), np.array([[0.0, 1.0]])
+    centres, lengths = np.array([[0.4], [0.9]]), np.array([0.8, 0.2])
+    elements = Elements(
+        centres, lengths, faces, faces, ends, list, holders=lambda x: 1 * (x[:, 0] > 0.8)
+    )
+    control, grid = np.array([3, 4]), Grid(10)
+    for source in (elements, Design(elements, np.ones(2, dtype=bool))):
+        assert grid.transfer(control, source).tolist() == [3] * 8 + [4] * 2
+        assert Design(grid, np.arange(10) > 6).transfer(control, source).tolist() == [3, 4, 4]

@@ -67,7 +67,7 @@ def tickets_are_drawn(folder):
         assert chosen is tickets._InSharedMemory
         a_busy_rank_holds_up_nobody(folder, "messages", tickets._ByMessages)
     with closing(Ranks(WORLD)) as ranks:
-        ranks._tickets = tickets._InTurn(ranks.comm)
+        ranks._tickets = tickets.Tickets(ranks.comm)
         assert ranks.share_on_demand(lambda _: WORLD.rank, range(6)) == [0, 1, 2, 3, 0, 1]
 
 

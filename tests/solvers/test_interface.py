@@ -21,7 +21,7 @@ class Answering:
 
 
 def test_an_entry_point_adds_a_solver_by_name(monkeypatch):
-    found = EntryPoints([EntryPoint("mine", "slip.solvers.graph.fast:Fast", "slip.solvers")])
+    found = EntryPoints([EntryPoint("mine", "slip.solvers.graph.solvers:Fast", "slip.solvers")])
     monkeypatch.setattr(registry, "entry_points", found.select)
     assert "mine" in registry.solver_names()
     assert slip.solve(SUB, "mine", effort=2).objective == -1

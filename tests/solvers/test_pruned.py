@@ -6,7 +6,7 @@ from hypothesis import given
 
 import slip
 from slip.kernels import _chain
-from slip.solvers.chain import pruned
+from slip.solvers.chain import solvers
 from slip.solvers.chain.forest import RootedForest
 from tests import oracle
 from tests.solvers.chains import long_chain
@@ -15,17 +15,17 @@ from tests.solvers.chains import long_chain
 def sweep(sub, max_work=math.inf):
     """The sweep alone, which `auto` would skip on small chains."""
     chain = RootedForest(sub)
-    outcome = _chain.pruned_sweep(chain.kernel, chain.units(sub.radius), max_work, math.inf)
+    outcome = _chain.pruned_pass(chain.kernel, chain.units(sub.radius), max_work, math.inf)
     return chain.solution(outcome)
 
 
 @given(oracle.subproblems("chain"))
-def test_the_sweep_agrees_with_enumeration(sub):
+def test_the_pass_agrees_with_enumeration(sub):
     oracle.assert_optimal(sub, sweep(sub))
 
 
 @pytest.mark.parametrize("seed", range(100, 200))
-def test_the_sweep_agrees_with_the_table_and_is_valid_if_cut_short(seed):
+def test_the_pass_agrees_with_the_table_and_is_valid_if_cut_short(seed):
     sub = long_chain(seed)
     optimum = slip.solve(sub, "top").objective
     tolerance = 1e-8 * sub.scale + 1e-12 * abs(optimum)
@@ -36,8 +36,8 @@ def test_the_sweep_agrees_with_the_table_and_is_valid_if_cut_short(seed):
     assert short.bound <= optimum + tolerance
 
 
-def test_the_table_takes_over_when_the_sweep_gives_up(monkeypatch):
-    monkeypatch.setattr(pruned, "_ENTRIES_PER_STATE", math.inf)
+def test_the_table_takes_over_when_the_pass_gives_up(monkeypatch):
+    monkeypatch.setattr(solvers, "_ENTRIES_PER_STATE", math.inf)
     sub = slip.Subproblem(-np.ones(1000), np.zeros(1000), radius=100)
     assert sweep(sub, max_work=0).status != "optimal"
     solution = slip.solve(sub, "auto")

@@ -21,11 +21,12 @@ type Part = tuple[float, NDArray]
 type Term = Callable[[], Part]
 type Share = Callable[[Sequence[Term]], list[Part]]
 
-#: Sources are worked on in blocks of this many, which fit the cache.
+#: A source is a sign that forms a triangle with every edge. They are worked on in blocks of this
+#: many, which fit the cache.
 _BLOCK = 64
 #: Up to this many signs, all are sources, in one block.
 SMALL = 320
-#: Times a node's penalty, that of all sources together on an edge.
+#: The penalty on the triangles of one edge, over all sources, as a multiple of the node's penalty.
 _PENALTY = 10.0
 
 
@@ -54,7 +55,7 @@ class Prices(NamedTuple):
 
 
 class Lagrangian:
-    """Values are in multiples of `unit`, about the price of a jump, and without the constant.
+    """Values are in multiples of `unit`, about the cost of a jump, and without the constant.
 
     F may be off by `tolerance`. `watch` is called in each evaluation.
     """
@@ -72,7 +73,7 @@ class Lagrangian:
         self._scratch = threading.local()
 
     def prices(self, multipliers: Multipliers, more: Integers) -> Prices:
-        """With `more` sources, and then s₀ until the last block is full."""
+        """The same multipliers by blocks, with `more` sources, and s₀ to fill the last block."""
         sources = np.append(multipliers.sources, more)
         sources = np.pad(sources, (0, -len(sources) % self._width))
         flows, order, limits = map(self._scaled, multipliers[1:])
@@ -87,7 +88,7 @@ class Lagrangian:
         return Multipliers(prices.sources, np.hstack(list(flows)).astype(kind), order, limits)
 
     def augmented(self, prices: Prices, penalty: float, barrier: float, share: Share) -> Function:
-        """Each row is priced by the multiplier that `move` would give it."""
+        """The augmented Lagrangian. Each row has the multiplier that `move` would give it."""
         blocks, on_edge = prices.blocks, penalty * _PENALTY / len(prices.sources)
 
         def triangles(vectors: NDArray, slack: NDArray, load: NDArray, block: int) -> Part:
@@ -108,7 +109,7 @@ class Lagrangian:
         return function
 
     def plain(self, prices: Prices, barrier: float, share: Share) -> Function:
-        """With fixed multipliers. Its minimum is the bound that they can prove."""
+        """The Lagrangian with fixed multipliers. Its minimum is the bound that they can prove."""
         blocks = [(sources, self.program.incidence @ flows) for sources, flows in prices.blocks]
         unused = self.unused(prices)
 
@@ -192,7 +193,7 @@ def _pull(vectors: NDArray, sources: Integers, outflow: NDArray) -> NDArray:
 
 
 def _unit(program: Program) -> float:
-    """The typical price of a jump, or else a share of how F couples a sign to the others."""
+    """The typical cost of a jump, or else a share of how F couples a sign to the others."""
     weights, matrix = program.weights[program.weights > 0], program.matrix
     coupling = (program.row_sums - np.abs(matrix[0]) - np.abs(matrix.diagonal()))[1:].sum()
     of_f = (0.1 * coupling + 0.01 * program.row_sums[0]) / program.size

@@ -49,6 +49,7 @@ class Levels:
 
     @property
     def order(self) -> Integers:
+        """The pairs of a level and the next above it, whose sign cannot be the greater."""
         return np.column_stack([self.variables[:, :-1].ravel(), self.variables[:, 1:].ravel()])
 
     @property
@@ -60,7 +61,7 @@ class Levels:
 
     @property
     def limits(self) -> Floats:
-        """The volume's, as rows b with b·s ≥ 0 and Σ|b| = 1."""
+        """The volume's limits, as rows b with b·s ≥ 0 and Σ|b| = 1."""
         volume = self.objective.rules.volume
         if volume is None or not self.count:
             return np.zeros((0, self.size))
@@ -77,13 +78,13 @@ class Levels:
         return rows / np.abs(rows).sum(axis=1, keepdims=True)
 
     def jumps(self, steepest: float) -> Jumps:
-        """A forbidden jump gets a price well above the others, and above F's `steepest` slope.
+        """A forbidden jump gets a cost well above the others, and above F's `steepest` slope.
 
-        A table of prices is bilinear in the z of the two cells, with its second differences as
+        A table of jump costs is bilinear in the z of the two cells, with its second differences as
         coefficients. Each that is not zero gives an edge: for |a − b|, one for each level.
         """
         graph = self.objective.graph
-        inner, outer = self._prices()
+        inner, outer = self._jump_costs()
         dearest = max(part[np.isfinite(part)].max(initial=0) for part in (inner, outer))
         for part in (inner, outer):
             part[np.isinf(part)] = 4 * (dearest + steepest * self.count)
@@ -104,16 +105,16 @@ class Levels:
         constant += outer[:, 0].sum() + np.minimum(rises, 0).sum()
         beside = self.variables[graph.fixed.cells][rises != 0]
 
-        prices = np.append(mixed[mixed != 0] / 2, rises[rises != 0])
+        signed = np.append(mixed[mixed != 0] / 2, rises[rises != 0])
         j, k = np.append(first[edge, level], beside), np.append(second[edge, other], 0 * beside)
         # Between the levels of a cell nothing is paid, but the triangles there tie them together.
         ties = np.column_stack([self.order, np.ones(len(self.order))])
-        edges = np.vstack([np.column_stack([j, k, -np.sign(prices)]), ties]).astype(np.int64)
-        weights = np.append(np.abs(prices), np.zeros(len(ties)))
+        edges = np.vstack([np.column_stack([j, k, -np.sign(signed)]), ties]).astype(np.int64)
+        weights = np.append(np.abs(signed), np.zeros(len(ties)))
         return Jumps(float(constant), slopes[1:], edges, weights, float(error))
 
-    def _prices(self) -> tuple[Floats, Floats]:
-        """By edge and the places of its lower and higher cell; by fixed neighbour and place."""
+    def _jump_costs(self) -> tuple[Floats, Floats]:
+        """Two tables: by edge and the places of its two cells, and by fixed neighbour and place."""
         objective, graph = self.objective, self.objective.graph
         costs = objective.values.jump_costs
         inner = tables.differences(self.codes) if costs is None else costs

@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from slip.kernels import _triangles
 
+#: How many of them the preconditioner takes in: a width that suits the kernel.
 _MODES = 2 * _triangles.LANES
+#: The first rank to try for thin factors. They pay only up to a quarter of the full rank.
+_FIRST_RANK = 96
 
 
 def thin_factors(matrix: NDArray, tolerance: float, watch: Callable[[], None]) -> list[NDArray]:
     """Thin matrices which, applied in turn, err by about `tolerance` at any X; or the matrix."""
-    size, rank = len(matrix), 96
+    size, rank = len(matrix), _FIRST_RANK
     while 4 * rank <= size:
         watch()
         eigenvalues, axes = _largest_eigenpairs(matrix, rank)
@@ -31,7 +34,7 @@ def stiff_modes(matrix: NDArray) -> NDArray:
 
 
 def _largest_eigenpairs(matrix: NDArray, count: int) -> tuple[NDArray, NDArray]:
-    """In size, and roughly: from two steps of subspace iteration."""
+    """The eigenpairs of the largest size, roughly: from two steps of subspace iteration."""
     basis = np.random.default_rng(0).standard_normal((len(matrix), count), np.float32)
     for _ in range(2):
         basis = np.linalg.qr(matrix @ basis)[0]

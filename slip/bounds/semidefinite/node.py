@@ -14,9 +14,16 @@ from slip.bounds.semidefinite.trend import Goal, Trend
 _STEPS, _PROOF_STEPS = 30, 100
 #: Moves between two attempts at a proof.
 _FEWEST_MOVES, _MOST_MOVES = 3, 12
+#: A branch starts with few sources and doubles them when stuck. The limits on the entries of the
+#: flows and on the columns of V keep the memory and the time of a move in bounds.
 _FIRST_SOURCES, _MOST_FLOWS, _HIGHEST_RANK = 256, 2**25, 128
 #: Above this mean variance of the signs, X mixes quite different controls.
 _MIXED = 0.15
+#: The barrier costs the bound its weight. So that is only a share of the tolerance, or while the
+#: cutoff is far, a smaller share of what the bound lacks.
+_BARRIER_OF_TOLERANCE, _BARRIER_OF_LACK = 0.3, 0.05
+#: A proof takes a dense factorisation, so it must promise this share of what the bound lacks.
+_WORTH_A_PROOF = 0.1
 
 
 class Node:
@@ -42,7 +49,7 @@ class Node:
         """Some moves of the multipliers, and then a proof if they are worth one."""
         scale = self._lagrangian.unit * self._program.size
         lack = min(goal.cutoff - max([self.leaf.bound, *self._trend.estimates]), 0.01 * scale)
-        barrier = max(0.3 * goal.tolerance, 0.05 * lack, 1e-7 * scale)
+        barrier = max(_BARRIER_OF_TOLERANCE * goal.tolerance, _BARRIER_OF_LACK * lack, 1e-7 * scale)
 
         moves = min(max(_FEWEST_MOVES, self._moves // 2), _MOST_MOVES)
         values = [self._move(barrier, share) for _ in range(moves)]
@@ -50,7 +57,7 @@ class Node:
         self._trend.values.append(values[-1])
         self._trend.estimates.append(estimate)
 
-        is_worth_it = estimate - self.leaf.bound > 0.1 * (goal.cutoff - self.leaf.bound)
+        is_worth_it = estimate - self.leaf.bound > _WORTH_A_PROOF * (goal.cutoff - self.leaf.bound)
         if is_worth_it or self._trend.is_slow(goal):
             self._prove(diagonal, estimate, barrier)
             if estimate - self.leaf.bound > max(4 * barrier, 0.3 * (goal.cutoff - estimate)):
@@ -68,7 +75,7 @@ class Node:
         self._mean, self._moves, self._trend = self._prices.copy(), 0, Trend()
 
     def _move(self, barrier: float, share: Share) -> float:
-        """It returns the augmented Lagrangian, which tends to the relaxation's value."""
+        """Descend in V, then update the multipliers. The result tends to the relaxed J."""
         lagrangian, penalty = self._lagrangian, self.leaf.penalty
         weight = barrier / lagrangian.unit
         function = lagrangian.augmented(self._prices, penalty, weight, share)
@@ -108,7 +115,7 @@ class Node:
             loss *= 4
 
     def _add_sources(self) -> bool:
-        """Double them, if that can be done and promises more than a split."""
+        """Double the sources, if that can be done and promises more than a split."""
         count = len(self._prices.sources)
         more = self._new_sources(self._prices.sources, 2 * count)
         is_mixed = np.mean(1 - (self._vectors @ self._vectors[0]) ** 2) > _MIXED

@@ -36,24 +36,24 @@ class Program:
 
     @cached_property
     def row_sums(self) -> Floats:
-        """Of the sizes of the matrix's entries."""
+        """For each row of the matrix, the sum of its entries' sizes."""
         return np.array([np.abs(row).sum() for row in self.matrix])
 
     @cached_property
     def magnitude(self) -> float:
-        """No sum of some of the terms is larger in size."""
+        """A bound on the size of any partial sum of the objective, as a scale for round-off."""
         return float(abs(self.constant) + self.row_sums.sum() + self.weights.sum()) or 1.0
 
     @cached_property
     def incidence(self) -> sparse.csr_array:
-        """Its column for an edge is e_j − sign·e_k."""
+        """The matrix whose column for an edge is e_j − sign·e_k."""
         j, k, sign = self.edges.T
         columns = np.tile(np.arange(len(j)), 2)
         entries = np.append(np.ones(len(j)), -sign).astype(np.float32)
         return sparse.csr_array((entries, (np.append(j, k), columns)), (self.size, len(j)))
 
     def values(self, signs: NDArray) -> Floats:
-        """At each row of `signs`."""
+        """The objective at each row of `signs`."""
         j, k, sign = self.edges.T
         jumps = signs[:, j] != sign * signs[:, k]
         return self.constant + ((signs @ self.matrix) * signs).sum(axis=1) + jumps @ self.weights

@@ -11,12 +11,13 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from slip.arrays import Floats, Integers
 from slip.bounds.semidefinite.program import Path, Program
 
+#: The columns that the factorisation takes between two looks at the clock.
 _PANEL = 256
 _EPSILON = np.finfo(np.float64).eps
 
 
 class Multipliers(NamedTuple):
-    """Those of the relaxation's rows, in the units of J. A source i is any sign.
+    """The multipliers of the relaxation's rows, in the units of J. A source i is any sign.
 
     `flows[e, i]` prices |X_ij − sign·X_ik| ≤ 1 − sign·X_jk on edge e. `order` prices the equation
     (1 − s_j)(1 + s_k) = 0. `limits[b, 0 or 1, i]` ≥ 0 prices (1 + s_i or 1 − s_i)·(b·s) ≥ 0.
@@ -89,13 +90,13 @@ class Branch:
 
     @property
     def _terms(self) -> int:
-        """More than any number here has gone through roundings."""
+        """An upper bound on the roundings that any number here has gone through."""
         program = self._program
         return 4 * (program.size + len(self._multipliers.sources)) + len(program.edges) + 16
 
 
 def _lagrangian(program: Program, multipliers: Multipliers) -> tuple[float, Floats, float]:
-    """Its constant, its matrix, and a bound on the sum of the sizes of all terms in them."""
+    """The Lagrangian's constant, its matrix, and a bound on the summed sizes of their terms."""
     sources, flows, order, limits = multipliers
     flows, matrix = flows.astype(np.float64), program.matrix.copy()
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from slip.arrays import Floats, Integers
 from slip.bounds.semidefinite.program import Program
 
+#: Rounding runs after every round of the search, so it tries few cuts, and few flips on each.
 _HYPERPLANES, _MOST_FLIPS = 32, 100
 
 
@@ -25,7 +26,7 @@ def rounded(
 
 
 def _flip_while_it_pays(program: Program, signs: Floats, watch: Callable[[], None]) -> None:
-    """In each row. Unlike SLIP, this knows the curvature of F."""
+    """Flip single signs in each row, the best first. Unlike SLIP, this knows F's curvature."""
     on_edges = (program.incidence * (program.weights / 4)) @ program.incidence.T
     own = program.matrix.diagonal() + on_edges.diagonal()
     field, rows = signs @ program.matrix, np.arange(len(signs))
@@ -49,5 +50,5 @@ def _flip_while_it_pays(program: Program, signs: Floats, watch: Callable[[], Non
 
 
 def _penalty(program: Program, room: Floats) -> Floats:
-    """For breaking the limits, which run along the first axis."""
+    """A cost far above any gain, for breaking the limits, which run along the first axis."""
     return 1e3 * program.magnitude * (-room).clip(0).sum(axis=0)

@@ -38,7 +38,7 @@ class Search:
         return tuple(self._leaves.values())
 
     def begin(self, signs: Integers, earlier: Sequence[Leaf] = ()) -> None:
-        """From these signs, or from the leaves of an earlier search, whose proofs are checked.
+        """Start from these signs, or from an earlier search's leaves, whose proofs are checked.
 
         No time limit cuts that short, or what the earlier search has proved would be lost.
         """
@@ -83,7 +83,7 @@ class Search:
 
     @property
     def _branches_at_once(self) -> int:
-        """Each may hold two dense matrices for its proof."""
+        """As many as there are threads and memory for: a proof holds dense matrices."""
         room = limits.machine_memory() // (64 * self.program.size**2)
         threads = self._ranks.threads if self.program.size >= _SHARED_BRANCHES else 1
         return max(1, min(threads, room))
@@ -102,7 +102,7 @@ class Search:
         return stored > min(0.75 * limits.BINARY_BYTES, limits.machine_memory() / 5)
 
     def _proved_anew(self, leaf: Leaf, watch: Callable[[], None]) -> Leaf:
-        """With the leaf's own multipliers if they serve, and else without any."""
+        """The leaf with a new proof: by its own multipliers if they serve, or else by none."""
         program = self.program
         if program.rules_out(program.fixed_by(leaf.path)):
             return leaf._replace(proof=None)

@@ -8,12 +8,12 @@ from slip.arrays import Integers
 from slip.bounds.semidefinite.program import Program
 from slip.bounds.semidefinite.spheres import dots, total
 
-#: Times a node's penalty: that of each pair in the order, and that of a limit per sign.
+#: As multiples of a node's penalty: that on each pair in the order, and that on a limit per sign.
 _ORDER_PENALTY, _LIMIT_PENALTY = 5.0, 1.0
 
 
 class SideRows:
-    """`order` and `limits` are their multipliers, as in `Multipliers`."""
+    """In the methods, `order` and `limits` are the multipliers of the rows, as in `Multipliers`."""
 
     def __init__(self, program: Program, unit: float) -> None:
         self.exist = bool(program.order.size or program.limits.size)

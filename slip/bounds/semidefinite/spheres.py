@@ -12,11 +12,12 @@ from slip.kernels import _triangles
 
 type Function = Callable[[NDArray], tuple[float, NDArray]]
 
+#: The steps that L-BFGS remembers, each as large as V three times, and the trials of a line search.
 _MEMORY, _TRIALS = 6, 6
 
 
 def dots(a: NDArray, b: NDArray) -> NDArray:
-    """Of each row with its like."""
+    """The scalar product of each row of `a` with the same row of `b`."""
     return np.einsum("ij,ij->i", a, b)
 
 
@@ -126,8 +127,8 @@ class _History:
         self._steps, self._changes, self._solved_changes = np.zeros(
             (3, _MEMORY, gradient.size), np.float32
         )
-        #: Of each step with the changes that are not older. With it, each of the two loops of
-        #: L-BFGS is one small system and two products.
+        #: The products of each step with the changes that are not older. With them, each of the two
+        #: loops of L-BFGS is one small system and two products.
         self._products, self._scale = np.eye(_MEMORY), 1.0
 
     def add(self, step: NDArray, gradient: NDArray, solved: NDArray) -> None:

@@ -36,6 +36,8 @@ class Deadline {
 
  private:
   using Clock = std::chrono::steady_clock;
+  // In seconds: often enough for Ctrl-C to feel immediate, and seldom enough to leave the GIL
+  // alone.
   static constexpr double kSignalInterval = 0.05;
 
   double elapsed() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }

@@ -18,13 +18,16 @@ class Timer {
   bool expired(int64_t work) {
     credit_ -= work;
     if (credit_ < 0 && !expired_) {
-      credit_ = 100'000;
+      credit_ = kWorkPerQuestion;
       expired_ = deadline_.passed();
     }
     return expired_;
   }
 
  private:
+  // Reading the clock is lost in so much work.
+  static constexpr int64_t kWorkPerQuestion = 100'000;
+
   Deadline deadline_;
   int64_t credit_ = 0;
   bool expired_ = false;

@@ -1,7 +1,6 @@
 """Subproblems on chains and forests, translated for the kernels and back."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,9 @@ from slip.model.graph import Graph
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.interface import CLASSIC, require_support
 
+#: Objectives that differ by less than this share of a jump count as equal.
+_TOLERANCE = 1e-10
+
 
 class RootedForest:
     """A subproblem whose cells are renumbered so that each comes after its parent."""
@@ -19,7 +21,6 @@ class RootedForest:
     def __init__(self, sub: Subproblem) -> None:
         require_support("The program for ordered integers", CLASSIC, sub)
         self.sub = sub
-        self._largest_cost = float(np.abs(sub.cost).max())
         self._values = np.array(sub.values)
         self._order = _parents_first(sub.graph)
         self._rank = np.empty_like(self._order)
@@ -27,10 +28,10 @@ class RootedForest:
         # Capacity is counted in the largest unit that divides all weights.
         self._unit = int(np.gcd.reduce(sub.weights, axis=None))
         self._capacity = sub.capacity
-
-    @cached_property
-    def kernel(self) -> _chain.Forest:
-        return self.with_weights(self.sub.weights // self._unit)
+        self.kernel = self.with_weights(sub.weights // self._unit)
+        #: The dynamic program's latest table, and the radius, in units, up to which it serves.
+        self._table: _chain.Table | None = None
+        self.table_units = -1
 
     def with_weights(self, weights: Integers) -> _chain.Forest:
         sub, graph, order = self.sub, self.sub.graph, self._order
@@ -50,7 +51,7 @@ class RootedForest:
             self._rank[graph.fixed.cells],
             graph.fixed.values,
             sub.alpha * graph.fixed.weights,
-            tolerance=1e-10 * min(sub.scale, self._largest_cost or math.inf),
+            tolerance=_TOLERANCE * min(sub.scale, float(np.abs(sub.cost).max()) or math.inf),
             memory_limit=min(limits.TABLE_BYTES, limits.machine_memory()),
         )
 
@@ -58,22 +59,29 @@ class RootedForest:
         """The radius as the kernels count it."""
         return min(radius, self._capacity) // self._unit
 
+    def keep(self, table: _chain.Table | None, units: int) -> None:
+        """Keep a table for the smaller radii. A kernel that ran out of time gives None."""
+        self._table, self.table_units = table, units if table else -1
+
+    def look_up(self, units: int) -> Solution | None:
+        """The optimum, if the kept table reaches that far."""
+        table = self._table if units <= self.table_units else None
+        return self.solution(table.optimum(units)) if table else None
+
     def step(self, outcome: _chain.Outcome) -> Integers:
         return self._values[outcome.choice[self._rank]] - self.sub.control.ravel()
 
     def solution(self, outcome: _chain.Outcome, **details: int) -> Solution:
         """An exact method leaves a gap only if its time ran out."""
-        step = self.step(outcome)
-        if outcome.bound >= outcome.objective:
-            # The two sums of the objective round differently, which must not look like a gap.
-            return self.sub.solution(step, math.inf, timed_out=False, **details)
-        return self.sub.solution(step, outcome.bound, timed_out=True, **details)
+        # The two sums of the objective round differently, which must not look like a gap.
+        bound = outcome.bound if outcome.bound < outcome.objective else math.inf
+        return self.sub.solution(self.step(outcome), bound, timed_out=bound < math.inf, **details)
 
 
 def _parents_first(graph: Graph) -> Integers:
     if graph.is_chain:
         return np.arange(graph.size)
-    from slip.model.adjacency import breadth_first, pieces
+    from slip.model.adjacency import breadth_first, pieces  # slow to import
 
     _, roots = np.unique(pieces(graph.size, graph.edges), return_index=True)
     joined = np.vstack([graph.edges, np.column_stack([roots[:-1], roots[1:]])])

@@ -22,10 +22,9 @@ from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.graph.lagrangian import relax
 from slip.solvers.interface import CLASSIC, Feature
 from slip.solvers.mip import Model
-from slip.solvers.mip.parameters import checked_parameters
 from slip.solvers.mip.radius import RadiusRows
 from slip.solvers.mip.scip import optimise
-from slip.solvers.mip.search import ABSOLUTE_GAP, Outcome, Search
+from slip.solvers.mip.search import ABSOLUTE_GAP, Outcome, Search, checked_parameters
 
 _SETTINGS = {
     "branching/pscost/priority": 1_000_000,  # strong branching cannot price

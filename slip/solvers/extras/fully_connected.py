@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slip.arrays import Floats, Integers
+from slip.arrays import Integers
 from slip.errors import UnsupportedError
 from slip.model.graph import Graph
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.interface import CLASSIC, Feature
+from slip.solvers.labels.labelling import own_costs
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class FullyConnected:
 
     def solve(self, sub: Subproblem, time_limit: float | None = None) -> Solution:
         low, high, control = sub.values[0], sub.values[-1], sub.control.ravel()
-        pair_price = sub.alpha * _common_weight(sub.graph) * (high - low)
+        pair_cost = sub.alpha * _common_weight(sub.graph) * (high - low)
         flip = low + high - 2 * control
-        cost = _flip_costs(sub)
+        cost = own_costs(sub).sum(axis=1)  # of the other value, since to stay costs nothing
         order = np.argsort(cost, kind="stable")
         risers, fallers = order[flip[order] > 0], order[flip[order] < 0]
         most = sub.capacity // max(high - low, 1)
@@ -40,22 +41,13 @@ class FullyConnected:
             pairs = (cost[risers[up : up + fit]] + cost[fallers[down : down + fit]] < 0).sum()
             moved = np.concatenate([risers[: up + pairs], fallers[: down + pairs]])
             more_jumps = surplus * (len(risers) - len(fallers) - surplus)
-            return cost[moved].sum() + pair_price * more_jumps, moved
+            return cost[moved].sum() + pair_cost * more_jumps, moved
 
         surpluses = range(-min(most, len(fallers)), min(most, len(risers)) + 1)
         _, moved = min(map(best_with, surpluses), key=lambda found: found[0])
         step = np.zeros_like(flip)
         step[moved] = flip[moved]
         return sub.solution(step, sub.objective(step))
-
-
-def _flip_costs(sub: Subproblem) -> Floats:
-    """What it costs each cell to take the other value, with its jumps to fixed neighbours."""
-    control, fixed = sub.control.ravel(), sub.graph.fixed
-    other = sub.values[0] + sub.values[-1] - control
-    change = np.abs(other[fixed.cells] - fixed.values) - np.abs(control[fixed.cells] - fixed.values)
-    outer = np.bincount(fixed.cells, fixed.weights * change, len(control))
-    return sub.cost.ravel() * (other - control) + sub.alpha * outer
 
 
 def _common_weight(graph: Graph) -> float:

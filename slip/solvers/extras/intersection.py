@@ -14,8 +14,9 @@ from slip.arrays import Floats, Mask
 from slip.model.subproblem import Subproblem
 from slip.solvers.mip import Cut, Node
 
-_ROUNDS = 5
-_SPACING = 20
+#: The cuts are dense and the tableau is dear, so only every 20th node gets cuts, and only five.
+_SPACING, _ROUNDS = 20, 5
+#: A smaller ball gives no cut that is worth its row.
 _LEAST_DISTANCE = 1e-4
 #: Rays shorter than this are rounding noise.
 _NOISE = 1e-11
@@ -24,7 +25,7 @@ _DIRECTION = {"lower": 1, "upper": -1, "basic": 0}
 
 
 class IntersectionSeparator:
-    """The cuts are dense and the tableau is dear, so only every so many nodes get a few."""
+    """`intersection_cut`, a few times at every so many nodes."""
 
     needs_tableau = True
 

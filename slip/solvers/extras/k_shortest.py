@@ -8,10 +8,11 @@ import numpy as np
 from slip import arrays
 from slip.arrays import Floats
 from slip.clock import Clock
-from slip.model.subproblem import OPTIMALITY_GAP, Solution, Subproblem
+from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.extras.ranked_paths import ranked_steps
 from slip.solvers.interface import CLASSIC, Feature
 from slip.solvers.mip.dual_decomposition import Half, dual_decomposition
+from slip.solvers.mip.search import ABSOLUTE_GAP
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,7 @@ class KShortest:
         paths, timed_out = 2, False
         while not timed_out and paths < self.max_paths:
             objective = min(dual.objective, rows.objective, columns.objective)
-            if objective - (rows.latest + columns.latest) <= OPTIMALITY_GAP / 10 * sub.scale:
+            if objective - (rows.latest + columns.latest) <= ABSOLUTE_GAP * sub.scale:
                 break
             (columns if rows.objective <= columns.objective else rows).advance()
             paths, timed_out = paths + 1, clock.is_up

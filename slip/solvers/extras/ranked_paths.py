@@ -8,6 +8,7 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.model.subproblem import Subproblem
+from slip.solvers.labels.labelling import outer_jumps
 
 
 def ranked_steps(chain: Subproblem) -> Iterator[tuple[float, Integers]]:
@@ -35,12 +36,12 @@ def ranked_steps(chain: Subproblem) -> Iterator[tuple[float, Integers]]:
             return
         cost, _, path, costs, detours = heapq.heappop(queue)
         offer(path, costs[1:], detours[1:])
-        cell, level = divmod(int(detours[0]), len(chain.values))
-        path, start = graph.completed([*path[:cell].tolist(), level]), cell + 1
+        cell, place = divmod(int(detours[0]), len(chain.values))
+        path, start = graph.completed([*path[:cell].tolist(), place]), cell + 1
 
 
 class _LayeredGraph:
-    """A node is (cell, level of the cell before, capacity left). A path lists a level per cell."""
+    """A node is (cell, place of the cell before, capacity left). A path lists a place per cell."""
 
     def __init__(self, chain: Subproblem) -> None:
         graph, values = chain.graph, np.array(chain.values)
@@ -48,20 +49,18 @@ class _LayeredGraph:
         self.steps = values - chain.control[:, None]
         self.uses = chain.weights[:, None] * np.abs(self.steps)
 
-        own = chain.cost[:, None] * self.steps
-        outer = graph.fixed.weights[:, None] * np.abs(values - graph.fixed.values[:, None])
-        np.add.at(own, graph.fixed.cells, chain.alpha * outer)
+        own = chain.change_costs() + outer_jumps(graph, chain.alpha, None, values)
         link = chain.alpha * np.bincount(graph.edges.max(axis=1), graph.jump_weights, graph.size)
-        #: Indexed by cell, the level before it, and its own level.
+        #: Indexed by cell, the place before it, and its own place.
         self.arcs = own[:, None, :] + link[:, None, None] * np.abs(values - values[:, None])
 
         # The last entry of the capacity axis stays infinite, and stands for an overdraft.
         self.to_go = np.full((graph.size + 1, len(values), self.capacity + 2), np.inf)
         self.to_go[-1, :, :-1] = 0
         self.best = np.empty(self.to_go[:-1, :, :-1].shape, np.min_scalar_type(len(values)))
-        levels, left = np.arange(len(values))[:, None], np.arange(self.capacity + 1)
+        places, left = np.arange(len(values))[:, None], np.arange(self.capacity + 1)
         for cell in reversed(range(graph.size)):
-            after = self.to_go[cell + 1, levels, np.maximum(left - self.uses[cell, :, None], -1)]
+            after = self.to_go[cell + 1, places, np.maximum(left - self.uses[cell, :, None], -1)]
             through = self.arcs[cell, :, :, None] + after
             self.to_go[cell, :, :-1], self.best[cell] = through.min(axis=1), through.argmin(axis=1)
         self.shortest = self.to_go[0, 0, self.capacity] - chain.alpha * graph.jumps(chain.control)
@@ -69,19 +68,19 @@ class _LayeredGraph:
     def completed(self, path: list[int]) -> Integers:
         """The shortest path that begins like this."""
         left = self.capacity - int(self.uses[self.cells[: len(path)], path].sum())
-        level = path[-1] if path else 0
+        place = path[-1] if path else 0
         for cell in range(len(path), len(self.cells)):
-            level = self.best.item(cell, level, left)
-            left -= self.uses.item(cell, level)
-            path.append(level)
+            place = self.best.item(cell, place, left)
+            left -= self.uses.item(cell, place)
+            path.append(place)
         return np.array(path, dtype=self.best.dtype)
 
     def detour_costs(self, path: Integers) -> Floats:
-        """By cell and other level: how much worse than the best way on it is to turn off there."""
-        cells, levels = self.cells, np.arange(self.steps.shape[1])
+        """By cell and other place: how much worse than the best way on it is to turn off there."""
+        cells, places = self.cells, np.arange(self.steps.shape[1])
         used, before = self.uses[cells, path], np.append(0, path[:-1])
         left = self.capacity - np.cumsum(used) + used
-        after = self.to_go[cells[:, None] + 1, levels, np.maximum(left[:, None] - self.uses, -1)]
+        after = self.to_go[cells[:, None] + 1, places, np.maximum(left[:, None] - self.uses, -1)]
         extra = self.arcs[cells, before] + after - self.to_go[cells, before, left][:, None]
         extra[cells, path] = np.inf
         return extra

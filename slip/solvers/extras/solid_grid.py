@@ -17,9 +17,21 @@ _OUTER_FACE = 0
 
 
 class SolidGrid:
-    """The graph of the true cells of a 2D mask, which are numbered in C order.
+    """A connected set of cells without holes, as a graph. The cells are numbered in C order.
 
-    `outline[K]` is a lower bound on the number of edges that leave any K cells.
+    Args:
+        mask: A 2D array that is true on the cells.
+
+    Attributes:
+        outline: For each K, a lower bound on the number of edges that leave any K cells.
+
+    Raises:
+        InputError: There are fewer than two cells, they are not connected, or they enclose a hole.
+
+    Example:
+        >>> ratio, part = SolidGrid(np.ones((2, 4))).minimum_cut_ratio()
+        >>> ratio, int(part.sum())
+        (0.5, 4)
     """
 
     def __init__(self, mask: ArrayLike) -> None:
@@ -42,7 +54,11 @@ class SolidGrid:
         self.outline = self._search()
 
     def minimum_cut_ratio(self) -> tuple[float, Mask]:
-        """ρ = min |∂U|/|U| over 0 < |U| ≤ |V|/2, and such a U, shaped like the mask."""
+        """Find the set U of at most half of the cells that has the least outline for its size.
+
+        Returns:
+            The ratio ρ = |∂U|/|U|, and U as an array shaped like the mask.
+        """
         sizes = np.arange(1, self.size // 2 + 1)
         # A walk of several loops has one loop that is as good, so the first minimum is one loop.
         size = int(sizes[np.argmin(self.outline[sizes] / sizes)])

@@ -11,8 +11,9 @@ from slip.errors import UnsupportedError
 from slip.kernels import _flip
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.interface import CLASSIC, Prepared, require_support
+from slip.solvers.labels.labelling import require_size
 
-#: Wherever Python runs. To ask the system would slow a small solve down.
+#: Any machine has so many bytes to spare. To ask the system would slow a small solve down.
 _SURE_BYTES = 10**7
 
 
@@ -65,8 +66,10 @@ def prepare_search(sub: Subproblem, **options: Any) -> Prepared:
 
 
 def check_size(sub: Subproblem) -> None:
-    """Refuse a subproblem whose binary form would be too large."""
+    """Refuse a subproblem whose tables, or else whose binary form, would be too large."""
     graph, levels = sub.graph, len(sub.values) - 1
+    if not sub.is_plain:
+        return require_size(graph, len(sub.values))
     each = f"With one level for each of the {levels:,} steps between values, there are {{}}"
     limits.require(levels * graph.size, limits.LEVEL_CELLS, f"{each} cells", UnsupportedError)
     limits.require(levels * len(graph.edges), limits.LEVEL_EDGES, f"{each} edges", UnsupportedError)

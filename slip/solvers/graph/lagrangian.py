@@ -6,7 +6,7 @@ import numpy as np
 
 from slip.arrays import Integers, Mask
 from slip.clock import Clock
-from slip.model.subproblem import Solution, Subproblem
+from slip.model.subproblem import ROUND_OFF, Solution, Subproblem
 from slip.solvers.graph.flips import binary_form, check_size, crude_bound
 from slip.solvers.interface import CLASSIC, Feature, require_support
 
@@ -28,6 +28,7 @@ class Relaxation:
 
 
 def relax(sub: Subproblem, time_limit: float | None = None) -> Relaxation:
+    """Maximise the Lagrangian bound over the multiplier of the radius, by minimum cuts."""
     require_support("The Lagrangian relaxation", CLASSIC, sub)
     clock = Clock(time_limit)
     kernel, fractional = binary_form(sub, clock.seconds_left), np.zeros(sub.shape, dtype=bool)
@@ -38,7 +39,7 @@ def relax(sub: Subproblem, time_limit: float | None = None) -> Relaxation:
     bound *= sub.scale
     share = sub.capacity_used(step) / sub.capacity if multiplier > 0 and sub.capacity else 1.0
     # The theorem needs an exact minimiser, which a time limit can prevent. This holds regardless.
-    proved = max(0.0, sub.objective(step) / bound) if bound < -1e-9 * sub.scale else 1.0
+    proved = max(0.0, sub.objective(step) / bound) if bound < -ROUND_OFF * sub.scale else 1.0
     return Relaxation(
         bound, multiplier * sub.scale, step.reshape(sub.shape), fractional, min(share, proved)
     )

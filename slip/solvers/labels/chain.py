@@ -11,18 +11,22 @@ from slip import limits as sizes
 from slip.arrays import Integers
 from slip.clock import Clock
 from slip.kernels import _labels
-from slip.solvers.labels.dual import TOLERANCE, Ascent, Dual, Point
+from slip.model.subproblem import ROUND_OFF
+from slip.solvers.labels.dual import Ascent, Dual, Point
 from slip.solvers.labels.labelling import Labelling, Limits
 
+#: The paths that the first pass keeps at each cell, and the factor for each further pass. A narrow
+#: pass is cheap, and its labelling prunes the wider ones.
 _FIRST_WIDTH, _WIDENING = 16, 6
-#: How far the guides lie from the best multipliers, as shares of those.
+#: A guide is a set of multipliers whose bound prunes paths. The guides lie so far from the best
+#: multipliers, as shares of those.
 _SPREADS = (0.25, 1.0, 0.05, 4.0)
 #: Guides beyond the first get no more memory than this.
 _GUIDE_BYTES = 2**28
 
 
 class ChainSearch:
-    """Sweeps of growing width, up to `widest`, until one leaves out no path that could gain."""
+    """Ever wider forward passes, up to `widest`, until one leaves out no path that could gain."""
 
     def __init__(self, labelling: Labelling, widest: float = math.inf) -> None:
         self._labelling, self._widest = labelling, widest
@@ -31,7 +35,10 @@ class ChainSearch:
         self._bounds: dict[int, float] = {}
 
     def can_keep_limits(self) -> bool:
-        """Without a control, this must come first. False is certain; true holds for a mixture."""
+        """Whether a mixture of labellings can keep the rules and the volume. If not, none can.
+
+        Without a control, call this before `solve`: it gives the bound its first labellings.
+        """
         for sign in (1.0, -1.0):
             self._dual.add(self._chain.relax(0.0, 0.0, sign, math.inf)[0])
         volumes, (_, low, high) = [p.volume for p in self._dual.points], self._labelling.budget
@@ -44,27 +51,27 @@ class ChainSearch:
 
         def cutoff() -> float:
             best = dual.best(limits)
-            return best.cost - TOLERANCE if best else math.inf
+            return best.cost - ROUND_OFF if best else math.inf
 
         if bound < cutoff():
             ascent = dual.ascend(limits, clock)
             bound = max(bound, ascent.bound)
         with suppress(TimeoutError):
-            sweep, width = None, _FIRST_WIDTH
+            forward, width = None, _FIRST_WIDTH
             while bound < cutoff() and width <= self._widest:
                 # Until there is a labelling to answer with, the time limit has to wait.
                 seconds = clock.seconds_left if dual.best(limits) else math.inf
-                sweep = sweep or self._sweep(ascent, limits, seconds)
-                places, left_out = sweep.run(width, cutoff() + self._labelling.offset, seconds)
+                forward = forward or self._forward(ascent, limits, seconds)
+                places, left_out = forward.run(width, cutoff() + self._labelling.offset, seconds)
                 dual.add(places)
                 bound = max(bound, min(left_out - self._labelling.offset, cutoff()))
                 width *= _WIDENING
         self._bounds[radius] = bound
         return dual.best(limits), math.inf if bound >= cutoff() else bound
 
-    def _sweep(self, ascent: Ascent, limits: Limits, seconds: float) -> _labels.Sweep:
+    def _forward(self, ascent: Ascent, limits: Limits, seconds: float) -> _labels.ForwardPass:
         most = max(1, _GUIDE_BYTES // (8 * self._chain.states))
-        return _labels.Sweep(self._chain, limits, _guides(self._labelling, ascent)[:most], seconds)
+        return _labels.ForwardPass(self._chain, limits, _guides(self._labelling, ascent)[:most], seconds)
 
 
 def _kernel_of(labelling: Labelling) -> _labels.Chain:
@@ -83,7 +90,7 @@ def _kernel_of(labelling: Labelling) -> _labels.Chain:
 
 
 def _guides(labelling: Labelling, ascent: Ascent) -> list[tuple[float, float, float]]:
-    """Multipliers of cost, capacity and volume, whose bounds prune the sweep.
+    """Multipliers of cost, capacity and volume, whose bounds prune the forward pass.
 
     A path that has used too much or too little so far is best judged by other multipliers than the
     whole. Those without the cost show that the rest of the chain cannot keep the limits.

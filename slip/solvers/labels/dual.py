@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from slip.arrays import Floats, Integers
 from slip.clock import Clock
+from slip.model.subproblem import ROUND_OFF
 from slip.solvers.labels.labelling import Labelling, Limits
 
 #: For the multipliers of radius and volume, and the seconds left: a labelling that is charged
 #: little, and a lower bound on the charge of any.
 type Relax = Callable[[float, float, float], tuple[Integers, float]]
 
-#: Costs, in jumps, that differ by less are taken as equal.
-TOLERANCE = 1e-9
+#: Only a guard: the searches for multipliers end by themselves, unless round-off makes them cycle.
 _MOST_ROUNDS = 80
 #: A line holds a labelling's cost and by how much it passes each limit, and then its mixture.
 _COST, _RADIUS, _HIGH, _LOW, _MIXTURE = range(5)
@@ -44,8 +44,11 @@ class Ascent(NamedTuple):
 
 
 class Dual:
-    """Each labelling is a plane above the dual function. The next multipliers are those at the top
-    of the planes so far, which serve all radii. Some mixture of the `points` must keep the limits.
+    """Maximises the dual function by cutting planes.
+
+    Each labelling in `points` gives a plane above the dual function. The next multipliers are those
+    at the top of the planes so far, which serve all radii. For there to be a top, some mixture of
+    the `points` must keep the limits.
     """
 
     def __init__(self, labelling: Labelling, relax: Relax) -> None:
@@ -76,7 +79,7 @@ class Dual:
         bound = max(self._bound(*tried, limits) for tried in self._tried)
         with suppress(TimeoutError):
             for _ in range(_MOST_ROUNDS):
-                enough = TOLERANCE + gap * abs(top.bound)
+                enough = ROUND_OFF + gap * abs(top.bound)
                 if top.bound - bound <= enough or clock.is_up:
                     break
                 places, least = self._relax(top.per_use, top.per_volume, clock.seconds_left)
@@ -117,7 +120,10 @@ def _top_of(points: list[Point], limits: Limits) -> Ascent:
 def _balance(
     cheapest: Callable[[Floats], tuple[Floats, Floats]], charges: Floats, limit: int, known: Floats
 ) -> tuple[Floats, Floats]:
-    """Raise the charge for one limit until the cheapest mixture keeps it. One `known` line does."""
+    """Raise the charge for one limit until the cheapest mixture keeps it.
+
+    At least one of the `known` lines must keep that limit.
+    """
     found, rising = cheapest(charges)
     falling = known[known[:, limit].argmin()]
     if rising[limit] <= _round_off(rising):

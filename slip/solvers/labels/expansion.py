@@ -4,7 +4,7 @@ They find the compact steps that the relaxation misses where jumps are dear.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from slip.solvers.graph.flips import prepare_search
 from slip.solvers.labels.dual import Ascent
 from slip.solvers.labels.labelling import Labelling
 
-#: The targets tried, at effort 1.
+#: How many targets of each family are tried at effort 1, the most promising first.
 _TARGETS = 4
 #: A move frees this many cells, the most promising, and so many more for each that it can change.
 _CORE, _CORE_PER_CHANGE = 2000, 3
@@ -30,7 +30,7 @@ def expansions(
     assert labelling.control is not None
     control, cells = labelling.control, np.arange(labelling.graph.size)
     charges = labelling.costs + ascent.per_volume * labelling.budget.table
-    mover = _Mover(labelling, effort, clock)
+    expand = partial(_expand, labelling, effort, clock)
 
     def use_of(places: Integers, where: Mask | bool = True) -> int:
         return int(labelling.uses[cells, places].sum(where=where))
@@ -46,7 +46,7 @@ def expansions(
         for turn, target in enumerate(targets):
             share = shares[turn] / sum(shares[turn:]) if any(shares[turn:]) else 1.0
             left = radius - use_of(places)
-            places = mover.expand(places, target, table, min(left, round(share * left)))
+            places = expand(places, target, table, min(left, round(share * left)))
         return places
 
     for family in _families(labelling, control):
@@ -56,7 +56,10 @@ def expansions(
             yield in_turn(targets, shares, charges)
             if ascent.per_volume:
                 # What is taken must match what is added. With a bonus, each move fills its share.
-                bonus = 4 * labelling.prices.max(initial=0) / labelling.uses.max(axis=1).mean()
+                # It is enough to pay for the four jumps around a single cell.
+                bonus = (
+                    4 * labelling.jump_weights.max(initial=0) / labelling.uses.max(axis=1).mean()
+                )
                 yield in_turn(targets, shares, charges - bonus * labelling.uses)
         for first in range(len(targets)):
             yield in_turn(targets[first:] + targets[:first], [0.0] * len(targets), charges)
@@ -71,59 +74,60 @@ def _families(labelling: Labelling, control: Integers) -> Iterator[list[Integers
     yield [np.broadcast_to(place, control.shape) for place in range(count)]
 
 
-@dataclass(frozen=True)
-class _Mover:
-    labelling: Labelling
-    effort: float
-    clock: Clock
+def _expand(
+    labelling: Labelling,
+    effort: float,
+    clock: Clock,
+    places: Integers,
+    target: Integers,
+    table: Floats,
+    radius: int,
+) -> Integers:
+    """Let cells that have not moved yet take their target, using at most `radius`."""
+    cells = np.arange(len(places))
+    uses = labelling.uses[cells, target]
+    free = (places == labelling.control) & (uses > 0) & (uses <= radius)
+    if not free.any() or clock.is_up:
+        return places
+    own = table[cells, target] - table[cells, places]
+    most = int(effort * _CORE) + _CORE_PER_CHANGE * (radius // int(uses[free].min()))
+    if free.sum() > most:
+        costs, _ = _binary_costs(labelling, places, np.where(free, target, places), own)
+        rates = np.where(free, costs / np.maximum(uses, 1), np.inf)
+        free = np.zeros_like(free)
+        free[np.argsort(rates, kind="stable")[:most]] = True
+    costs, weights = _binary_costs(labelling, places, np.where(free, target, places), own)
+    unit = -(-int(uses[free].max()) // limits.INTEGER)
+    binary = Subproblem(
+        np.clip(costs[free], -limits.PRICE, limits.PRICE),
+        np.zeros(free.sum()),
+        radius=radius // unit,
+        graph=_part(labelling.graph, free, np.minimum(weights, limits.PRICE)),
+        weights=-(-uses[free] // unit),
+    )
+    step = prepare_search(binary, effort=effort)(binary.radius, clock.time_limit).step
+    moved = places.copy()
+    moved[free] = np.where(step, target[free], places[free])
+    return moved
 
-    def expand(self, places: Integers, target: Integers, table: Floats, radius: int) -> Integers:
-        """Let cells that have not moved yet take their target, using at most `radius`."""
-        labelling, cells = self.labelling, np.arange(len(places))
-        uses = labelling.uses[cells, target]
-        free = (places == labelling.control) & (uses > 0) & (uses <= radius)
-        if not free.any() or self.clock.is_up:
-            return places
-        own = table[cells, target] - table[cells, places]
-        most = int(self.effort * _CORE) + _CORE_PER_CHANGE * (radius // int(uses[free].min()))
-        if free.sum() > most:
-            costs, _ = self._binary_costs(places, np.where(free, target, places), own)
-            rates = np.where(free, costs / np.maximum(uses, 1), np.inf)
-            free = np.zeros_like(free)
-            free[np.argsort(rates, kind="stable")[:most]] = True
-        costs, prices = self._binary_costs(places, np.where(free, target, places), own)
-        unit = -(-int(uses[free].max()) // limits.INTEGER)
-        binary = Subproblem(
-            np.clip(costs[free], -limits.PRICE, limits.PRICE),
-            np.zeros(free.sum()),
-            radius=radius // unit,
-            graph=_part(labelling.graph, free, np.minimum(prices, limits.PRICE)),
-            weights=-(-uses[free] // unit),
-        )
-        moved = places.copy()
-        moved[free] = np.where(self._binary_step(binary), target[free], places[free])
-        return moved
 
-    def _binary_costs(self, old: Integers, new: Integers, own: Floats) -> tuple[Floats, Floats]:
-        """What each cell pays for moving, and each edge if just one of its ends moves.
+def _binary_costs(
+    labelling: Labelling, old: Integers, new: Integers, own: Floats
+) -> tuple[Floats, Floats]:
+    """What each cell pays for moving, and each edge if just one of its ends moves.
 
-        Where the jumps are no metric, the latter can be negative. It is then raised to 0.
-        """
-        labelling = self.labelling
-        tail, head = labelling.graph.edges.T
-        neither, head_only, tail_only, both = (
-            labelling.prices * labelling.jumps[a[tail], b[head]]
-            for a in (old, new)
-            for b in (old, new)
-        )
-        shared, skew = (both - neither) / 2, (tail_only - head_only) / 2
-        costs = own + np.bincount(tail, shared + skew, len(own))
-        costs += np.bincount(head, shared - skew, len(own))
-        return costs, np.maximum(head_only + tail_only - neither - both, 0) / 2
-
-    def _binary_step(self, binary: Subproblem) -> Integers:
-        search = prepare_search(binary, effort=self.effort)
-        return search(binary.radius, self.clock.time_limit).step
+    Where the jumps are no metric, the latter can be negative. It is then raised to 0.
+    """
+    tail, head = labelling.graph.edges.T
+    neither, head_only, tail_only, both = (
+        labelling.jump_weights * labelling.jumps[a[tail], b[head]]
+        for a in (old, new)
+        for b in (old, new)
+    )
+    shared, skew = (both - neither) / 2, (tail_only - head_only) / 2
+    costs = own + np.bincount(tail, shared + skew, len(own))
+    costs += np.bincount(head, shared - skew, len(own))
+    return costs, np.maximum(head_only + tail_only - neither - both, 0) / 2
 
 
 def _part(graph: Graph, keep: Mask, jump_weights: Floats) -> Graph:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from slip.clock import Clock
 from slip.kernels import _labels
-from slip.solvers.labels.dual import TOLERANCE, Dual, Point, Relax
+from slip.model.subproblem import ROUND_OFF
+from slip.solvers.labels.dual import Dual, Point, Relax
 from slip.solvers.labels.expansion import expansions
 from slip.solvers.labels.labelling import Labelling
 
@@ -16,8 +17,10 @@ from slip.solvers.labels.labelling import Labelling
 _CLOSE = 2e-3
 #: The multipliers are searched until the bound is this close to its best, on large graphs.
 _ROUGH, _LARGE = 3e-4, 5000
-#: The entries of the table of jumps that messages visit for one pair of multipliers.
-_MESSAGE_WORK = 2e6
+#: For one pair of multipliers, message passing visits about so many entries of the table of jumps,
+#: in at most so many rounds.
+_MESSAGE_WORK, _MOST_ROUNDS = 2e6, 30
+#: Of the exchanges on each start, at effort 1. In a pass, each cell changes at most once.
 _PASSES = 6
 
 
@@ -38,7 +41,7 @@ class GraphSearch:
 
         def is_close() -> bool:
             best, share = dual.best(limits), _CLOSE / self._effort if is_rough else 0.0
-            enough = TOLERANCE + share * abs(ascent.bound)
+            enough = ROUND_OFF + share * abs(ascent.bound)
             return best is not None and (clock.is_up or best.cost - ascent.bound <= enough)
 
         def improve(start: NDArray[np.integer]) -> None:
@@ -61,6 +64,6 @@ class GraphSearch:
 def _relaxation(labelling: Labelling, effort: float) -> Relax:
     if labelling.line is not None:
         return _labels.LevelCut(labelling.kernel, labelling.line).relax
-    visits = 2 * max(1, len(labelling.prices)) * labelling.jumps.size
-    rounds = min(max(1, round(effort * _MESSAGE_WORK / visits)), 30)
+    visits = 2 * max(1, len(labelling.jump_weights)) * labelling.jumps.size
+    rounds = min(max(1, round(effort * _MESSAGE_WORK / visits)), _MOST_ROUNDS)
     return partial(_labels.Messages(labelling.kernel).relax, rounds)

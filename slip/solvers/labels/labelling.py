@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class Limits(NamedTuple):
+    """The radius, and the range of the volume in the units of the `Budget`."""
+
     radius: int
     low: int
     high: int
@@ -28,7 +30,7 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """Minimise Σ costs[i, x_i] + Σ prices[e]·jumps[x_tail, x_head] − offset over the places x.
+    """Minimise Σ costs[i, x_i] + Σ jump_weights[e]·jumps[x_tail, x_head] − offset over places x.
 
     The `uses` of x must fit a radius, and x must keep the `budget` and the `rules` for switching.
     Costs are in units of `scale`, and hold the jumps to fixed neighbours. A term of `ceiling` or
@@ -39,7 +41,7 @@ class Labelling:
     uses: Integers
     budget: Budget
     graph: Graph
-    prices: Floats
+    jump_weights: Floats
     jumps: Floats
     rules: Rules
     scale: float
@@ -51,12 +53,11 @@ class Labelling:
     def of(cls, sub: Subproblem) -> "Labelling":
         graph, places, values = sub.graph, sub.places, np.array(sub.values)
         require_size(graph, len(values))
-        costs, outer = sub.change_costs(), outer_jumps(graph, sub.alpha, sub.jump_costs, values)
-        costs += outer - outer[np.arange(graph.size), places, None]
+        costs = own_costs(sub)
         heights = tables.differences(values) if sub.jump_costs is None else sub.jump_costs
-        prices, jumps = inner_jumps(graph, sub.alpha, heights, sub.scale)
+        weights, jumps = inner_jumps(graph, sub.alpha, heights, sub.scale)
         tail, head = np.sort(graph.edges, axis=1).T
-        offset = float((prices * jumps[places[tail], places[head]]).sum())
+        offset = float((weights * jumps[places[tail], places[head]]).sum())
         # A cost beyond all that there is to gain forbids the move, and need not drown the others.
         ceiling = 2 * (offset - float(costs.min(axis=1).sum()) / sub.scale) + 1
         capped = np.minimum(np.minimum(costs, 2 * ceiling * sub.scale) / sub.scale, ceiling)
@@ -65,15 +66,15 @@ class Labelling:
             np.where(np.isinf(costs), np.inf, capped),
             sub.weights.reshape(-1, 1) * distances[places],
             Budget.of(sub.volume, costs.shape, places),
-            *(graph, prices, jumps, sub.all_rules, sub.scale, places, offset, ceiling),
+            *(graph, weights, jumps, sub.all_rules, sub.scale, places, offset, ceiling),
         )
 
     @cached_property
     def kernel(self) -> "_labels.Labelling":
-        from slip.kernels import _labels  # the integer program does without
+        from slip.kernels import _labels  # late, so that the MIP solvers work without kernels
 
         given = (self.costs, self.uses, self.budget.table, self.graph.edges)
-        return _labels.Labelling(*given, self.prices, self.jumps)
+        return _labels.Labelling(*given, self.jump_weights, self.jumps)
 
     @cached_property
     def line(self) -> Integers | None:
@@ -99,16 +100,22 @@ def require_size(graph: Graph, count: int) -> None:
     limits.require_memory(size, "This subproblem")
 
 
+def own_costs(sub: Subproblem) -> Floats:
+    """For each cell and place, what going there adds to the objective, but for jumps on edges."""
+    outer = outer_jumps(sub.graph, sub.alpha, sub.jump_costs, np.array(sub.values))
+    return sub.change_costs() + (outer - outer[np.arange(sub.graph.size), sub.places, None])
+
+
 def inner_jumps(
     graph: Graph, alpha: float, heights: Floats | Integers, scale: float
 ) -> tuple[Floats, Floats]:
-    """The prices of the edges and the table of jumps, both of moderate size."""
+    """The weights of the edges, with α, and the table of jumps, both of moderate size."""
     typical = tables.typical(np.asarray(heights, dtype=float))
     return alpha * typical * graph.jump_weights / scale, heights / (typical or 1.0)
 
 
 def outer_jumps(graph: Graph, alpha: float, jump_costs: Floats | None, values: Integers) -> Floats:
-    """For each cell and place, the price of its jumps to fixed neighbours."""
+    """For each cell and place, the cost of its jumps to fixed neighbours."""
     table = np.zeros((graph.size, len(values)))
     np.add.at(table, graph.fixed.cells, tables.fixed_charges(graph, alpha, jump_costs, values))
     return table

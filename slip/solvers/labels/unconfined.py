@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slip import arrays, limits
-from slip.arrays import Floats, Integers
+from slip.arrays import Integers
 from slip.clock import Clock
 from slip.errors import InputError, UnsupportedError
 from slip.model import tables
@@ -30,19 +30,34 @@ def cheapest(
     rules: Rules | None = None,
     time_limit: float | None = None,
 ) -> tuple[Integers, float]:
-    """Places that minimise Σ table[i, place of cell i] + alpha·jumps, and a bound on that minimum.
+    """Minimise Σ table[i, place of cell i] + alpha·jumps over whole controls, without a radius.
 
-    It is exact on chains. Without `jump_costs` a jump is the difference of two places. The fixed
-    neighbours of the graph hold places too. Rules that no control keeps are an `InputError`.
+    It is exact on chains, and a heuristic elsewhere.
 
-    >>> cheapest([[0, -3], [0, 1], [0, -3]], Graph.grid(3), alpha=1)
-    (array([1, 1, 1]), -5.0)
+    Args:
+        table: For each cell and place, the cost of the cell's taking that place.
+        graph: The cells' neighbours. Its fixed neighbours hold places, not values.
+        alpha: The weight of the jumps.
+        jump_costs: The size of the jump between any two places. By default, their difference.
+        rules: A volume, and on chains rules for switching.
+        time_limit: In seconds. It takes effect only once there is a control to return.
+
+    Returns:
+        The place of each cell, and a lower bound on the minimum.
+
+    Raises:
+        InputError: An argument is wrong, or no control keeps the rules.
+        UnsupportedError: The tables are too large, or the volume is too narrow for the search.
+
+    Example:
+        >>> cheapest([[0, -3], [0, 1], [0, -3]], Graph.grid(3), alpha=1)
+        (array([1, 1, 1]), -5.0)
     """
     from slip.solvers.labels.chain import ChainSearch  # late, as they load the kernels
     from slip.solvers.labels.graph import GraphSearch
 
     clock = Clock(arrays.limit(time_limit, "time_limit"))
-    labelling = _labelling(*_checked(table, graph, alpha, jump_costs, rules))
+    labelling = _labelling(table, graph, alpha, jump_costs, rules)
     budget, best, bound = labelling.budget, None, math.inf
     if graph.is_chain:
         chain = ChainSearch(labelling)
@@ -61,9 +76,9 @@ def cheapest(
     return best.places.astype(np.int64), float(min(bound, best.cost) * labelling.scale)
 
 
-def _checked(
+def _labelling(
     table: ArrayLike, graph: Graph, alpha: float, jump_costs: ArrayLike | None, rules: Rules | None
-) -> tuple[Floats, Graph, float, Floats | None, Rules]:
+) -> Labelling:
     if not isinstance(graph, Graph):
         raise InputError(f"graph must be a slip.Graph, not {type(graph).__name__}.")
     if not isinstance(rules, Rules | None):
@@ -74,31 +89,28 @@ def _checked(
     count, alpha = table.shape[1], arrays.number(alpha, "alpha", at_least=0)
     limits.require(count, limits.VALUES, "There are {} values")
     require_size(graph, count)
-    if (price := alpha * graph.heaviest_jump) > limits.PRICE:
-        raise InputError(f"The price of a jump is {price:g}, but the limit is {limits.PRICE:g}.")
+    tables.check_heaviest_jump(graph, alpha)
     if jump_costs is not None:
         jump_costs = tables.checked_jump_costs(jump_costs, count, graph, alpha)
     (rules := rules or Rules()).check_fit(graph.size, count, graph.is_chain)
-    return tables.checked_costs(table, table.shape, "table"), graph, alpha, jump_costs, rules
+    table, places = tables.checked_costs(table, table.shape, "table"), np.arange(count)
 
-
-def _labelling(
-    table: Floats, graph: Graph, alpha: float, jump_costs: Floats | None, rules: Rules
-) -> Labelling:
-    places = np.arange(table.shape[1])
     heights = tables.differences(places).astype(float) if jump_costs is None else jump_costs
     jump = alpha * graph.typical_jump * tables.typical(heights)
     # The median, so that a few huge entries, which only forbid a place, do not set tolerances.
     spread = tables.typical(np.diff(np.sort(table, axis=1)[:, :2]))
     scale = min(jump, spread) if jump and spread else jump or spread or 1.0
     costs = table + outer_jumps(graph, alpha, jump_costs, places)
+    # Jumps that vanish beside the table are no unit, and no cost may overflow in this one.
     scale = max(
-        scale, 1e-6 * spread, 1e-30 * max(jump, np.abs(costs[np.isfinite(costs)]).max(initial=0))
+        scale,
+        tables.LEAST_SCALE * spread,
+        1e-30 * max(jump, np.abs(costs[np.isfinite(costs)]).max(initial=0)),
     )
     uses = np.zeros(table.shape, dtype=np.int64)
     budget = Budget.of(rules.volume, table.shape, None)
-    prices, jumps = inner_jumps(graph, alpha, heights, scale)
-    return Labelling(costs / scale, uses, budget, graph, prices, jumps, rules, scale)
+    weights, jumps = inner_jumps(graph, alpha, heights, scale)
+    return Labelling(costs / scale, uses, budget, graph, weights, jumps, rules, scale)
 
 
 def _contradiction(labelling: Labelling) -> str:
@@ -127,7 +139,7 @@ def _any_places(labelling: Labelling, names: tuple[str, ...]) -> Integers | None
         costs=np.where(bans & np.isinf(labelling.costs), np.inf, 0.0),
         budget=labelling.budget if "volume" in names else Budget.of(None, shape, None),
         graph=graph,
-        prices=np.zeros(len(graph.edges)),
+        jump_weights=np.zeros(len(graph.edges)),
         rules=Rules(**{n: getattr(labelling.rules, n) for n in names if n != "jump_costs"}),
     )
     search = ChainSearch(free, widest=max(100, _SUBSET_PATHS / shape[0]))

@@ -17,6 +17,9 @@ from slip.model.graph import Graph
 from slip.solvers.mip.formulation import INTEGRALITY
 from slip.solvers.mip.plugins import Cut, Node, Separator
 
+#: The k-th cut of a kind must ask for this to the power of k times the jumps that the LP pays.
+_DEEPER = 1.1
+
 
 def ratio_cut(
     node: Node, cells: Mask, edges: Integers, edge_weights: Floats, outline: Floats
@@ -116,7 +119,10 @@ def _box_cut(node: Node, around: Mask) -> Cut | None:
 
 @dataclass
 class Sparingly:
-    """The cuts are dense, so each one added makes the next wait longer and cut deeper."""
+    """A separator that tries `find` every `spacing` nodes, and adds no more than `most` cuts.
+
+    The cuts are dense, so each one added makes the next wait longer and cut deeper.
+    """
 
     find: Callable[[Node], Cut | None]
     spacing: int
@@ -132,7 +138,7 @@ class Sparingly:
             return
         is_jump = cut.columns >= len(node.step)
         paid = -cut.coefficients[is_jump] @ node.values[cut.columns[is_jump]]
-        if cut.violation(node.values) > (1.1 ** (self.added + 1) - 1) * paid + 1e-4:
+        if cut.violation(node.values) > (_DEEPER ** (self.added + 1) - 1) * paid + 1e-4:
             self.added += 1
             yield cut
 

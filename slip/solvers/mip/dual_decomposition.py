@@ -22,10 +22,16 @@ _SUPPORTS = CLASSIC - {Feature.DWELL_TIMES, Feature.NO_LATTICE}
 
 @dataclass(frozen=True, eq=False)
 class DualDecomposition:
-    """The best bound, with the multipliers λ and the steps of (R-DD) and (C-DD) that gave it.
+    """What the ascent has reached.
 
-    Each of those steps is feasible; `step` is the best of all that were met, and `objective` is
-    its value. `history` holds the bound of every iteration.
+    Attributes:
+        bound: The best lower bound on the subproblem's optimum.
+        multipliers: The λ that gave it, one for each cell.
+        row_step: The solution of (R-DD) for that λ. It is feasible.
+        column_step: That of (C-DD).
+        step: The best of all steps that were met.
+        objective: That step's objective.
+        history: The bound of every iteration.
     """
 
     bound: float
@@ -62,33 +68,52 @@ def dual_decomposition(
     *,
     multipliers: ArrayLike | None = None,
 ) -> DualDecomposition:
-    """Raise the bound of (LR-DD(λ)) by subgradient ascent, for at most `iterations` values of λ.
+    """Bound a subproblem on a grid by one problem along its rows and one along its columns.
 
-    The ascent starts at `multipliers`. By default it takes them from the dual of the LP
-    relaxation, so that the first bound is already as good as the LP's.
+    Multipliers λ shift cost between the two, and subgradient ascent on them raises the bound of
+    (LR-DD(λ)) in Severitt (2025), section 4.3.
+
+    Args:
+        sub: A subproblem on a 2D lattice, without tables, rules or dwell times.
+        iterations: The most values of λ to try.
+        time_limit: In seconds.
+        multipliers: The first λ: one number, or one for each cell. By default they come from the
+            dual of the LP relaxation, so that the first bound is already as good as the LP's.
+
+    Returns:
+        The best `bound` with its `multipliers`, `row_step` and `column_step`, the best `step` that
+        was met with its `objective`, and the `history` of the bounds.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsupportedError: The cells lie on no lattice, or there are tables, rules or dwell times.
+
+    Example:
+        >>> sub = slip.Subproblem([[-3, 1], [1, 1]], np.zeros((2, 2)), radius=1)
+        >>> dual = dual_decomposition(sub)
+        >>> round(dual.bound, 6), dual.objective
+        (-1.0, -1.0)
     """
     iterations = arrays.whole_number(iterations, "iterations", at_least=1)
     clock = Clock(arrays.limit(time_limit, "time_limit"))
     require_support("The dual decomposition", _SUPPORTS, sub)
     if multipliers is None:
         multipliers = _multipliers_of_lp(sub, clock)
-    start = arrays.finite_floats(multipliers, "multipliers")
-    return _ascend(sub, arrays.spread(start, sub.shape, "multipliers"), iterations, clock)
+    multipliers = arrays.finite_floats(multipliers, "multipliers")
+    multipliers = arrays.spread(multipliers, sub.shape, "multipliers")
 
-
-def _ascend(sub: Subproblem, prices: Floats, iterations: int, clock: Clock) -> DualDecomposition:
     rows, columns = Half(sub, axis=1), Half(sub, axis=0)
     step, objective = np.zeros_like(sub.control), 0.0
     history: list[float] = []
     damping, stalled, record = 1.0, 0, -math.inf
     for _ in range(iterations):
-        row_step, row_bound = rows.solve(prices.ravel(), clock)
-        column_step, column_bound = columns.solve(prices.ravel(), clock)
+        row_step, row_bound = rows.solve(multipliers.ravel(), clock)
+        column_step, column_bound = columns.solve(multipliers.ravel(), clock)
         bound = row_bound + column_bound
         step = min(step, row_step, column_step, key=sub.objective)
         objective = sub.objective(step)
         if not history or bound > max(history):
-            best = prices, row_step, column_step
+            best = multipliers, row_step, column_step
         # The LP's multipliers sit on a ridge that the first steps fall from. Judging progress
         # against that start would shrink the steps to nothing, so each size has its own record.
         if history and bound > record:
@@ -102,7 +127,7 @@ def _ascend(sub: Subproblem, prices: Floats, iterations: int, clock: Clock) -> D
         if closed or not slope.any() or clock.is_up:
             break
         # Polyak's step, aimed at the best objective known.
-        prices = prices + damping * (objective - bound) / (slope**2).sum() * slope
+        multipliers = multipliers + damping * (objective - bound) / (slope**2).sum() * slope
     return DualDecomposition(min(max(history), objective), *best, step, objective, tuple(history))
 
 

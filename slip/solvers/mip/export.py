@@ -9,16 +9,24 @@ import numpy as np
 
 from slip.errors import InputError
 from slip.model.subproblem import Subproblem
-from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.highs import load
 from slip.solvers.mip.table_model import model_of
 
 
 def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool = False) -> None:
-    """Write (IP) in the format that the suffix names: .mps or .lp.
+    """Write the subproblem's integer program to a file, for any MIP solver.
 
-    The step of cell [ix, iy] is the variable d_ix_iy. The objective is that of `sub`, or if
-    `scaled`, that divided by `sub.scale`, which suits a solver's tolerances better.
+    The step of cell [ix, iy] is the variable d_ix_iy. The file's optimum is the subproblem's.
+
+    Args:
+        sub: The subproblem, with or without tables and rules.
+        path: The file. Its suffix, .mps or .lp, names the format.
+        scaled: Whether to divide the objective by `sub.scale`, which suits a solver's tolerances
+            better if the costs are tiny.
+
+    Raises:
+        InputError: The suffix is unknown, or the file cannot be written.
+        UnsupportedError: The tables of the subproblem are too large.
     """
     path = Path(path)
     if path.suffix.lower() not in (".mps", ".lp"):
@@ -30,8 +38,10 @@ def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool 
     highs.changeObjectiveOffset(0)
     costs = np.append(model.cost, model.offset) * (1 if scaled else sub.scale)
     highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-    for column, name in enumerate([*_column_names(model), "one"]):
-        highs.passColName(column, name)
+    for group, columns in (model.groups | {"d": model.steps.reshape(sub.shape)}).items():
+        for index, column in np.ndenumerate(columns):
+            highs.passColName(int(column), "_".join([group, *map(str, index)]))
+    highs.passColName(len(model.cost), "one")
     for row in range(len(model.row_upper)):
         highs.passRowName(row, f"row_{row}" if row else "radius")
     try:
@@ -43,20 +53,3 @@ def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool 
             draft.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror}.") from error
-
-
-def _column_names(model: Formulation) -> list[str]:
-    shapes = {
-        "d": model.sub.shape,
-        "jump": model.jumps.shape,
-        "outer_jump": model.outer_jumps.shape,
-        "size": model.sizes.shape,
-        "choice": model.choices.shape,
-        "start": model.starts.shape,
-        "carry": model.carries.shape,
-    }
-    return [
-        "_".join([group, *map(str, index)])
-        for group, shape in shapes.items()
-        for index in np.ndindex(shape)
-    ]

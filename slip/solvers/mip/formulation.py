@@ -1,5 +1,6 @@
 """What a back end and its plug-ins see of a subproblem's integer program."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from slip.arrays import Floats, Integers, Mask
 from slip.model.subproblem import Subproblem
+from slip.solvers.mip.radius import RadiusRows
 
 #: A relaxed control this close to an admissible value counts as that value.
 INTEGRALITY = 1e-6
@@ -16,34 +18,20 @@ INTEGRALITY = 1e-6
 class Formulation(ABC):
     """Minimise cost·v + offset over lower ≤ v ≤ upper, row_lower ≤ matrix·v ≤ row_upper.
 
-    The objective is that of `sub`, divided by `sub.scale`.
+    The objective is that of `sub`, divided by `sub.scale`. A subclass calls `_add_columns`, sets
+    their costs and bounds, adds its rows with `_add`, and ends with `_stack_rows`.
     """
 
     sub: Subproblem
-    cost: Floats
     offset: float
-    lower: Floats
-    upper: Floats
-    integer: Mask
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-
-    #: The groups of columns, which the subclasses explain. A group that is not needed is empty.
-    steps: Integers
-    jumps: Integers
-    outer_jumps: Integers = np.arange(0)
-    sizes: Integers = np.arange(0)
-    choices: Integers
-    starts: Integers = np.arange(0)
-    carries: Integers
 
     @abstractmethod
     def values_of(self, step: ArrayLike) -> Floats:
         """All columns for an integer step, with no slack in jumps and sizes."""
 
     @abstractmethod
-    def step_of(self, values: ArrayLike) -> Integers: ...
+    def step_of(self, values: ArrayLike) -> Integers:
+        """The flat step that an integer solution stands for."""
 
     def fractional(self, values: Floats) -> Mask:
         """The cells whose relaxed control is not one of the admissible values."""
@@ -51,4 +39,47 @@ class Formulation(ABC):
         return np.abs(control[:, None] - self.sub.values).min(axis=1) > INTEGRALITY
 
     def bound_without_rows(self) -> float:
+        """A lower bound for when a back end stops before it has any."""
         return self.offset + float(np.minimum(self.cost * self.lower, self.cost * self.upper).sum())
+
+    def _add_columns(self, **shapes: tuple[int, ...]) -> None:
+        """Number the columns, group by group, in arrays of these shapes. Other groups are empty.
+
+        The steps come first, so that a cell's number is its column.
+        """
+        #: By the name that its columns have in a file, each group.
+        self.groups: dict[str, Integers] = {}
+        width = 0
+        for name in ("d", "jump", "outer_jump", "size", "choice", "start", "carry"):
+            shape = shapes.get(name, (0,))
+            self.groups[name] = width + np.arange(math.prod(shape)).reshape(shape)
+            width += math.prod(shape)
+        self.steps, self.jumps, self.outer_jumps, self.sizes, *others = self.groups.values()
+        self.choices, self.starts, self.carries = others
+        self.cost, self.lower, self.upper = np.zeros((3, width))
+        self.integer = np.zeros(width, dtype=bool)
+        self._blocks: list[tuple[sparse.csr_array, Floats, Floats]] = []
+
+    def _add(
+        self, terms: list[tuple[Integers, ArrayLike]], limit: ArrayLike, *, equal: bool = False
+    ) -> None:
+        """Rows Σ factor·column ≤ limit. Each term has the columns of a row along its last axis."""
+        columns = np.concatenate([own for own, _ in terms], axis=-1)
+        factors = np.concatenate([np.broadcast_to(f, own.shape) for own, f in terms], axis=-1)
+        count, length = math.prod(columns.shape[:-1]), columns.shape[-1]
+        entries = (factors.ravel().astype(float), columns.ravel(), length * np.arange(count + 1))
+        block = sparse.csr_array(entries, shape=(count, len(self.cost)), copy=True)
+        block.sum_duplicates()
+        block.eliminate_zeros()
+        upper = np.full(count, limit, dtype=float)
+        self._blocks.append((block, np.where(equal, upper, -np.inf), upper))
+
+    def _add_sum(self, rows: RadiusRows, columns: Integers, carries: Integers) -> None:
+        each = (len(rows.limits), 1)
+        digits = (np.tile(columns.ravel(), each), rows.digits)
+        self._add([digits, (np.tile(carries, each), rows.carrying)], rows.limits)
+
+    def _stack_rows(self) -> None:
+        blocks, lower, upper = zip(*self._blocks, strict=True)
+        self.matrix = sparse.vstack(blocks, format="csr")
+        self.row_lower, self.row_upper = np.concatenate(lower), np.concatenate(upper)

@@ -1,6 +1,9 @@
 """The Gurobi back end."""
 
-from collections.abc import Mapping
+import atexit
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -9,9 +12,8 @@ import numpy as np
 from gurobipy import GRB
 
 from slip.errors import SlipError, UnsupportedError
-from slip.solvers.mip.gurobi_environments import borrowed, plain_name, set_parameter
 from slip.solvers.mip.plugins import Node
-from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
+from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search, set_parameters
 
 _INSTEAD = "or use the solver 'scip' or 'highs'."
 _FAILURES = {
@@ -21,6 +23,9 @@ _FAILURES = {
     GRB.CUTOFF: "cutoff",
     GRB.NUMERIC: "numeric",
 }
+#: Starting an environment checks out a licence, so they are kept open between solves, each with
+#: the parameters that it was started with. They go by process: a forked one must start its own.
+_idle: dict[int, list[tuple[Mapping[str, Any], gurobipy.Env]]] = {}
 
 
 def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any]) -> Outcome:
@@ -34,10 +39,8 @@ def run(search: Search, gap: float, threads: int, parameters: Mapping[str, Any])
     }
     try:
         with borrowed(parameters) as environment, gurobipy.Model(env=environment) as gurobi:
-            overridden = set(map(plain_name, parameters))
-            for name, value in options.items():
-                if plain_name(name) not in overridden:
-                    set_parameter(gurobi, name, value)
+            overridden = set(map(_plain_name, parameters))
+            _set(gurobi, {k: v for k, v in options.items() if _plain_name(k) not in overridden})
             return _optimise(gurobi, search)
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
@@ -102,3 +105,50 @@ def _add_cuts(search: Search, variables: list, gurobi: gurobipy.Model) -> None:
             raise UnsupportedError("The solver 'gurobi' takes no local cuts. Use 'scip'.")
         left = gurobipy.LinExpr(cut.coefficients.tolist(), [variables[j] for j in cut.columns])
         gurobi.cbCut(left <= cut.upper)
+
+
+@contextmanager
+def borrowed(parameters: Mapping[str, Any]) -> Iterator[gurobipy.Env]:
+    """A started environment, for one solve at a time, since none is thread safe."""
+    idle = _idle.setdefault(os.getpid(), [])
+    environment = None
+    with suppress(IndexError):
+        started_with, environment = idle.pop()
+        if started_with != parameters:
+            environment.dispose()
+            environment = None
+    with ExitStack() as on_failure:  # after which it may have lost its server
+        if environment is None:
+            environment = on_failure.enter_context(gurobipy.Env(empty=True))
+            # The parameters of a licence take effect only before the start.
+            _set(environment, {"OutputFlag": 0, **parameters})
+            environment.start()
+        else:
+            on_failure.enter_context(environment)
+        yield environment
+        on_failure.pop_all()
+    idle.append((dict(parameters), environment))
+
+
+@atexit.register
+def close_idle() -> None:
+    for _, environment in _idle.pop(os.getpid(), []):
+        environment.dispose()
+
+
+def _plain_name(name: str) -> str:
+    return name.replace("_", "").lower()
+
+
+def _set(owner: gurobipy.Env | gurobipy.Model, parameters: Mapping[str, Any]) -> None:
+    known = [name for name in dir(GRB.Param) if not name.startswith("_")]
+
+    def set_one(name: str, value: Any) -> None:
+        if _plain_name(name) not in map(str.lower, known):
+            raise KeyError(name)
+        try:
+            owner.setParam(name, value)
+        except gurobipy.GurobiError:
+            raise ValueError(value) from None
+
+    set_parameters("Gurobi", parameters, set_one, known.copy)

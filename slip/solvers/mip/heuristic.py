@@ -3,7 +3,6 @@
 Both rest on one fact: with every other line of cells fixed, the rest is a chain.
 """
 
-import itertools
 import math
 
 import numpy as np
@@ -11,11 +10,13 @@ import numpy as np
 from slip.arrays import Integers
 from slip.clock import Clock
 from slip.model.graph import Graph
-from slip.model.subproblem import Subproblem
+from slip.model.subproblem import ROUND_OFF, Subproblem
 from slip.solvers import solve
 from slip.solvers.mip.lines import chain_along, positions_of
 
-_SWEEPS = tuple(itertools.product((0, 1), (0, 1)))
+#: The four passes of a round, each with the axis and the parity of the lines that it frees.
+_PASSES = ((0, 0), (0, 1), (1, 0), (1, 1))
+#: The heuristic runs inside a callback of the back end, so it must end.
 _MOST_ROUNDS = 25
 
 
@@ -23,12 +24,12 @@ def improve(sub: Subproblem, step: Integers, time_limit: float = math.inf) -> In
     """Optimise the odd and even rows and columns in turn, until none of the four gains."""
     clock = Clock(time_limit)
     step, objective, settled = step.ravel(), sub.objective(step), 0
-    for axis, parity in _SWEEPS * _MOST_ROUNDS:
-        if settled == len(_SWEEPS) or clock.is_up:
+    for axis, parity in _PASSES * _MOST_ROUNDS:
+        if settled == len(_PASSES) or clock.is_up:
             break
         candidate = best_on_lines(sub, step, axis, parity, clock.seconds_left)
         settled += 1
-        if (value := sub.objective(candidate)) < objective - 1e-9 * sub.scale:
+        if (value := sub.objective(candidate)) < objective - ROUND_OFF * sub.scale:
             step, objective, settled = candidate, value, 1
     return step
 

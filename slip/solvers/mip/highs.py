@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -13,10 +14,10 @@ from slip.arrays import Floats
 from slip.clock import Clock
 from slip.errors import SlipError
 from slip.solvers.mip.formulation import Formulation
-from slip.solvers.mip.parameters import bad_value, unknown_parameter
 from slip.solvers.mip.plugins import Node
-from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
+from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search, set_parameters
 
+#: HiGHS takes no cuts during its search, so they get so many rounds before it.
 _ROOT_ROUNDS = 10
 _LIMITS = (
     Status.kTimeLimit,
@@ -36,19 +37,27 @@ class LpOptimum(NamedTuple):
 
 def load(model: Formulation, options: Mapping[str, Any]) -> highspy.Highs:
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
-        _set_option(highs, name, value)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = model.matrix.shape
-    lp.col_cost_, lp.offset_ = model.cost, model.offset
-    lp.col_lower_, lp.col_upper_ = model.lower, model.upper
-    lp.row_lower_, lp.row_upper_ = model.row_lower, model.row_upper
-    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = model.matrix.indptr, model.matrix.indices
-    lp.a_matrix_.value_ = model.matrix.data
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
+    options, matrix = {"output_flag": False, **options}, model.matrix
+    set_parameters("HiGHS", options, partial(_set_option, highs), lambda: dir(highs.getOptions()))
+    status = highs.passModel(
+        len(model.cost),
+        len(model.row_upper),
+        matrix.nnz,
+        highspy.MatrixFormat.kRowwise.value,
+        highspy.ObjSense.kMinimize.value,
+        model.offset,
+        model.cost,
+        model.lower,
+        model.upper,
+        model.row_lower,
+        model.row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        model.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
         raise SlipError("HiGHS refused the model: its coefficients are too large.")
-    _set_integer(highs, model, True)
     return highs
 
 
@@ -137,14 +146,14 @@ def _cut_at_root(highs: highspy.Highs, search: Search, clock: Clock) -> float:
 
 
 def _exchange_solutions(highs: highspy.Highs, search: Search) -> None:
+    @search.thread.catching()
     def receive(event: Any) -> None:
-        with search.thread.catching():
-            search.found(event.data_out.mip_solution)
+        search.found(event.data_out.mip_solution)
 
+    @search.thread.catching()
     def send(event: Any) -> None:
-        with search.thread.catching():
-            if (values := search.solution_to_inject()) is not None:
-                event.data_in.setSolution(values)
+        if (values := search.solution_to_inject()) is not None:
+            event.data_in.setSolution(values)
 
     highs.cbMipImprovingSolution.subscribe(receive)
     highs.cbMipUserSolution.subscribe(send)
@@ -158,13 +167,9 @@ def _set_integer(highs: highspy.Highs, model: Formulation, integer: bool) -> Non
 def _set_option(highs: highspy.Highs, name: str, value: Any) -> None:
     status, kind = highs.getOptionType(name)
     if status != highspy.HighsStatus.kOk:
-        raise unknown_parameter("HiGHS", name, dir(highs.getOptions()))
-    text = str(value)
+        raise KeyError(name)
     if isinstance(value, bool) and kind == highspy.HighsOptionType.kString:
-        text = "on" if value else "off"
-    try:
-        given = float(value) if kind == highspy.HighsOptionType.kDouble else text
-    except ValueError:
-        raise bad_value("HiGHS", name, value) from None
+        value = "on" if value else "off"
+    given = float(value) if kind == highspy.HighsOptionType.kDouble else str(value)
     if highs.setOptionValue(name, given) != highspy.HighsStatus.kOk:
-        raise bad_value("HiGHS", name, value)
+        raise ValueError(value)

@@ -13,7 +13,9 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 
+#: With digits below this, the back ends' tolerance of 1e-7 stays far below one unit in each row.
 _BASE = 1000
+#: The same holds in a single row, for numbers up to this.
 _SAFE_IN_ONE_ROW = 10**5
 
 

@@ -14,9 +14,13 @@ from slip.solvers.mip.model import Model
 
 @dataclass(frozen=True, eq=False)
 class LpRelaxation:
-    """An optimal vertex. `control` is the relaxed u + d, and `multiplier` prices the radius.
+    """An optimal vertex of the LP.
 
-    `fractional` marks the cells whose relaxed control is not an admissible value.
+    Attributes:
+        bound: Its objective, which is a lower bound on that of any step.
+        control: The relaxed u + d.
+        fractional: The mask of the cells whose relaxed control is not an admissible value.
+        multiplier: The price of one unit of the radius.
     """
 
     bound: float
@@ -26,7 +30,26 @@ class LpRelaxation:
 
 
 def lp_relaxation(sub: Subproblem) -> LpRelaxation:
-    """Solve (LP) by the simplex method. Its value equals the Lagrangian bound (Theorem 7.9)."""
+    """Solve the subproblem without its integer conditions, by the simplex method.
+
+    The value equals the Lagrangian bound (Theorem 7.9), which the solver "lagrangian" finds faster.
+
+    Args:
+        sub: A subproblem without tables, rules or dwell times.
+
+    Returns:
+        An optimal vertex, with its `bound`, the relaxed `control`, the mask of its `fractional`
+        cells, and the `multiplier` of the radius.
+
+    Raises:
+        UnsupportedError: The subproblem has tables, rules or dwell times.
+        SlipError: HiGHS failed.
+
+    Example:
+        >>> lp = lp_relaxation(slip.Subproblem([-1, -1], [0, 0], radius=1))
+        >>> lp.bound, lp.control.tolist()
+        (-1.0, [0.5, 0.5])
+    """
     model = Model(sub, relaxed=True)
     if (lp := solve_lp(model)) is None:
         raise SlipError("HiGHS reached a limit before it had solved the LP relaxation.")

@@ -5,6 +5,7 @@ import ctypes
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from slip.arrays import Floats
 from slip.errors import SlipError
 from slip.solvers.mip.formulation import Formulation
-from slip.solvers.mip.parameters import bad_value, unknown_parameter
 from slip.solvers.mip.plugins import Cut, Node, needs_tableau
-from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search
+from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search, set_parameters
 from slip.solvers.mip.table_model import TableModel
 
+#: A priority with which our plug-ins are asked before SCIP's own.
 _BEFORE_SCIPS_OWN = 1_000_000
 _NO_PRESOLVE = {"presolving/maxrounds": 0, "presolving/maxrestarts": 0}
 
@@ -66,8 +67,7 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
         # With the implications of cliques, this propagator of SCIP 10 cuts off optima.
         "propagating/pseudoobj/propuseimplics": False,
     }
-    for name, value in {**ours, **parameters}.items():
-        _set_parameter(scip, name, value)
+    set_parameters("SCIP", {**ours, **parameters}, partial(_set_parameter, scip), scip.getParams)
     if scip.getParam("presolving/donotaggr"):
         # SCIP 10 would drop the rows that it may not aggregate, and prove a wrong optimum.
         scip.setParams(_NO_PRESOLVE)
@@ -83,25 +83,21 @@ def optimise(scip: pyscipopt.Model, search: Search, parameters: Mapping[str, Any
 
 def _interrupter(scip: pyscipopt.Model) -> Callable[[], object]:
     """`interruptSolve` waits for the LP, maybe for minutes. PySCIPOpt wraps no SCIPinterruptLP."""
-
-    def interrupt_solve() -> None:
-        # SCIP refuses in a brief stage after presolving. The thread then asks again.
-        with contextlib.suppress(Exception):
-            scip.interruptSolve()
-
-    try:
+    interrupt_lp = None
+    with contextlib.suppress(OSError, AttributeError):
         interrupt_lp = ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP
-    except (OSError, AttributeError):
-        return interrupt_solve
     signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     unwrap = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
     pointer = ctypes.c_void_p(unwrap(scip.to_ptr(give_ownership=False), b"scip"))
 
-    def interrupt_both() -> None:
-        interrupt_solve()
-        interrupt_lp(pointer, True)
+    def interrupt() -> None:
+        # SCIP refuses in a brief stage after presolving. The thread then asks again.
+        with contextlib.suppress(Exception):
+            scip.interruptSolve()
+        if interrupt_lp:
+            interrupt_lp(pointer, True)
 
-    return interrupt_both
+    return interrupt
 
 
 def _plug_in(scip: pyscipopt.Model, search: Search) -> None:
@@ -203,13 +199,6 @@ def _solution(scip: pyscipopt.Model, values: Floats, finder: Any = None) -> Any:
 
 
 def _set_parameter(scip: pyscipopt.Model, name: str, value: Any) -> None:
-    try:
-        current = scip.getParam(name)
-    except KeyError:
-        raise unknown_parameter("SCIP", name, scip.getParams()) from None
-    try:
-        if isinstance(current, int) and not float(value).is_integer():
-            raise ValueError("SCIP would truncate it")
-        scip.setParam(name, value)
-    except (ValueError, TypeError, OverflowError):
-        raise bad_value("SCIP", name, value) from None
+    if isinstance(scip.getParam(name), int) and not float(value).is_integer():
+        raise ValueError("SCIP would truncate it")
+    scip.setParam(name, value)

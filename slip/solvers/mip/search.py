@@ -1,15 +1,18 @@
-"""The state of one solve. A back end reports to it, and asks it for cuts and solutions."""
+"""What all back ends share: the user's parameters, and the state of one solve.
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+A back end reports to the `Search`, and asks it for cuts and solutions.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats, Integers
 from slip.clock import Clock
-from slip.errors import InputError
-from slip.model.subproblem import OPTIMALITY_GAP, Solution
+from slip.errors import InputError, did_you_mean
+from slip.model.subproblem import OPTIMALITY_GAP, ROUND_OFF, Solution
 from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.plugins import BranchingRule, Cut, Node, Separator
 from slip.solvers.mip.thread import SolverThread
@@ -18,7 +21,7 @@ from slip.solvers.mip.thread import SolverThread
 ABSOLUTE_GAP = OPTIMALITY_GAP / 10
 #: At the usual 1e-6, a jump may fall short of its height by all that "optimal" allows.
 FEASIBILITY = 1e-7
-
+#: A cut that is violated by less is not worth its row.
 _LEAST_VIOLATION = 1e-5
 
 #: Makes a feasible step no worse, within the seconds given.
@@ -69,13 +72,12 @@ class Search:
     def propose(self, step: ArrayLike) -> None:
         """Queue a step of our own for the back end, if it is the best so far."""
         # Clipping a step to the confinement never makes it worse.
-        lower, upper = np.rint([self.model.lower, self.model.upper])[:, self.model.steps].astype(
-            int
-        )
-        if self._keep_if_better(np.clip(np.ravel(step), lower, upper)):
+        lower, upper = self.model.lower[self.model.steps], self.model.upper[self.model.steps]
+        if self._keep_if_better(np.clip(np.ravel(step), lower, upper).astype(np.int64)):
             self._unsent = True
 
     def solution_to_inject(self) -> Floats | None:
+        """The columns of our best step, unless the back end knows it already."""
         if not self._unsent:
             return None
         self._unsent = False
@@ -121,7 +123,37 @@ class Search:
     def _keep_if_better(self, step: Integers) -> bool:
         sub = self.model.sub
         objective = sub.objective(step)
-        if objective >= self._best_objective - 1e-9 * sub.scale or not sub.is_feasible(step):
+        if objective >= self._best_objective - ROUND_OFF * sub.scale or not sub.is_feasible(step):
             return False
         self._best, self._best_objective = step, objective
         return True
+
+
+def checked_parameters(parameters: object) -> dict[str, Any]:
+    if not isinstance(parameters, Mapping) or not all(isinstance(key, str) for key in parameters):
+        raise InputError(f"parameters must map names to values, but is {parameters!r}.")
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()}
+    for name, value in plain.items():
+        if not isinstance(value, int | float | str) or value != value:
+            raise InputError(f"The parameter '{name}' must be a number or text, not {value!r}.")
+    return plain
+
+
+def set_parameters(
+    library: str,
+    parameters: Mapping[str, Any],
+    set_one: Callable[[str, Any], object],
+    known: Callable[[], Iterable[str]],
+) -> None:
+    """`set_one` raises `KeyError` for a name that is not `known`, and `ValueError` for a value."""
+    for name, value in parameters.items():
+        try:
+            set_one(name, value)
+        except KeyError:
+            raise InputError(
+                f"{library} has no parameter '{name}'.{did_you_mean(name, known())}"
+            ) from None
+        except (ValueError, TypeError, OverflowError):
+            raise InputError(
+                f"{library} does not accept {value!r} for its parameter '{name}'."
+            ) from None

@@ -15,15 +15,22 @@ from slip.errors import InputError, UnsupportedError
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers import solve
 from slip.solvers.interface import CLASSIC, EVERYTHING, TABLES, Feature, require_support
-from slip.solvers.mip import cuts, heuristic, named
+from slip.solvers.mip import cuts, heuristic
 from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.model import Model
-from slip.solvers.mip.parameters import checked_parameters
-from slip.solvers.mip.plugins import BranchingRule, Separator, needs_tableau
-from slip.solvers.mip.search import Search
+from slip.solvers.mip.plugins import (
+    BRANCHING_RULES,
+    SEPARATORS,
+    BranchingRule,
+    Separator,
+    name_of,
+    needs_tableau,
+)
+from slip.solvers.mip.search import Search, checked_parameters
 from slip.solvers.mip.table_model import model_of
 
 SWITCHES = {"p": "the primal heuristic", "b": "the branching priority", "c": "the cuts"}
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +54,6 @@ class MipSolver:
 
     name: ClassVar[str]
     supports: ClassVar[frozenset[Feature]] = EVERYTHING
-    _package: ClassVar[str]
 
     def __post_init__(self) -> None:
         for option in ("warm_start", "confine"):
@@ -58,8 +64,8 @@ class MipSolver:
             gap=arrays.number(self.gap, "gap", at_least=0),
             threads=arrays.whole_number(self.threads, "threads", at_least=1),
             parameters=checked_parameters(self.parameters),
-            separators=named.SEPARATORS.checked_list(self.separators),
-            branching=named.BRANCHING_RULES.checked(self.branching),
+            separators=SEPARATORS.checked_list(self.separators),
+            branching=BRANCHING_RULES.checked(self.branching),
         )
         if refusal := self._refusal():
             raise UnsupportedError(f"The solver '{self.name}' {refusal}")
@@ -69,14 +75,14 @@ class MipSolver:
         clock = Clock(time_limit)
         on = self.switches.split("-")
         self.check_fit(sub)
-        separators = [named.SEPARATORS.build(choice, sub) for choice in self.separators]
+        separators = map(SEPARATORS.load, self.separators)
         search = Search(
             self._model(sub),
             clock,
             heuristic=partial(heuristic.improve, sub) if "p" in on else None,
             priorities=heuristic.priorities(sub.graph) if "b" in on else None,
             separators=[*(cuts.separators() if "c" in on else ()), *separators],
-            branching=named.BRANCHING_RULES.build(self.branching, sub),
+            branching=BRANCHING_RULES.load(self.branching),
         )
         if self.warm_start:
             search.propose(solve(sub, "fast", clock.seconds_left).step)
@@ -94,7 +100,7 @@ class MipSolver:
         return search.solution(outcome, cuts=search.cuts, injected=search.injected)
 
     def check_fit(self, sub: Subproblem) -> None:
-        """Our additions rest on ordered integers and on the radius as the only coupling."""
+        """Refuse switches and plug-ins for tables or rules, which their theory does not cover."""
         plain = CLASSIC - {Feature.DWELL_TIMES}
         additions = {
             f"The switch '{self.switches}'": self.switches != "none",
@@ -114,8 +120,8 @@ class MipSolver:
                     f"so it does not support {Feature.NO_LATTICE}."
                 )
         for choice in self.separators:
-            named.SEPARATORS.build(choice, sub)
-        named.BRANCHING_RULES.build(self.branching, sub)
+            SEPARATORS.check_fit(choice, sub)
+        BRANCHING_RULES.check_fit(self.branching, sub)
 
     def _model(self, sub: Subproblem) -> Formulation:
         if not self.confine:
@@ -127,28 +133,27 @@ class MipSolver:
     def _refusal(self) -> str | None:
         """Why the back end cannot run with these options, if it cannot."""
         for choice in self.separators:
-            if needs_tableau(named.SEPARATORS.load(choice)):
-                return f"has no tableau for the separator '{named.name_of(choice)}'. Use 'scip'."
+            if needs_tableau(SEPARATORS.load(choice)):
+                return f"has no tableau for the separator '{name_of(choice)}'. Use 'scip'."
         return "takes no branching rule. Use 'scip'." if self.branching else None
 
     def _back_end(self) -> ModuleType:
+        package = _PACKAGES[self.name]
         try:
-            import_module(self._package)
+            import_module(package)
         except ImportError as error:
             other = "highs" if self.name == "scip" else "scip"
             raise UnsupportedError(
-                f"The solver '{self.name}' needs the package {self._package}: "
-                f"run 'pip install {self._package}', or use the solver '{other}'."
+                f"The solver '{self.name}' needs the package {package}: "
+                f"run 'pip install {package}', or use the solver '{other}'."
             ) from error
         return import_module(f"slip.solvers.mip.{self.name}")
 
 
-@dataclass(frozen=True, kw_only=True)
 class Highs(MipSolver):
     """The integer program on HiGHS. Cuts are added in rounds at the root, before the search."""
 
     name = "highs"
-    _package = "highspy"
 
     def _refusal(self) -> str | None:
         if "b" in self.switches.split("-"):
@@ -156,12 +161,10 @@ class Highs(MipSolver):
         return super()._refusal()
 
 
-@dataclass(frozen=True, kw_only=True)
 class Scip(MipSolver):
     """The integer program on SCIP, which takes every switch and plug-in."""
 
     name = "scip"
-    _package = "pyscipopt"
 
     def _refusal(self) -> str | None:
         if self.threads > 1:
@@ -169,12 +172,10 @@ class Scip(MipSolver):
         return None
 
 
-@dataclass(frozen=True, kw_only=True)
 class Gurobi(MipSolver):
     """The integer program on Gurobi, which needs a licence for all but small grids."""
 
     name = "gurobi"
-    _package = "gurobipy"
 
 
 def _checked_switches(switches: object) -> str:

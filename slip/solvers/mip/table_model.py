@@ -1,11 +1,8 @@
 """The integer program for a subproblem with tables or rules: a binary for each cell and value."""
 
-import math
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from slip.arrays import Floats, Integers
 from slip.model.subproblem import Subproblem
@@ -38,50 +35,42 @@ class TableModel(Formulation):
         cells, count = labelling.costs.shape
         self._sums = _limited_sums(labelling, radius, rough)
         line, edges = labelling.line, len(self._tail)
-        shapes = [
-            (cells,),
-            (edges, count, count) if line is None else (edges, count - 1),
-            (cells, count),
-            (cells if labelling.rules.chain_rules else 0, count),
-            (sum(len(rows.highest_carries) for rows in self._sums),),
-        ]
-        ends = np.cumsum([math.prod(shape) for shape in shapes])
-        self.steps, self.jumps, self.choices, self.starts, self.carries = (
-            np.arange(end - math.prod(shape), end).reshape(shape)
-            for end, shape in zip(ends, shapes, strict=True)
+        highest = np.concatenate([rows.highest_carries for rows in self._sums])
+        self._add_columns(
+            d=(cells,),
+            jump=(edges, count, count) if line is None else (edges, count - 1),
+            choice=(cells, count),
+            start=(cells if labelling.rules.chain_rules else 0, count),
+            carry=highest.shape,
         )
-
-        self.cost, self.offset = np.zeros(ends[-1]), -labelling.offset
+        self.offset = -labelling.offset
         self.cost[self.choices] = labelling.costs
         heights = labelling.jumps if line is None else labelling.jumps[line[:-1], line[1:]]
-        self.cost[self.jumps] = weighted(labelling.prices.reshape(-1, *[1] * heights.ndim), heights)
+        self.cost[self.jumps] = weighted(
+            labelling.jump_weights.reshape(-1, *[1] * heights.ndim), heights
+        )
         # What no good step can afford is forbidden, which keeps huge numbers from the back end.
         allowed = self.cost < labelling.ceiling
         allowed[self.choices] &= labelling.uses <= radius
         self.cost[~allowed] = 0
-        self.lower, self.upper = np.zeros(ends[-1]), allowed.astype(float)
+        self.upper[allowed] = 1
         control = sub.control.ravel()
         self.lower[self.steps] = sub.values[0] - control
         self.upper[self.steps] = sub.values[-1] - control
         # Each cell adds less than one to a carry.
-        highest = np.concatenate([rows.highest_carries for rows in self._sums])
         self.upper[self.carries] = np.minimum(highest, cells + 1)
-        self.integer = np.zeros(ends[-1], dtype=bool)
         self.integer[self.choices] = self.integer[self.carries] = True
 
-        self._blocks: list[tuple[sparse.csr_array, Floats, bool]] = []
-        self._add_sums()
+        ends = np.cumsum([len(rows.highest_carries) for rows in self._sums])
+        for rows, carries in zip(self._sums, np.split(self.carries, ends[:-1]), strict=True):
+            self._add_sum(rows, self.choices, carries)
         self._add([(self.choices, 1)], 1, equal=True)
         sizes = np.array(sub.values) - control[:, None]
         self._add([(self.choices, sizes), (self.steps[:, None], -1)], 0, equal=True)
         self._add_jumps()
         if self.starts.size:
             self._add_switching()
-        self.matrix = sparse.vstack([block for block, _, _ in self._blocks], format="csr")
-        self.row_upper = np.concatenate([limit for _, limit, _ in self._blocks])
-        self.row_lower = np.concatenate(
-            [np.where(equal, limit, -np.inf) for _, limit, equal in self._blocks]
-        )
+        self._stack_rows()
 
     def values_of(self, step: ArrayLike) -> Floats:
         values, line = np.zeros(len(self.cost)), self._labelling.line
@@ -101,26 +90,6 @@ class TableModel(Formulation):
     def step_of(self, values: ArrayLike) -> Integers:
         places = np.asarray(values)[self.choices].argmax(axis=1)
         return np.array(self.sub.values)[places] - self.sub.control.ravel()
-
-    def _add(
-        self, terms: list[tuple[Integers, ArrayLike]], limit: ArrayLike, *, equal: bool = False
-    ) -> None:
-        """Rows Σ factor·column ≤ limit. Each term has the columns of a row along its last axis."""
-        columns = np.concatenate([own for own, _ in terms], axis=-1)
-        factors = np.concatenate([np.broadcast_to(f, own.shape) for own, f in terms], axis=-1)
-        count, length = math.prod(columns.shape[:-1]), columns.shape[-1]
-        entries = (factors.ravel().astype(float), columns.ravel(), length * np.arange(count + 1))
-        block = sparse.csr_array(entries, shape=(count, len(self.cost)), copy=True)
-        block.sum_duplicates()
-        block.eliminate_zeros()
-        self._blocks.append((block, np.full(count, limit, dtype=float), equal))
-
-    def _add_sums(self) -> None:
-        ends = np.cumsum([len(rows.highest_carries) for rows in self._sums])
-        for rows, carries in zip(self._sums, np.split(self.carries, ends[:-1]), strict=True):
-            each = (len(rows.limits), 1)
-            digits = (np.tile(self.choices.ravel(), each), rows.digits)
-            self._add([digits, (np.tile(carries, each), rows.carrying)], rows.limits)
 
     def _add_jumps(self) -> None:
         tail, head = self.choices[self._tail], self.choices[self._head]

@@ -7,8 +7,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_POLL_SECONDS = 0.05
-_GRACE_POLLS = 10
+#: After Ctrl-C, the back end is asked to stop so often, at this interval: for half a second.
+_GRACE_POLLS, _POLL_SECONDS = 10, 0.05
 
 
 class SolverThread:

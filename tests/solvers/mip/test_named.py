@@ -3,11 +3,11 @@ from hypothesis import given, settings
 
 import slip
 from slip.config.validation import solver_with_options
-from slip.solvers.mip import Scip, named
+from slip.solvers.mip import Scip, plugins
 from tests.oracle import assert_optimal
 from tests.solvers.mip.examples import BRANCH_EARLY, fractional_subproblems, gentle_slope, triangle
 
-rules = pytest.mark.parametrize("rule", named.BRANCHING_RULES.classes)
+rules = pytest.mark.parametrize("rule", plugins.BRANCHING_RULES.classes)
 
 
 @rules
@@ -19,7 +19,7 @@ def test_a_named_rule_keeps_the_optimum(rule, sub):
 
 @rules
 def test_a_named_rule_is_asked(rule, monkeypatch):
-    kind, chosen = type(named.BRANCHING_RULES.load(rule)), []
+    kind, chosen = type(plugins.BRANCHING_RULES.load(rule)), []
     choose = kind.__call__
     monkeypatch.setattr(kind, "__call__", lambda *args: chosen.append(choose(*args)) or chosen[-1])
     sub = gentle_slope(4)

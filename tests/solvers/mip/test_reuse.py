@@ -9,7 +9,7 @@ import pytest
 
 import slip
 from slip.clock import Clock
-from slip.solvers.mip import gurobi_environments
+from slip.solvers.mip import gurobi
 from tests.solvers.mip.examples import gentle_slope
 
 SUB = gentle_slope(5)
@@ -35,7 +35,7 @@ def test_each_solve_of_highs_gets_the_time_that_is_left(monkeypatch, parameters,
 def environments(monkeypatch):
     """Those that are made during the test."""
     made, make = [], gurobipy.Env
-    gurobi_environments.close_idle()
+    gurobi.close_idle()
     monkeypatch.setattr(gurobipy, "Env", lambda **flags: made.append(make(**flags)) or made[-1])
     return made
 
@@ -53,7 +53,7 @@ def test_threads_and_processes_share_no_environment(environments, monkeypatch):
     both = threading.Barrier(2, timeout=60)
 
     def borrow(_):
-        with gurobi_environments.borrowed({}) as environment:
+        with gurobi.borrowed({}) as environment:
             both.wait()
             return id(environment)
 
@@ -61,6 +61,6 @@ def test_threads_and_processes_share_no_environment(environments, monkeypatch):
         assert set(pool.map(borrow, "ab")) == set(map(id, environments))
     assert len(environments) == 2
     monkeypatch.setattr(os, "getpid", lambda: -1)
-    with gurobi_environments.borrowed({}) as environment:
+    with gurobi.borrowed({}) as environment:
         assert environment is environments[2]
-    gurobi_environments.close_idle()
+    gurobi.close_idle()

@@ -15,13 +15,13 @@ namespace {
 
 void build_forest(Forest* self, Integers values, Floats costs, Integers control, Integers weights,
                   Integers parents, Floats links, Integers fixed_cells, Integers fixed_values,
-                  Floats fixed_prices, double tolerance, double memory_limit) {
+                  Floats fixed_weights, double tolerance, double memory_limit) {
   const size_t size = costs.size();
   require(size > 0 && size < 1 << 30, "the number of cells is out of range");
   require(control.size() == size && weights.size() == size && parents.size() == size &&
               links.size() == size,
           "the arrays of the cells differ in size");
-  require(fixed_values.size() == fixed_cells.size() && fixed_prices.size() == fixed_cells.size(),
+  require(fixed_values.size() == fixed_cells.size() && fixed_weights.size() == fixed_cells.size(),
           "the arrays of the fixed neighbours differ in size");
   require(std::ranges::is_sorted(view(values), std::less_equal{}), "values must increase");
   require(within(view(control), 0, std::ssize(view(values)) - 1), "control must index the values");
@@ -34,7 +34,7 @@ void build_forest(Forest* self, Integers values, Floats costs, Integers control,
   }
   std::vector<std::vector<FixedNeighbour>> fixed(size);
   for (size_t i = 0; i < fixed_cells.size(); ++i) {
-    fixed[fixed_cells.data()[i]].push_back({fixed_values.data()[i], fixed_prices.data()[i]});
+    fixed[fixed_cells.data()[i]].push_back({fixed_values.data()[i], fixed_weights.data()[i]});
   }
   new (self) Forest{copy<int64_t>(values),  copy<double>(costs), copy<int>(control),
                     copy<int64_t>(weights), copy<int>(parents),  copy<double>(links),
@@ -59,7 +59,7 @@ NB_MODULE(_chain, m) {
 
   nb::class_<Forest>(m, "Forest")
       .def("__init__", build_forest, "values"_a, "costs"_a, "control"_a, "weights"_a, "parents"_a,
-           "links"_a, "fixed_cells"_a, "fixed_values"_a, "fixed_prices"_a, "tolerance"_a,
+           "links"_a, "fixed_cells"_a, "fixed_values"_a, "fixed_weights"_a, "tolerance"_a,
            "memory_limit"_a);
 
   nb::class_<Outcome>(m, "Outcome")
@@ -120,11 +120,11 @@ NB_MODULE(_chain, m) {
       "chain"_a, "radius"_a, "seconds"_a, Unlocked());
 
   m.def(
-      "pruned_sweep",
+      "pruned_pass",
       [](const Forest& chain, int64_t radius, double max_work, double seconds) {
         require_chain(chain, radius);
         Timer timer(seconds);
-        return pruned_sweep(chain, radius, max_work, timer);
+        return pruned_pass(chain, radius, max_work, timer);
       },
       "chain"_a, "radius"_a, "max_work"_a, "seconds"_a, Unlocked());
 }

@@ -8,10 +8,11 @@ SLIP_VECTORISED
 void CostToGo::step_back(int cell, Window window) {
   const auto here = [&](int k) -> Lanes& { return costs_[origins_[cell] + k]; };
   const auto jump = [&](int from, int to) {
-    const double price = chain_.jump(cell, from, to);
+    const double jump_cost = chain_.jump(cell, from, to);
     const Lanes source = here(from);
     Lanes& target = here(to);
-    for (size_t j = 0; j < source.size(); ++j) target[j] = std::min(source[j] + price, target[j]);
+    for (size_t j = 0; j < source.size(); ++j)
+      target[j] = std::min(source[j] + jump_cost, target[j]);
   };
   const auto [first, last] = spans_[cell];
   for (int k = first; k <= last; ++k) here(k).fill(kInfinity);

@@ -50,11 +50,11 @@ struct Outcome {
 
 struct FixedNeighbour {
   int64_t value;
-  double price;
+  double weight;
 };
 
-// Every cell but the first hangs on an earlier one, by a link of price 0 if there is no edge.
-// Prices are per unit of jump height and include alpha.
+// Every cell but the first hangs on an earlier one, by a link of weight 0 if there is no edge.
+// The weights of links and fixed neighbours are per unit of jump height and include alpha.
 struct Forest {
   std::vector<int64_t> values;
   std::vector<double> costs;
@@ -71,7 +71,7 @@ struct Forest {
   int64_t change(int cell, int k) const { return values[k] - values[control[cell]]; }
   int64_t use(int cell, int k) const { return weights[cell] * std::abs(change(cell, k)); }
 
-  // The price of the jump between `cell` and its parent, if they take these values.
+  // The cost of the jump between `cell` and its parent, if they take these values.
   double jump(int cell, int k, int other) const {
     return links[cell] * static_cast<double>(std::abs(values[k] - values[other]));
   }
@@ -81,9 +81,9 @@ struct Forest {
   double cost(int cell, int k) const {
     const int old = control[cell];
     double sum = costs[cell] * static_cast<double>(change(cell, k));
-    for (const auto& [value, price] : fixed[cell]) {
+    for (const auto& [value, weight] : fixed[cell]) {
       const int64_t growth = std::abs(values[k] - value) - std::abs(values[old] - value);
-      sum += price * static_cast<double>(growth);
+      sum += weight * static_cast<double>(growth);
     }
     return sum - jump(cell, old, control[parents[cell]]);
   }

@@ -70,7 +70,7 @@ void shift(std::span<double> target, std::span<const double> source, int64_t use
 void improve(std::span<double> target, std::span<const double> source, int64_t use, double cost,
              Decisions::Row row);
 
-// Lets the value jump along the link of `cell`. This distance transform takes one sweep up the
+// Lets the value jump along the link of `cell`. This distance transform takes one pass up the
 // values and one down, in place of a transition for each pair of them.
 void allow_jump(Layer& layer, const Forest& forest, int cell, Decisions& decisions);
 

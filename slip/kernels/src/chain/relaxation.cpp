@@ -8,6 +8,7 @@
 namespace slip {
 namespace {
 
+// Only a guard: both searches for the multiplier end by themselves.
 constexpr int kMostMultipliers = 60;
 constexpr double kBisectionAccuracy = 1e-4;  // relative to the multiplier
 
@@ -68,7 +69,7 @@ double Relaxation::multiplier_limit() const {
   for (int cell = forest_.size() - 1; cell >= 0; --cell) {
     gain[forest_.parents[cell]] += forest_.links[cell];
     gain[cell] += forest_.links[cell] + std::abs(forest_.costs[cell]);
-    for (const auto& neighbour : forest_.fixed[cell]) gain[cell] += neighbour.price;
+    for (const auto& neighbour : forest_.fixed[cell]) gain[cell] += neighbour.weight;
     limit = std::max(limit, gain[cell] / static_cast<double>(forest_.weights[cell]));
   }
   return limit;
@@ -80,9 +81,9 @@ void Relaxation::sum_subtrees(double multiplier) {
   std::ranges::fill(slopes_, 0.0);
   for (int cell = forest_.size() - 1; cell >= 0; --cell) {
     double *own = slopes(cell), *parent = slopes(forest_.parents[cell]);
-    for (const auto& [value, price] : forest_.fixed[cell]) {
+    for (const auto& [value, weight] : forest_.fixed[cell]) {
       for (int l = 0; l < levels_; ++l) {
-        own[l] += price * jump_slope(forest_.values[l], forest_.values[l + 1], value);
+        own[l] += weight * jump_slope(forest_.values[l], forest_.values[l + 1], value);
       }
     }
     const double toll = multiplier * static_cast<double>(forest_.weights[cell]);

@@ -11,6 +11,6 @@ Outcome astar(const Forest& chain, int64_t radius, Timer& timer);
 
 // The dynamic program on lists of the states that can still beat a cutoff. It gives up, with a gap
 // left, after `max_work` states or when its memory is full.
-Outcome pruned_sweep(const Forest& chain, int64_t radius, double max_work, Timer& timer);
+Outcome pruned_pass(const Forest& chain, int64_t radius, double max_work, Timer& timer);
 
 }  // namespace slip

@@ -4,7 +4,7 @@
 
 namespace slip::flip {
 
-double Prices::bound(const Problem& problem, Capacity capacity, double multiplier) const {
+double NetCosts::bound(const Problem& problem, Capacity capacity, double multiplier) const {
   long double sum = offset;
   for (int i = 0; i < problem.size(); ++i) {
     const Capacity weight = problem.nodes[i].weight;
@@ -28,15 +28,15 @@ Flow flow_on(const Part& part, const Flow& whole_flow) {
   return flow;
 }
 
-Prices prices_of(const Problem& problem, const Flow& flow) {
-  std::vector<double> price(problem.size());
+NetCosts net_costs_of(const Problem& problem, const Flow& flow) {
+  std::vector<double> net_cost(problem.size());
   double offset = 0;
-  for (int i = 0; i < problem.size(); ++i) price[i] = problem.nodes[i].cost;
+  for (int i = 0; i < problem.size(); ++i) net_cost[i] = problem.nodes[i].cost;
   for (std::size_t e = 0; e < flow.size(); ++e) {
     const Edge edge = problem.edges[e];
-    offset += move_cost(edge, flow[e], price[edge.tail], price[edge.head]);
+    offset += move_cost(edge, flow[e], net_cost[edge.tail], net_cost[edge.head]);
   }
-  return {std::move(price), offset};
+  return {std::move(net_cost), offset};
 }
 
 }  // namespace slip::flip

@@ -7,12 +7,12 @@
 
 namespace slip::flip {
 
-// The fractional knapsack over the negative prices. With smooth prices this is the Lagrangian bound
-// for all multipliers at once. Nodes leave one by one, and the bound is tabulated only for the
-// capacities in use, so a step costs no more than that range.
+// The fractional knapsack over the negative net costs. With smooth net costs this is the Lagrangian
+// bound for all multipliers at once. Nodes leave one by one, and the bound is tabulated only for
+// the capacities in use, so a step costs no more than that range.
 class KnapsackBound {
  public:
-  KnapsackBound(const Problem& problem, const Prices& prices);
+  KnapsackBound(const Problem& problem, const NetCosts& net_costs);
 
   void remove(int node);
   void restore(int node);  // in the reverse order of removal
@@ -32,7 +32,7 @@ class KnapsackBound {
 
  private:
   struct Item {
-    double price, rate;
+    double net_cost, rate;
     Capacity weight;
     int previous, next;
   };
@@ -43,7 +43,7 @@ class KnapsackBound {
   std::vector<int> item_of_;
   int cursor_ = 1;  // the items before it sum to:
   Capacity weight_before_ = 0;
-  long double price_before_ = 0;
+  long double net_cost_before_ = 0;
 
   std::vector<double> table_;
   Capacity least_ = 0, most_ = 0, origin_ = 0;

@@ -8,6 +8,7 @@
 namespace slip::flip {
 namespace {
 
+// The nodes are graded by their rates, not sorted: the grades only give the first two lines.
 constexpr int kMostGrades = 2048;
 constexpr std::int32_t kWidestRange = 12 << 23;  // twelve octaves, in the bits of a float
 
@@ -30,7 +31,7 @@ std::vector<std::uint16_t> graded(const std::vector<double>& rates, int grades) 
 
 }  // namespace
 
-// The nodes with the best smooth prices are nearly minimisers, so their lines are a good start.
+// The nodes with the best smooth net costs are nearly minimisers, so their lines are a good start.
 Lagrangian::Lagrangian(const Levels& levels)
     : levels_(levels),
       problem_(levels.problem),
@@ -93,9 +94,9 @@ Relaxation Lagrangian::solve(Capacity capacity, Pace pace, const Deadline& deadl
 
   Relaxation relaxation{0,          multiplier,       std::move(under), std::move(over),
                         cut.flow(), cut.out_of_work()};
-  relaxation.bound = prices_of(problem_, relaxation.flow).bound(problem_, capacity, multiplier);
+  relaxation.bound = net_costs_of(problem_, relaxation.flow).bound(problem_, capacity, multiplier);
   if (cut.out_of_work()) {
-    const Prices smooth = prices_of(problem_, levels_.smooth_flow);
+    const NetCosts smooth = net_costs_of(problem_, levels_.smooth_flow);
     relaxation.bound = std::max(relaxation.bound, smooth.bound(problem_, capacity, multiplier));
   }
   for (std::size_t e = 0; e < relaxation.flow.size(); ++e) {

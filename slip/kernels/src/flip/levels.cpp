@@ -9,8 +9,9 @@
 namespace slip::flip {
 namespace {
 
-constexpr int kSweepsBeforeCut = 2;
-constexpr int kSweepsAfterCut = 2;
+// A few rounds of smoothing leave the minimum cuts little to do.
+constexpr int kRoundsBeforeCut = 2;
+constexpr int kRoundsAfterCut = 2;
 
 // The level set {u ≥ values[level]}, with a node for every cell.
 Problem level_problem(const Subproblem& sub, int level) {
@@ -87,7 +88,7 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     even_ &= values_[level] - values_[level - 1] == values_[1] - values_[0];
     Problem whole = level_problem(sub, level);
     Flow flow = idle_flow(whole);
-    smooth(whole, flow, kSweepsBeforeCut, deadline);
+    smooth(whole, flow, kRoundsBeforeCut, deadline);
     confine(whole, flow, deadline);
     if (flows.empty()) {
       flows = std::move(flow);
@@ -102,8 +103,8 @@ Levels::Levels(const Subproblem& sub, const Deadline& deadline)
     if (problem.nodes[i].at_jump || gains_alone(problem, i)) openings.push_back(i);
   }
   smooth_flow = std::move(flows);
-  smooth(problem, smooth_flow, kSweepsAfterCut, deadline);
-  rates = prices_of(problem, smooth_flow).of_node;
+  smooth(problem, smooth_flow, kRoundsAfterCut, deadline);
+  rates = net_costs_of(problem, smooth_flow).of_node;
   for (int i = 0; i < problem.size(); ++i) rates[i] /= problem.nodes[i].weight;
   if (!even_) link_levels();
   complete = true;
@@ -153,7 +154,7 @@ Problem Levels::with_order(const Flips& wanted, Flow& flow) const {
   std::vector<Edge> edges = problem.edges;
   Flips wanted_cells(start_.size());
   for (int i : marked_nodes(wanted)) wanted_cells[nodes[i].cell] = 1;
-  const double penalty = 1 - prices_of(problem, smooth_flow).bound(problem, 0, 0);
+  const double penalty = 1 - net_costs_of(problem, smooth_flow).bound(problem, 0, 0);
   for (int i = 0; !even_ && i < problem.size(); ++i) {
     Node& node = nodes[i];
     if (!wanted_cells[node.cell]) continue;

@@ -67,7 +67,7 @@ class Levels {
   bool complete = false;  // else time ran out, and the problem is empty
   Problem problem;
   Flow smooth_flow;
-  std::vector<double> rates;  // the smooth prices per capacity: no set of nodes gains faster
+  std::vector<double> rates;  // the smooth net costs per capacity: no set of nodes gains faster
   // Where a step can start small: at the jumps of the control, and where one flip alone gains.
   std::vector<int> openings;
 

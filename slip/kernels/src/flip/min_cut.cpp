@@ -25,7 +25,7 @@ MinCut::MinCut(const Problem& problem, const Flow& start, Signs signs)
       label_(size_),
       queue_(size_ + 1),
       residual_(2 * problem.edges.size()),
-      excess_(prices_of(problem, start).of_node),
+      excess_(net_costs_of(problem, start).of_node),
       per_multiplier_(size_),
       mirrored_(size_) {
   const bool oriented =

@@ -17,6 +17,9 @@ enum class Pace { thorough, hurried };
 // First-in-first-out push-relabel with global relabelling. It starts from any flow and keeps its
 // flow from one multiplier to the next. Nodes hold their excess themselves; there is no source or
 // sink. The source side of the cut is the new level set.
+//
+// labels/max_flow.hpp cannot take its place: from the same flows, it needed 13 and 19 times the CPU
+// time for the cuts of ad2d on 128×128 and 256×256 cells (docs/methods/fast.md).
 class MinCut {
  public:
   MinCut(const Problem& problem, const Flow& start, Signs signs);

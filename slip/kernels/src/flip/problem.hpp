@@ -30,8 +30,8 @@ struct Node {
 // 2·weight if both ends flip; the gain from flipping only one is part of the nodes' costs.
 struct Edge {
   Edge() {}  // leaves it unset, so that a vector of them is written only once
-  Edge(int from, int to, double price, bool crosses)
-      : tail(from), across(crosses), head(to), weight(price) {}
+  Edge(int from, int to, double cost_of_jump, bool crosses)
+      : tail(from), across(crosses), head(to), weight(cost_of_jump) {}
 
   int tail;
   bool across : 1;

@@ -12,8 +12,11 @@
 namespace slip::flip {
 namespace {
 
+// So few items are left to insertion sort.
 constexpr int kFew = 12;
+// Items that are still crowded after being dealt so often are sorted by comparison.
 constexpr int kMostDepth = 6;
+// Up to so many values, the n-th least is found by comparing all pairs, which has no branches.
 constexpr std::size_t kMostToCount = 48;
 
 // Deals the items into even ranges of keys, and those of a crowded range again. Afterwards no item

@@ -10,8 +10,11 @@
 namespace slip::flip {
 namespace {
 
-constexpr int kPassesPerSweep = 4;
+// Without a lattice, a round is so many passes over the edges.
+constexpr int kPassesPerRound = 4;
+// The factor of over-relaxation in those passes. It must stay below 2.
 constexpr double kOvershoot = 1.8;
+// The families of paths are the columns and the rows.
 constexpr int kFamilies = 2;
 
 // The edge by which a path leaves a node. The last node has none, and no room for flow.
@@ -27,7 +30,7 @@ struct Exit {
 };
 
 struct Stop {
-  double price, weight;
+  double net_cost, weight;
   Exit exits[kFamilies];
 };
 
@@ -41,7 +44,7 @@ struct Paths {
     for (int e = 0; e < std::ssize(flow); ++e) {
       const Edge edge = problem.edges[e];
       Stop& tail = stops[edge.tail];
-      move_cost(edge, flow[e], tail.price, stops[edge.head].price);
+      move_cost(edge, flow[e], tail.net_cost, stops[edge.head].net_cost);
       if (edge.across || problem.nodes[edge.tail].level != problem.nodes[edge.head].level) continue;
       for (int family = 0; family < kFamilies; ++family) {
         if (tail.exits[family].next >= 0 || entered[edge.head][family]) continue;
@@ -64,9 +67,9 @@ struct Paths {
 };
 
 // The one-dimensional problem, whose solution is known as the taut string. Along the path, the flow
-// that leaves a node is a rising, piecewise linear function of its rate, the price per weight. The
-// edge's room cuts that function off at both ends, so a queue of its kinks takes linear time. On
-// the way back each node has the rate of the next, as far as its edge is not saturated by that.
+// that leaves a node is a rising, piecewise linear function of its rate, the net cost per weight.
+// The edge's room cuts that function off at both ends, so a queue of its kinks takes linear time.
+// On the way back each node has the rate of the next, as far as its edge is not saturated by that.
 class TautString {
  public:
   explicit TautString(std::size_t longest)
@@ -95,14 +98,14 @@ class TautString {
   };
   struct Range {
     double least, most;  // rate
-    double cost;         // the price without the path's flow
+    double cost;         // the net cost without the path's flow
     Stop* stop;
   };
 
   static void solve_pair(Stop& first, Exit& exit, Stop& second) {
-    const double own = first.price - exit.flow, both = first.price + second.price;
+    const double own = first.net_cost - exit.flow, both = first.net_cost + second.net_cost;
     exit.set_flow(both * first.weight / (first.weight + second.weight) - own);
-    first.price = own + exit.flow, second.price = both - first.price;
+    first.net_cost = own + exit.flow, second.net_cost = both - first.net_cost;
   }
 
   // Returns the range of the last stop.
@@ -111,7 +114,8 @@ class TautString {
     double room_before = 0, flow_before = 0;
     for (Range* range = ranges_.get();; ++range) {
       const Exit exit = stop->exits[family];
-      const double cost = stop->price - exit.flow + flow_before, widening = exit.room - room_before;
+      const double cost = stop->net_cost - exit.flow + flow_before,
+                   widening = exit.room - room_before;
       Line low{stop->weight, cost - widening}, high{stop->weight, cost + widening};
       for (; left != right && low.slope * left->rate < low.drop; ++left) {
         low.slope += left->line.slope, low.drop += left->line.drop;
@@ -131,9 +135,9 @@ class TautString {
   [[gnu::always_inline]] void go_back(const Range* range, int family) const {
     const Range* const first = ranges_.get();
     for (double rate = range->least, flow = 0;;) {
-      const double price = range->stop->price = rate * range->stop->weight;
+      const double net_cost = range->stop->net_cost = rate * range->stop->weight;
       if (range == first) return;
-      flow += range->cost - price;
+      flow += range->cost - net_cost;
       --range;
       range->stop->exits[family].set_flow(flow);
       rate = std::min(std::max(rate, range->least), range->most);
@@ -152,14 +156,14 @@ void extrapolate(std::vector<Stop>& stops, std::vector<double>& previous, double
     Exit& exit = stops[node].exits[kFamilies - 1];
     if (exit.next < 0) continue;
     const double more = momentum * (exit.flow - std::exchange(previous[node], exit.flow));
-    exit.flow += more, stops[node].price += more, stops[exit.next].price -= more;
+    exit.flow += more, stops[node].net_cost += more, stops[exit.next].net_cost -= more;
   }
 }
 
 // Without columns and rows, each edge in turn evens out its two ends. Overshooting carries that
 // much farther in a pass; the last pass does not, so that it leaves no ripples.
 void smooth_edge_by_edge(const Problem& problem, Flow& flow, int passes, const Deadline& deadline) {
-  std::vector<double> rate = prices_of(problem, flow).of_node, per_weight(problem.size());
+  std::vector<double> rate = net_costs_of(problem, flow).of_node, per_weight(problem.size());
   for (int i = 0; i < problem.size(); ++i) rate[i] *= per_weight[i] = 1.0 / problem.nodes[i].weight;
   for (int pass = 1; pass <= passes && !deadline.passed(); ++pass) {
     const double overshoot = pass < passes ? kOvershoot : 1;
@@ -178,16 +182,16 @@ void smooth_edge_by_edge(const Problem& problem, Flow& flow, int passes, const D
 
 }  // namespace
 
-void smooth(const Problem& problem, Flow& flow, int sweeps, const Deadline& deadline) {
-  if (sweeps <= 0) return;
+void smooth(const Problem& problem, Flow& flow, int rounds, const Deadline& deadline) {
+  if (rounds <= 0) return;
   if (!problem.on_lattice)
-    return smooth_edge_by_edge(problem, flow, kPassesPerSweep * sweeps, deadline);
+    return smooth_edge_by_edge(problem, flow, kPassesPerRound * rounds, deadline);
   Paths paths(problem, flow);
   const TautString string(problem.size());
   std::vector<double> previous;
-  for (int sweep = 0; sweep < sweeps && !deadline.passed(); ++sweep) {
+  for (int round = 0; round < rounds && !deadline.passed(); ++round) {
     // The first step has no momentum yet, and only prepares those after it.
-    if (sweep > 0 && sweeps > 2) extrapolate(paths.stops, previous, (sweep - 1.0) / (sweep + 2.0));
+    if (round > 0 && rounds > 2) extrapolate(paths.stops, previous, (round - 1.0) / (round + 2.0));
     for (int family = 0; family < kFamilies; ++family) string.solve_all(paths, family);
   }
   for (const Stop& stop : paths.stops) {

@@ -6,9 +6,9 @@
 
 #include "arrays.hpp"
 #include "labels/exchange.hpp"
+#include "labels/forward_pass.hpp"
 #include "labels/level_cut.hpp"
 #include "labels/messages.hpp"
-#include "labels/sweep.hpp"
 
 namespace slip::labels {
 namespace {
@@ -39,21 +39,21 @@ auto timed(double seconds, Work work) {
 }
 
 void build_labelling(Labelling* self, Floats costs, Integers uses, Integers volumes, Integers ends,
-                     Floats prices, Floats jumps) {
+                     Floats weights, Floats jumps) {
   require(costs.ndim() == 2 && costs.size() > 0 && costs.size() < 1 << 30, "bad shape of costs");
   const size_t cells = costs.shape(0), count = costs.shape(1);
   require(uses.size() == costs.size() && volumes.size() == costs.size() &&
-              ends.size() == 2 * prices.size() && jumps.size() == count * count,
+              ends.size() == 2 * weights.size() && jumps.size() == count * count,
           "the arrays' sizes do not agree");
   require(within(view(ends), 0, cells - 1), "a cell index is out of range");
   std::vector<Totals> entries(costs.size());
   for (size_t i = 0; i < entries.size(); ++i) {
     entries[i] = {costs.data()[i], uses.data()[i], volumes.data()[i]};
   }
-  std::vector<Edge> edges(prices.size());
+  std::vector<Edge> edges(weights.size());
   for (size_t e = 0; e < edges.size(); ++e) {
     const auto [tail, head] = std::minmax(ends.data()[2 * e], ends.data()[2 * e + 1]);
-    edges[e] = {int(tail), int(head), prices.data()[e]};
+    edges[e] = {int(tail), int(head), weights.data()[e]};
   }
   new (self) Labelling(count, std::move(entries), std::move(edges), copy<double>(jumps));
 }
@@ -90,17 +90,17 @@ auto relax_chain(const Chain& self, double per_cost, double per_use, double per_
   });
 }
 
-void build_sweep(Sweep* self, const Chain& chain, GivenLimits limits,
-                 std::vector<std::array<double, 3>> given, double seconds) {
+void build_pass(ForwardPass* self, const Chain& chain, GivenLimits limits,
+                std::vector<std::array<double, 3>> given, double seconds) {
   require(!given.empty() && given[0][0] == 1, "the first guide must bound the cost");
   std::vector<Multipliers> guides;
   for (const auto& [cost, used, volume] : given) guides.push_back({cost, used, volume});
   nb::gil_scoped_release released;
   Timer timer(seconds);
-  new (self) Sweep(chain, {limits[0], limits[1], limits[2]}, std::move(guides), timer);
+  new (self) ForwardPass(chain, {limits[0], limits[1], limits[2]}, std::move(guides), timer);
 }
 
-auto run_sweep(const Sweep& self, size_t width, double cutoff, double seconds) {
+auto run_pass(const ForwardPass& self, size_t width, double cutoff, double seconds) {
   return timed(seconds, [&](Timer& timer) { return self.run(width, cutoff, timer); });
 }
 
@@ -139,9 +139,9 @@ NB_MODULE(_labels, module) {
       .def("__init__", &build_chain, KeepsArgument())
       .def("relax", &relax_chain)
       .def_prop_ro("states", &Chain::states);
-  nb::class_<Sweep>(module, "Sweep")
-      .def("__init__", &build_sweep, KeepsArgument())
-      .def("run", &run_sweep);
+  nb::class_<ForwardPass>(module, "ForwardPass")
+      .def("__init__", &build_pass, KeepsArgument())
+      .def("run", &run_pass);
   nb::class_<LevelCut>(module, "LevelCut")
       .def("__init__", &build_cut, KeepsArgument())
       .def("relax", &relax_cut);

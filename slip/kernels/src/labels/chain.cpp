@@ -24,10 +24,10 @@ Chain::Chain(const Labelling& labelling, Switching switching, double memory_limi
       rules(std::move(switching)),
       layers(std::max(rules.max_switches, 0) + 1),
       memory_limit_(memory_limit),
-      prices_(labelling.cells, -1),
+      edge_weights_(labelling.cells, -1),
       shortest_runs_(labelling.entries.size()) {
   const int cells = labelling.cells;
-  for (const Edge& edge : labelling.edges) prices_[edge.head] = edge.price;
+  for (const Edge& edge : labelling.edges) edge_weights_[edge.head] = edge.weight;
   for (int place = 0; place < labelling.count; ++place) {
     Window<Totals> window(rules.min_dwell[place], cells);
     for (int start = cells - 1; start >= 0; --start) {

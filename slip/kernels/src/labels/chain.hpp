@@ -39,7 +39,7 @@ class Chain {
   int last_early_end(int place) const;
 
   double jump(int position, int from, int to) const {
-    return prices_[position] < 0 ? 0 : labelling.jump(prices_[position], from, to);
+    return edge_weights_[position] < 0 ? 0 : labelling.jump(edge_weights_[position], from, to);
   }
   void require_memory(double bytes) const;
 
@@ -49,7 +49,7 @@ class Chain {
 
  private:
   double memory_limit_;
-  std::vector<double> prices_;  // negative where the edge is missing
+  std::vector<double> edge_weights_;  // negative where the edge is missing
   std::vector<Totals> shortest_runs_;
 };
 

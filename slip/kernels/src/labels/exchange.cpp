@@ -86,7 +86,7 @@ class Exchange {
     Totals step = own_step(cell, place);
     for (const auto [other, edge] : labelling_.links(cell)) {
       const double* heights = &labelling_.jumps[size_t(places[other]) * labelling_.count];
-      step.cost += labelling_.edges[edge].price * (heights[place] - heights[places[cell]]);
+      step.cost += labelling_.edges[edge].weight * (heights[place] - heights[places[cell]]);
     }
     return step;
   }

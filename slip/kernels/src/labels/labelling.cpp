@@ -25,7 +25,8 @@ Labelling::Labelling(int count, std::vector<Totals> entries, std::vector<Edge> e
 Totals Labelling::totals(const Places& places) const {
   Totals sum;
   for (int cell = 0; cell < cells; ++cell) sum = sum + entry(cell, places[cell]);
-  for (const Edge& edge : edges) sum.cost += jump(edge.price, places[edge.tail], places[edge.head]);
+  for (const Edge& edge : edges)
+    sum.cost += jump(edge.weight, places[edge.tail], places[edge.head]);
   return sum;
 }
 

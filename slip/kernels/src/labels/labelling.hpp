@@ -54,7 +54,7 @@ struct Relaxed {
 
 struct Edge {
   int tail, head;  // tail < head
-  double price;
+  double weight;
 };
 
 struct Link {
@@ -66,9 +66,9 @@ struct Labelling {
             std::vector<double> jumps);
 
   const Totals& entry(int cell, int place) const { return entries[size_t(cell) * count + place]; }
-  double jump(double price, int from, int to) const {
+  double jump(double weight, int from, int to) const {
     const double height = jumps[size_t(from) * count + to];
-    return height == kInfinity ? height : price * height;
+    return height == kInfinity ? height : weight * height;
   }
   std::span<const Link> links(int cell) const {
     return {links_.data() + first_link_[cell], links_.data() + first_link_[cell + 1]};

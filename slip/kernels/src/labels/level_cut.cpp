@@ -11,8 +11,8 @@ std::vector<MaxFlow::Pipe> pipes_of(const Labelling& labelling, const Places& or
   std::vector<MaxFlow::Pipe> pipes;
   for (const Edge& edge : labelling.edges) {
     for (int level = 0; level < levels; ++level) {
-      const double price = labelling.jump(edge.price, order[level], order[level + 1]);
-      pipes.push_back({edge.tail * levels + level, edge.head * levels + level, price, price});
+      const double weight = labelling.jump(edge.weight, order[level], order[level + 1]);
+      pipes.push_back({edge.tail * levels + level, edge.head * levels + level, weight, weight});
     }
   }
   for (int node = 0; node < labelling.cells * levels; ++node) {

@@ -9,6 +9,9 @@ namespace slip::labels {
 
 // There is no source or sink: nodes have a supply or a demand. The flow stays from one call of
 // `solve` to the next, which is then quick if the supplies are much the same.
+//
+// flip/min_cut.hpp is up to 19 times as fast on the binary form, but its edges carry the same
+// either way. The cuts here need pipes that are unlimited one way and closed the other.
 class MaxFlow {
  public:
   struct Pipe {

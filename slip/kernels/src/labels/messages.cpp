@@ -30,11 +30,11 @@ Relaxed Messages::pass(Multipliers multipliers, bool forward, Timer& timer) {
       const bool is_ahead = (other > cell) == forward;
       const double* incoming = message(edge, cell > other);
       const double* heights = &labelling_.jumps[size_t(relaxed.places[other]) * count];
-      const double price = labelling_.edges[edge].price;
+      const double weight = labelling_.edges[edge].weight;
       ahead += is_ahead;
       for (int a = 0; a < count; ++a) {
         belief[a] += incoming[a];
-        given_choices[a] += is_ahead ? incoming[a] : price * heights[a];
+        given_choices[a] += is_ahead ? incoming[a] : weight * heights[a];
       }
     }
     relaxed.places[cell] = std::ranges::min_element(given_choices) - given_choices.begin();
@@ -44,13 +44,13 @@ Relaxed Messages::pass(Multipliers multipliers, bool forward, Timer& timer) {
       if ((other > cell) != forward) continue;
       const double* incoming = message(edge, cell > other);
       double* outgoing = message(edge, other > cell);
-      const double price = labelling_.edges[edge].price;
+      const double weight = labelling_.edges[edge].weight;
       for (int a = 0; a < count; ++a) handed[a] = share * belief[a] - incoming[a];
       const double least = std::ranges::min(handed);
       for (int b = 0; b < count; ++b) {
         const double* heights = &labelling_.jumps[size_t(b) * count];
         double best = kInfinity;
-        for (int a = 0; a < count; ++a) best = std::min(best, handed[a] + price * heights[a]);
+        for (int a = 0; a < count; ++a) best = std::min(best, handed[a] + weight * heights[a]);
         outgoing[b] = best - least;
       }
       relaxed.bound += least;

@@ -13,10 +13,14 @@ namespace {
 
 using namespace beam;
 
+// The width of the beam is shared among so many ranges of the capacity used, so that entries which
+// have used little are not crowded out.
 constexpr int kBuckets = 8;
 // A trail has a bit for each of the latest nodes, and above them the index of the trail before.
 constexpr int kNodesPerTrail = 32;
+// The hash table of states has at least 2 to this power of slots.
 constexpr int kLeastTableBits = 7;
+// What deciding a node counts as work, before its entries and states.
 constexpr double kWorkPerStep = 20;
 constexpr double kBytesPerEntry = 250;  // or state, with its successors and room for them to grow
 constexpr double kMostBytes = 2e10;     // so that an int can count the entries and their trails
@@ -39,14 +43,14 @@ class BeamSearch {
              Capacity capacity, const Flips& incumbent, double cutoff, const Deadline& deadline)
       : problem_(problem),
         order_(order),
-        prices_(prices_of(problem, flow)),
-        to_go_(problem, prices_),
+        net_costs_(net_costs_of(problem, flow)),
+        to_go_(problem, net_costs_),
         frontier_(problem, flow, incumbent),
         capacity_(capacity),
         incumbent_(incumbent),
         cutoff_(cutoff),
         deadline_(deadline),
-        lists_({prices_.offset, 0, 0}),
+        lists_({net_costs_.offset, 0, 0}),
         store_{{0, 0, 1, {}, -kInfinity}},
         states_(store_) {
     trails_.reserve(2 * order.size());
@@ -103,7 +107,7 @@ class BeamSearch {
   // Each state has two successors, and those with the same pattern merge. False if time ran out.
   bool decide() {
     const int node = order_[decided_];
-    const Entry flip{prices_.of_node[node], problem_.nodes[node].weight,
+    const Entry flip{net_costs_.of_node[node], problem_.nodes[node].weight,
                      std::uint64_t{1} << decided_++ % kNodesPerTrail};
     to_go_.remove(node);
     to_go_.tabulate(std::max<Capacity>(0, capacity_ - most_used_ - flip.used),
@@ -193,7 +197,7 @@ class BeamSearch {
       const bool full = sizes[b] > share;
       limit[b] = full ? nth_least({scores + b * stride, std::size_t(sizes[b])}, share)
                       : cutoff_ + kTolerance;
-      // The quarter is for ties. Even prices make many, and round-off is not to decide them.
+      // The quarter is for ties. Even net costs make many, and round-off is not to decide them.
       room[b] = full ? share + share / 4 : 0;
     }
     int kept = 0, living = 0;
@@ -215,7 +219,7 @@ class BeamSearch {
 
   const Problem& problem_;
   const std::vector<int>& order_;
-  const Prices prices_;
+  const NetCosts net_costs_;
   KnapsackBound to_go_;
   Frontier frontier_;
   const Capacity capacity_;

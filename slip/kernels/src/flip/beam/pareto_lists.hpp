@@ -118,6 +118,7 @@ class ParetoLists {
   }
 
  private:
+  // The room kept free: so many lists of the greatest length, and so many entries more.
   static constexpr int kListsToSpare = 5, kLeastRoom = 300;
 
   std::vector<Entry> entries_, spare_;

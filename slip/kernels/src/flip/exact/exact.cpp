@@ -12,11 +12,14 @@
 namespace slip::flip {
 namespace {
 
+// In jumps. The cutoff lies so far below the best step, which is well within what "optimal" allows.
 constexpr double kProofMargin = 2e-7;
-constexpr double kMostSweeps = 30, kWorkPerNodeAndSweep = 4;
-// The second is no real size: it keeps the depth of the branching within the stack.
+// Smoothing the flow tightens the bound. It gets so many rounds, or a quarter of the work.
+constexpr double kMostSmoothings = 30, kWorkPerNodeAndSmoothing = 4;
+// What each branch takes of the memory. kBytesPerBranch is no real size: it keeps the depth of the
+// branching within the stack.
 constexpr double kBytesPerNode = 200, kBytesPerBranch = 2e6;
-constexpr double kLeastWorkPerNode = 100;  // even a sweep that keeps one state takes this
+constexpr double kLeastWorkPerNode = 100;  // even a pass that keeps one state takes this
 constexpr double kEasyWork = 4e5;          // for a first try without rounds
 constexpr double kFirstRise = 2;           // of the bound, in jumps: about what costs no time
 constexpr double kGrowthPerRound = 6;      // of the work
@@ -41,14 +44,14 @@ class Branch {
         part_(whole, std::move(free_nodes), held_.flips),
         flow_(flow_on(part_, flow)),
         joined_(flow_.size()) {
-    const double per_sweep =
-        kWorkPerNodeAndSweep * (whole.on_lattice
-                                    ? whole.size()
-                                    : std::max<double>(whole.size(), whole.edges.size() / 2.0)) +
+    const double per_smoothing =
+        kWorkPerNodeAndSmoothing *
+            (whole.on_lattice ? whole.size()
+                              : std::max<double>(whole.size(), whole.edges.size() / 2.0)) +
         1;
-    const double sweeps = std::min(kMostSweeps, resources.work_left / 4 / per_sweep);
-    smooth(part_.problem, flow_, static_cast<int>(sweeps), resources.deadline);
-    resources.work_left -= (sweeps + 2) * per_sweep;
+    const double smoothings = std::min(kMostSmoothings, resources.work_left / 4 / per_smoothing);
+    smooth(part_.problem, flow_, static_cast<int>(smoothings), resources.deadline);
+    resources.work_left -= (smoothings + 2) * per_smoothing;
     if (whole.on_lattice) pieces_.emplace(levels, part_.problem, flow_, joined_);
   }
 
@@ -84,7 +87,7 @@ class Branch {
     round.cutoff = std::min(round.cutoff, round.best.cost - kProofMargin);
   }
 
-  // Without a lattice, one sweep takes all levels and signs together, so nothing is left to branch
+  // Without a lattice, one pass takes all levels and signs together, so nothing is left to branch
   // on.
   bool search_at_once(Round& round, Resources& resources) const {
     const Problem& problem = part_.problem;
@@ -94,7 +97,7 @@ class Branch {
     return answer.complete;
   }
 
-  // Two levels of a cell are out of order. They cannot share a sweep, so try both cases.
+  // Two levels of a cell are out of order. They cannot share a pass, so try both cases.
   bool split_at(int node, Round& round, Resources& resources) const {
     Resources deeper = resources;
     deeper.memory -= kBytesPerNode * whole_.size() + kBytesPerBranch;

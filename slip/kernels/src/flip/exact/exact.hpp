@@ -1,7 +1,7 @@
 // The exact solver: raises the bound to the incumbent, or finds a better one.
 #pragma once
 
-#include "flip/exact/sweep.hpp"
+#include "flip/exact/pass.hpp"
 #include "flip/lagrangian.hpp"
 
 namespace slip::flip {

@@ -16,7 +16,7 @@ Pieces::Pieces(const Levels& levels, const Problem& problem, const Flow& flow, c
     : levels_(levels),
       problem_(problem),
       flow_(flow),
-      prices_(prices_of(problem, flow)),
+      net_costs_(net_costs_of(problem, flow)),
       piece_of_(problem.size()) {
   const auto joins = [&](int e) {
     const Edge& edge = problem.edges[e];
@@ -26,75 +26,75 @@ Pieces::Pieces(const Levels& levels, const Problem& problem, const Flow& flow, c
   for (std::vector<int>& nodes : problem.pieces(problem.everything(), joins)) {
     double best_rate = kInfinity;
     for (int node : nodes) {
-      best_rate = std::min(best_rate, prices_.of_node[node] / problem.nodes[node].weight);
+      best_rate = std::min(best_rate, net_costs_.of_node[node] / problem.nodes[node].weight);
       piece_of_[node] = static_cast<int>(pieces_.size());
     }
     pieces_.push_back({std::move(nodes), best_rate});
   }
-  // The bound flatters the piece with the best rate most. Once that is swept, the rest is easy.
+  // The bound flatters the piece with the best rate most. Once that is done, the rest is easy.
   std::ranges::stable_sort(pieces_, {}, &Piece::best_rate);
 }
 
 Answer Pieces::solve(Capacity capacity, double cutoff, bool last_round, Resources& resources) {
-  const Goal goal{problem_, prices_, capacity, cutoff, last_round};
-  KnapsackBound to_go(problem_, prices_);
+  const Goal goal{problem_, net_costs_, capacity, cutoff, last_round};
+  KnapsackBound to_go(problem_, net_costs_);
   resources.work_left -= 5.0 * problem_.size();
-  std::vector<Swept> swept{{{{prices_.offset, 0, 0, 0}}, {}}};
+  std::vector<PassResult> passed{{{{net_costs_.offset, 0, 0, 0}}, {}}};
   double kept_bytes = 0;  // every piece's list is needed to trace the best flips back
   for (Piece& piece : pieces_) {
     Resources rest = resources;
     rest.memory -= kept_bytes;
-    std::optional<Swept> next = sweep_piece(piece, goal, swept.back().entries, to_go, rest);
+    std::optional<PassResult> next = pass_over(piece, goal, passed.back().entries, to_go, rest);
     resources.work_left = rest.work_left;
     if (!next) return {false, {}};
     if (next->entries.empty()) return {true, {}};
     kept_bytes += next->entries.capacity() * sizeof(Entry) + next->trails.bytes();
-    swept.push_back(std::move(*next));
+    passed.push_back(std::move(*next));
     for (int node : piece.nodes) to_go.remove(node);
   }
-  if (swept.back().entries.back().cost >= cutoff) return {true, {}};
+  if (passed.back().entries.back().cost >= cutoff) return {true, {}};
 
   Flips flips(problem_.size());
-  std::size_t entry = swept.back().entries.size() - 1;
-  for (std::size_t k = swept.size() - 1; k > 0; --k)
-    entry = swept[k].trails.follow(swept[k].entries[entry], flips);
+  std::size_t entry = passed.back().entries.size() - 1;
+  for (std::size_t k = passed.size() - 1; k > 0; --k)
+    entry = passed[k].trails.follow(passed[k].entries[entry], flips);
   return {true, std::move(flips)};
 }
 
-std::optional<Swept> Pieces::sweep_piece(Piece& piece, const Goal& goal,
-                                         const std::vector<Entry>& start, KnapsackBound& to_go,
-                                         Resources& resources) const {
-  std::optional<Swept> swept;
+std::optional<PassResult> Pieces::pass_over(Piece& piece, const Goal& goal,
+                                            const std::vector<Entry>& start, KnapsackBound& to_go,
+                                            Resources& resources) const {
+  std::optional<PassResult> passed;
   const double plan_bytes =
       levels_.box_around(problem_, piece.nodes).cells() * sizeof(Staircase::Step);
-  if (plan_bytes > resources.memory / 4) return swept;
+  if (plan_bytes > resources.memory / 4) return passed;
   double work = kInfinity;
   const auto attempt = [&](int orientation, double most_work) {
     Plan plan(Staircase(levels_, problem_, flow_, piece.nodes, orientation));
     const double before = resources.work_left;
-    std::optional<Swept> result = sweep(goal, plan, start, to_go, most_work, resources);
+    std::optional<PassResult> result = run_pass(goal, plan, start, to_go, most_work, resources);
     if (result)
-      swept = std::move(result), work = before - resources.work_left,
+      passed = std::move(result), work = before - resources.work_left,
       piece.orientation = orientation;
   };
   const int favourite = piece.orientation;
   const auto attempt_others = [&](double most_work) {
     for (int k = 1; k < kOrientations; ++k)
       attempt((favourite + k) % kOrientations, std::min(most_work, work));
-    if (swept) piece.work_at_comparison = work;
+    if (passed) piece.work_at_comparison = work;
   };
   const double least = kLeastToCompare + 500.0 * piece.nodes.size();
-  for (double most = std::max(least, kExplosion * piece.last_work); !swept; most *= 4) {
+  for (double most = std::max(least, kExplosion * piece.last_work); !passed; most *= 4) {
     const bool affordable = most <= kMostToCompare;
     attempt(favourite, affordable ? most : kInfinity);
-    if (!swept && affordable) attempt_others(most);
-    if (!swept && (!affordable || resources.work_left < 0 || resources.deadline.passed()))
-      return swept;
+    if (!passed && affordable) attempt_others(most);
+    if (!passed && (!affordable || resources.work_left < 0 || resources.deadline.passed()))
+      return passed;
   }
   const bool telling = work > std::max(least, kGrowthToCompare * piece.work_at_comparison);
   if (!goal.last_round && telling && work <= kMostToCompare) attempt_others(work);
   piece.last_work = work;
-  return swept;
+  return passed;
 }
 
 int Pieces::worst_conflict(const Flips& flips) const {

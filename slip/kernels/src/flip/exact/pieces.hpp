@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "flip/exact/sweep.hpp"
+#include "flip/exact/pass.hpp"
 
 namespace slip::flip {
 
@@ -28,13 +28,14 @@ class Pieces {
     double work_at_comparison = 0, last_work = 0;
   };
 
-  std::optional<Swept> sweep_piece(Piece& piece, const Goal& goal, const std::vector<Entry>& start,
-                                   KnapsackBound& to_go, Resources& resources) const;
+  std::optional<PassResult> pass_over(Piece& piece, const Goal& goal,
+                                      const std::vector<Entry>& start, KnapsackBound& to_go,
+                                      Resources& resources) const;
 
   const Levels& levels_;
   const Problem& problem_;
   const Flow& flow_;
-  const Prices prices_;
+  const NetCosts net_costs_;
   std::vector<Piece> pieces_;
   std::vector<int> piece_of_;
 };

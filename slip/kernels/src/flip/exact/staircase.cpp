@@ -6,11 +6,13 @@
 namespace slip::flip {
 namespace {
 
+// The rows below a jump that are taken column by column. A further jump extends the band, but only
+// up to the tallest, since the frontier grows with it.
 constexpr int kBandHeight = 8;
 constexpr int kTallestBand = 24;
 constexpr int kShortestJump = 4;  // shorter ones have too few combs to matter
 
-// The piece on a raster, turned so that the sweep runs down its rows.
+// The piece on a raster, turned so that the pass runs down its rows.
 class Raster {
  public:
   Raster(const Levels& levels, const Problem& problem, const std::vector<int>& piece,

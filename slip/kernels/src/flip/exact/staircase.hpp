@@ -1,4 +1,4 @@
-// The plan by which the exact frontier program sweeps one piece.
+// The plan by which the exact frontier program passes over one piece.
 #pragma once
 
 #include <array>
@@ -14,7 +14,7 @@ constexpr int kOrientations = 4;  // by rows or by columns, forwards or backward
 // its edges: the value of the decided cell there, or 0 if no edge of the problem crosses it.
 // Deciding a cell replaces the bits of its left and top edge by those of its bottom and right edge.
 //
-// The sweep goes row by row, but below a horizontal jump or border it takes a band of rows column
+// The pass goes row by row, but below a horizontal jump or border it takes a band of rows column
 // by column. It thereby meets the jump end on: along it, every comb of short runs would be cheap.
 struct Staircase {
   // What an edge costs if the decided cell's bit is the index, and the other cell's is not.

@@ -1,4 +1,4 @@
-// The flips behind the entries of a sweep, 32 to a record. Entries share their common past.
+// The flips behind the entries of a pass, 32 to a record. Entries share their common past.
 #pragma once
 
 #include <vector>
@@ -9,7 +9,7 @@ namespace slip::flip {
 
 class Trails {
  public:
-  // The trail of an entry that was the k-th at the start of the sweep.
+  // The trail of an entry that was the k-th at the start of the pass.
   static std::int32_t origin(std::size_t k) { return -1 - static_cast<std::int32_t>(k); }
 
   // To be called after each step.

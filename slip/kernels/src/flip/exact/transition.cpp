@@ -115,7 +115,7 @@ void Expander::expand(const Transition& t, State& state, Shard& successors) {
       if (alive[k].empty()) continue;
       const bool left = k & 1, top = k & 2;
       const double edges = (left != bit ? step.left[left] : 0) + (top != bit ? step.top[top] : 0);
-      merge_in(t, alive[k], edges + (flips ? t.price : 0), flips, cutoff);
+      merge_in(t, alive[k], edges + (flips ? t.net_cost : 0), flips, cutoff);
     }
     // A cell with no later neighbour leaves the same pattern either way.
     if (merged_.empty() || !(bit || step.has_bottom || step.has_right)) continue;

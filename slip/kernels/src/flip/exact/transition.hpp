@@ -31,7 +31,7 @@ class Stakes {
 // What all threads read during a step.
 struct Transition {
   const Staircase::Step& step;
-  double price;
+  double net_cost;
   Capacity weight, capacity;
   double cutoff;
   const StateIndex& index;

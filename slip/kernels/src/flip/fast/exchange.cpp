@@ -6,11 +6,13 @@
 namespace slip::flip {
 namespace {
 
+// So many of the best-ranked nodes seed an exchange. A random seed gets so many draws.
 constexpr std::size_t kBestSeeds = 16;
 constexpr int kDrawsPerSeed = 4;
 constexpr double kMostDrag = 8;                               // over a whole start, in edges
 constexpr double kMostOvergrowth = 0.6, kLeastOfStart = 0.7;  // shares of the capacity left
 constexpr std::size_t kTriesPerCandidate = 4;  // without a gain, before a step counts as settled
+// What a try, and the ranking of one node, count as work beside the walks.
 constexpr double kWorkPerTry = 50, kWorkPerRank = 8;
 
 // Puts the better half first, within that the better quarter, and so on, in linear time.
@@ -142,7 +144,7 @@ void ExchangeSearch::fill(Seeds seeds, std::size_t held) {
   walk_.retreat_to_best(length, capacity_);
 }
 
-// Plain prices favour the slivers of a mesh, and prices per capacity its large cells.
+// Plain costs favour the slivers of a mesh, and costs per capacity its large cells.
 Leg ExchangeSearch::leg(bool grows, Capacity goal, std::size_t held) {
   return {grows, goal, chance(grows ? 80 : 50), held};
 }

@@ -10,18 +10,31 @@
 namespace slip::flip {
 namespace {
 
-constexpr int kStarts = 5;
-constexpr int kFewNodes = 256;
-constexpr int kMostRounds = 50;
+// docs/methods/fast.md describes the search. tests/solvers/test_quality.py guards these numbers.
+constexpr int kStarts = 5;       // so many are polished, at effort 1
+constexpr int kFewNodes = 256;   // so few are searched all at once, not in bands
+constexpr int kMostRounds = 50;  // the polish of one start ends after so many
+// A start is dropped if, at its latest gain, it would not reach the best step in so many rounds.
 constexpr int kRoundsToCatchUp = 5;
-// Of the best gain. A first band along the jumps that has less would grow into a rectangle start.
+// The first band from the zero step must reach this share of the best gain. One that has less would
+// only grow into a rectangle start.
 constexpr double kShareFromNothing = 2.0 / 3;
+// The beam of the thin bands, in which most of the polish is done. The finish has wider ones.
+constexpr int kThinBeam = 48;
+// The bands of one phase may add up to so many nodes, and this share of the problem's.
+constexpr double kBandNodes = 8000, kBandShare = 1.0 / 16;
+// Where the net costs promise less than this share of what the step gains at its margin, it will
+// not move.
+constexpr double kPromisingShare = 0.6;
 constexpr double kAlike = 0.3;  // share of the flips in which starts must differ
 
-// Without positions: how many starts are grown at most, and how many reach each heat.
+// Without positions: how many starts are grown at most, and how many go on to each round.
 constexpr int kGrownStarts = 300;
-constexpr int kHeats[] = {12, 4};
+constexpr int kFinalists[] = {12, 4};
 constexpr double kCloseEnough = 1e-3;  // to the bound, as a share of the gain
+// The shares of the work: for growing from each of two bases, for each of two rounds, and for the
+// best step.
+constexpr double kGrowingShare = 0.35, kRoundShare = 0.2, kLastShare = 0.15;
 
 class Search {
  public:
@@ -61,17 +74,19 @@ class Search {
     std::vector<Choice> starts{lagrangian_, search.peeled(relaxation_.over)};
     if (relaxation_.cut_short) add_band_minimisers(levels_.problem.nothing(), search, starts);
     for (const Choice& base : {levels_.problem.nothing(), lagrangian_}) {
-      search.grow_starts(base, scaled(kGrownStarts / 2), 0.35 * work, starts);
+      search.grow_starts(base, scaled(kGrownStarts / 2), kGrowingShare * work, starts);
     }
-    for (int places : kHeats) {
-      starts = unlike_each_other(std::move(starts), scaled(places));
-      for (Choice& start : starts) search.improve(start, 0.2 * work / starts.size()), offer(start);
+    for (int count : kFinalists) {
+      starts = unlike_each_other(std::move(starts), scaled(count));
+      for (Choice& start : starts)
+        search.improve(start, kRoundShare * work / starts.size()), offer(start);
       if (finished()) return best_;
       polish_and_cross(starts);
     }
     starts = {best_};
     if (relaxation_.cut_short) add_band_minimisers(best_, search, starts);
-    for (Choice& start : starts) search.improve(start, 0.15 * work / starts.size()), offer(start);
+    for (Choice& start : starts)
+      search.improve(start, kLastShare * work / starts.size()), offer(start);
     nodes_left_ = allowance();
     finish();
     return best_;
@@ -83,18 +98,18 @@ class Search {
   }
   int scaled(double amount) const { return static_cast<int>(amount * effort_ + 0.5); }
 
-  // How many nodes the bands of one stage may add up to.
+  // How many nodes the bands of one phase may add up to.
   double allowance() const {
     const Problem& problem = levels_.problem;
-    if (problem.on_lattice) return effort_ * (8000 + problem.size() / 16.0);
+    if (problem.on_lattice) return effort_ * (kBandNodes + kBandShare * problem.size());
     // Where nodes have more neighbours, each is dearer and the beam sees less.
     const double crowding = std::max(1.0, problem.edges.size() / (2.0 * problem.size()));
-    return effort_ * (8000 + std::min(problem.size(), 16000) / 16.0) / crowding;
+    return effort_ * (kBandNodes + kBandShare * std::min<double>(problem.size(), 2 * kBandNodes)) /
+           crowding;
   }
 
-  // Where the prices promise much less than the step gains at its margin, it will not move.
   double rate_worth_trying() const {
-    return 0.6 * std::max(-relaxation_.multiplier, best_.cost / capacity_);
+    return kPromisingShare * std::max(-relaxation_.multiplier, best_.cost / capacity_);
   }
 
   void offer(const Choice& choice) {
@@ -160,7 +175,7 @@ class Search {
     nodes_left_ = allowance() / 2;
     for (const Choice& start : starts) {
       if (nodes_left_ <= 0 || finished() || distance(start, best_) > nodes_left_) continue;
-      polish_on({.depth = 1, .beam_width = scaled(48), .rival = &start.flips}, 0, best_);
+      polish_on({.depth = 1, .beam_width = scaled(kThinBeam), .rival = &start.flips}, 0, best_);
     }
     starts.push_back(best_);
   }
@@ -175,7 +190,7 @@ class Search {
       if (std::ranges::find(visited_, choice.flips) != visited_.end()) return;
       visited_.push_back(choice.flips);
       const double before = choice.cost;
-      const Band band{1, choice.used == 0 ? 2 : 1, scaled(48), rate_worth_trying()};
+      const Band band{1, choice.used == 0 ? 2 : 1, scaled(kThinBeam), rate_worth_trying()};
       polish_on(band, round, choice, gain_to_go_on(choice));
       offer(choice);
       if (choice.cost == before) return;

@@ -10,7 +10,8 @@
 namespace slip::flip {
 namespace {
 
-constexpr int kSweeps = 2;
+// A band's flow starts from that of the whole, so it needs little smoothing.
+constexpr int kSmoothingRounds = 2;
 // Beyond this many nodes the beam narrows in proportion: its finer points then matter less.
 constexpr double kLongBand = 600;
 constexpr int kNarrowest = 12;
@@ -80,7 +81,7 @@ int Polisher::polish(const Band& band, unsigned variant, double least_gain, Choi
 
   auto [part, band_flow] = part_of(band, nodes, levels_, choice.flips, flow_);
   const Choice incumbent = part.problem.evaluate(part.read(choice.flips));
-  smooth(part.problem, band_flow, kSweeps, deadline_);
+  smooth(part.problem, band_flow, kSmoothingRounds, deadline_);
   const int width = std::max(
       kNarrowest, static_cast<int>(band.beam_width * std::min(1.0, kLongBand / (size + 1))));
   const double cutoff = incumbent.cost - least_gain - kTolerance - 1e-13 * std::abs(incumbent.cost);

@@ -10,7 +10,7 @@ struct Band {
   int depth = 0;          // in cells, on either side of the step's outline
   int opening_depth = 0;  // in cells, around the openings
   int beam_width = 0;
-  double opening_rate = kInfinity;  // only openings with a better price per capacity count
+  double opening_rate = kInfinity;  // only openings with a better net cost per capacity count
   bool across_levels = false;       // with uneven values, lets a cell cross several levels at once
   bool everything = false;          // not a band, but all nodes
   const Flips* rival = nullptr;     // frees the nodes where it differs, too
@@ -18,12 +18,12 @@ struct Band {
 
 class Polisher {
  public:
-  // `flow` is where a band's own prices start from.
+  // `flow` is where a band's own net costs start from.
   Polisher(const Levels& levels, const Flow& flow, Capacity capacity, const Deadline& deadline)
       : levels_(levels), flow_(flow), capacity_(capacity), deadline_(deadline) {}
 
   // Frees the band, holds everything else, and improves `choice` if the beam finds a way to gain
-  // more than `least_gain`. `variant` varies the order of the sweep. Returns the size of the band.
+  // more than `least_gain`. `variant` varies the order of the pass. Returns the size of the band.
   int polish(const Band& band, unsigned variant, double least_gain, Choice& choice);
 
  private:

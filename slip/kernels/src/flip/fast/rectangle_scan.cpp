@@ -11,6 +11,8 @@
 namespace slip::flip {
 namespace {
 
+// Corners are tried on a coarse lattice only, and refined later. It has about so many lines along
+// the side of a rectangle that fills the capacity, but no more than so many across a piece.
 constexpr int kLinesPerSide = 4;
 constexpr int kLinesPerPiece = 24;
 constexpr int kSizes = 8;    // classes of capacity in a survey

@@ -5,6 +5,8 @@
 namespace slip::flip {
 namespace {
 
+// Work is counted in arcs visited. Toggling a node, and taking one from the queue, count as so
+// many.
 constexpr int kWorkPerToggle = 4, kWorkPerChoice = 16;
 // Once this many nodes were too heavy, the rest are not worth trying.
 constexpr int kMostMisfits = 4;
@@ -53,7 +55,7 @@ void Walk::advance(const Leg& leg, std::span<const int> seeds) {
     const State& state = nodes_[node];
     if (choice_.flips[node] == leg.grows) return;
     if (state.step < leg.held && trail_[state.step].node == node) return;
-    const double key = price(node) + leg.drag * std::abs(choice_.used - used_before);
+    const double key = charge(node) + leg.drag * std::abs(choice_.used - used_before);
     queue_.set(node, leg.per_capacity ? key / state.weight : key);
   };
   for (int seed : seeds) offer(seed);

@@ -14,7 +14,7 @@ namespace slip::flip {
 struct Leg {
   bool grows;                // else it undoes flips
   Capacity goal;             // the capacity in use that growth stays within, or shrinking reaches
-  bool per_capacity = true;  // whether prices are divided by the nodes' weights
+  bool per_capacity = true;  // whether costs are divided by the nodes' weights
   std::size_t held = 0;      // so many of the trail's first nodes stay as they are
   // A surcharge on a node for each unit of capacity that the leg moved before it got there. It
   // keeps the leg around its seed, where it would else wander off to the best costs.
@@ -37,7 +37,7 @@ class Walk {
   const Choice& choice() const { return choice_; }
   std::span<const Footprint> trail() const { return trail_; }
   // What toggling the node costs, per capacity.
-  double rate(int node) const { return price(node) / nodes_[node].weight; }
+  double rate(int node) const { return charge(node) / nodes_[node].weight; }
 
   void go_to(const Choice& choice);
   void advance(const Leg& leg, std::span<const int> seeds);
@@ -62,7 +62,7 @@ class Walk {
     double change;  // in the cost of that node, when this one flips
   };
 
-  double price(int node) const {
+  double charge(int node) const {
     const double of_flip = nodes_[node].cost + multiplier_ * nodes_[node].weight;
     return choice_.flips[node] ? -of_flip : of_flip;
   }

@@ -55,7 +55,7 @@ void check(const Tiles& tiles, const Batch& batch) {
   const std::size_t cells = tiles.size(), moves = tiles.move_count();
   require((batch.costs.size() == cells || batch.costs.size() == cells * tiles.value_count()) &&
               batch.curvature.size() == cells && batch.places.size() == cells &&
-              batch.tile_of.size() == cells && batch.prices.size() == batch.radii.size() &&
+              batch.tile_of.size() == cells && batch.dampings.size() == batch.radii.size() &&
               batch.radii.size() % moves == 0,
           "the arrays' sizes do not agree");
   require(all_below(batch.tile_of, batch.radii.size() / moves), "a tile index is out of range");
@@ -65,12 +65,12 @@ void check(const Tiles& tiles, const Batch& batch) {
 }
 
 auto solve(Tiles& self, Floats costs, Floats curvature, Integers places, Integers tile_of,
-           Integers radii, Floats prices, double inland, double alpha, double scale, double effort,
-           int threads, double seconds) {
+           Integers radii, Floats dampings, double inland, double alpha, double scale,
+           double effort, int threads, double seconds) {
   require(inland >= 0 && alpha >= 0 && scale > 0 && effort >= 0.25 && threads > 0,
           "an argument is out of range");
-  const Batch batch{view(costs),  view(curvature), inland,      alpha,        scale,
-                    view(places), view(tile_of),   view(radii), view(prices), effort};
+  const Batch batch{view(costs),  view(curvature), inland,      alpha,          scale,
+                    view(places), view(tile_of),   view(radii), view(dampings), effort};
   const auto of_task = without_gil([&] {
     check(self, batch);
     return self.solve(batch, threads, Deadline(seconds));
@@ -95,7 +95,7 @@ void bind_tiles(nb::module_& module) {
   nb::class_<Tiles>(module, "Tiles")
       .def("__init__", &prepare)
       .def("solve", &solve, "costs"_a, "curvature"_a, "places"_a, "tile_of"_a, "radii"_a,
-           "prices"_a, nb::kw_only(), "inland"_a, "alpha"_a, "scale"_a, "effort"_a, "threads"_a,
+           "dampings"_a, nb::kw_only(), "inland"_a, "alpha"_a, "scale"_a, "effort"_a, "threads"_a,
            "seconds"_a);
 }
 

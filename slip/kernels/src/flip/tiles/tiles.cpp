@@ -77,18 +77,18 @@ Tiles::Cutout Tiles::cut_out(const Batch& batch, std::size_t task, std::span<con
     for (std::size_t k = first_neighbour_[cell]; k < first_neighbour_[cell + 1]; ++k) {
       const auto [other, outside, length] = neighbours_[k];
       const bool is_earlier = other < 0 ? cell == 0 : other < cell;
-      const auto price = [&, weight = alpha * length](std::int64_t mine, std::int64_t theirs) {
+      const auto jump_cost = [&, weight = alpha * length](std::int64_t mine, std::int64_t theirs) {
         return weight * (is_earlier ? jump(theirs, mine) : jump(mine, theirs));
       };
       const std::int64_t its_place = other < 0 ? place : batch.places[other];
       const std::int64_t its_from = other < 0 ? outside : level(its_place);
       is_inland &= its_place == place;
-      double change = price(to, its_from) - price(from, its_from);
+      double change = jump_cost(to, its_from) - jump_cost(from, its_from);
       if (other >= 0 && targets[its_place] != its_place &&
           batch.tile_of[other] == batch.tile_of[cell]) {
-        // The edge is paid if just one of the two moves. A negative price is left out.
+        // The edge is paid if just one of the two moves. A negative weight is left out.
         const std::int64_t its_to = level(targets[its_place]);
-        const double apart = (change + price(from, its_to) - price(to, its_to)) / 2;
+        const double apart = (change + jump_cost(from, its_to) - jump_cost(to, its_to)) / 2;
         change -= apart;
         if (other > cell && apart > kTolerance) {
           cutout.edges.push_back(node), cutout.edges.push_back(node_of[place_in_tile[other]]);
@@ -98,7 +98,8 @@ Tiles::Cutout Tiles::cut_out(const Batch& batch, std::size_t task, std::span<con
       change < 0 ? saved -= change : cost += change;
     }
     const double bend = batch.curvature[cell] * moves_.squares[row + place];
-    const double surcharge = batch.prices[task] * in_jumps(is_inland ? batch.inland * bend : bend);
+    const double surcharge =
+        batch.dampings[task] * in_jumps(is_inland ? batch.inland * bend : bend);
     cost += surcharge;
     cutout.can_gain |= cost < saved;
     // As a fixed neighbour, this tells the search where the jumps of the control are.

@@ -20,7 +20,8 @@ struct Moves {
 };
 
 // Task tile·moves + move lets each cell of that tile make that move. It minimises
-//   costs + alpha·(change of the jumps) + price·Σ curvature·square  subject to  capacity ≤ radius.
+//   costs + alpha·(change of the jumps) + damping·Σ curvature·square
+//   subject to  capacity ≤ radius.
 struct Batch {
   std::span<const double> costs;  // a slope for each cell, or a cost for each cell and place
   std::span<const double> curvature;
@@ -28,7 +29,7 @@ struct Batch {
   double alpha, scale;
   std::span<const std::int64_t> places, tile_of;
   std::span<const std::int64_t> radii;  // for each task; at 0 it is left out
-  std::span<const double> prices;       // for each task
+  std::span<const double> dampings;     // for each task
   double effort;                        // of the fast solver
 };
 
@@ -36,7 +37,7 @@ struct Batch {
 // where the jumps are a metric, and otherwise may be too high.
 struct Piece {
   std::vector<std::int64_t> cells;
-  double objective;  // without the price
+  double objective;  // without the damping
 };
 
 class Tiles {

@@ -1,15 +1,16 @@
 // The dynamic program on a chain, over only those paths that no bound and no other path rules out.
+// It takes any tables and rules. Ordered integers have the much faster chain/pruned_pass.cpp.
 #pragma once
 
 #include "labels/chain.hpp"
 
 namespace slip::labels {
 
-class Sweep {
+class ForwardPass {
  public:
   // Each guide has the cost multiplier 1 and bounds the cost, or 0 and shows that a path cannot
   // keep the limits. The most telling should come first.
-  Sweep(const Chain& chain, Limits limits, std::vector<Multipliers> guides, Timer& timer);
+  ForwardPass(const Chain& chain, Limits limits, std::vector<Multipliers> guides, Timer& timer);
 
   // The cheapest labelling below `cutoff` that the `width` most promising paths at each position
   // lead to, if any. The bound holds for those that the width left out; without any it is infinite.

@@ -1,4 +1,4 @@
-#include "flip/exact/sweep.hpp"
+#include "flip/exact/pass.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -10,13 +10,16 @@
 namespace slip::flip {
 namespace {
 
+// Work is counted in entries. A state, a step and one closing distance count as so many.
 constexpr double kWorkPerState = 10, kWorkPerStep = 50, kWorkPerDistance = 0.004;
+// A step gets one more thread for so much work, as less would not pay for the handover.
 constexpr double kWorkPerThread = 15000;
+// Comparing all patterns for dominance is dear, so only every so many steps do it.
 constexpr int kStepsPerFullComparison = 32;
 
-class Sweep {
+class Pass {
  public:
-  Sweep(const Goal& goal, Plan& plan, KnapsackBound& to_go, Resources& resources)
+  Pass(const Goal& goal, Plan& plan, KnapsackBound& to_go, Resources& resources)
       : goal_(goal),
         plan_(plan),
         to_go_(to_go),
@@ -29,11 +32,11 @@ class Sweep {
         shards_(resources.threads),
         next_shards_(resources.threads) {}
 
-  ~Sweep() {
+  ~Pass() {
     for (int node : decided_ | std::views::reverse) to_go_.restore(node);
   }
 
-  std::optional<Swept> run(std::vector<Entry> start, double most_work) {
+  std::optional<PassResult> run(std::vector<Entry> start, double most_work) {
     for (std::size_t k = 0; k < start.size(); ++k) start[k].trail = Trails::origin(k);
     next_shards_[0].clear();
     next_shards_[0].add(std::vector<Word>(words_), start);
@@ -48,10 +51,10 @@ class Sweep {
       if (resources_.work_left < work_floor || !decide(s)) return std::nullopt;
     }
     trails_.compact(states_);
-    Swept swept{{}, std::move(trails_)};
+    PassResult passed{{}, std::move(trails_)};
     for (State* state : states_)
-      swept.entries.assign(state->entries().begin(), state->entries().end());
-    return swept;
+      passed.entries.assign(state->entries().begin(), state->entries().end());
+    return passed;
   }
 
  private:
@@ -80,7 +83,7 @@ class Sweep {
     if (closes && !plan_.closing.load(s, resources_.deadline)) return false;
     const bool compare_all = decided_.size() % kStepsPerFullComparison == 0;
     const Transition transition{step,
-                                goal_.prices.of_node[step.node],
+                                goal_.net_costs.of_node[step.node],
                                 weight,
                                 goal_.capacity,
                                 rules_.cutoff ? goal_.cutoff : kInfinity,
@@ -172,9 +175,9 @@ class Sweep {
 
 }  // namespace
 
-std::optional<Swept> sweep(const Goal& goal, Plan& plan, std::vector<Entry> start,
-                           KnapsackBound& to_go, double most_work, Resources& resources) {
-  return Sweep(goal, plan, to_go, resources).run(std::move(start), most_work);
+std::optional<PassResult> run_pass(const Goal& goal, Plan& plan, std::vector<Entry> start,
+                                   KnapsackBound& to_go, double most_work, Resources& resources) {
+  return Pass(goal, plan, to_go, resources).run(std::move(start), most_work);
 }
 
 }  // namespace slip::flip

@@ -1,4 +1,4 @@
-#include "labels/sweep.hpp"
+#include "labels/forward_pass.hpp"
 
 #include <cmath>
 #include <tuple>
@@ -52,11 +52,11 @@ class Front {
 
 }  // namespace
 
-class Sweep::Run {
+class ForwardPass::Run {
  public:
-  Run(const Sweep& sweep, double cutoff)
-      : sweep_(sweep),
-        chain_(sweep.chain_),
+  Run(const ForwardPass& pass, double cutoff)
+      : pass_(pass),
+        chain_(pass.chain_),
         labelling_(chain_.labelling),
         cutoff_(cutoff),
         arriving_(labelling_.cells) {}
@@ -116,17 +116,17 @@ class Sweep::Run {
   }
 
   bool offer(Path path, int position) {
-    if (path.totals.used > sweep_.limits_.radius) return false;
+    if (path.totals.used > pass_.limits_.radius) return false;
     if (position == labelling_.cells) {
-      if (path.totals.cost >= cutoff_ || !sweep_.limits_.admit(path.totals)) return false;
+      if (path.totals.cost >= cutoff_ || !pass_.limits_.admit(path.totals)) return false;
       cutoff_ = path.totals.cost - kTolerance;
       best_ = {path.place, position, path.earlier};
       return true;
     }
     // Capacity that the rest of the chain cannot use makes no difference between paths.
-    const int64_t ample = sweep_.limits_.radius - sweep_.most_use_[position];
+    const int64_t ample = pass_.limits_.radius - pass_.most_use_[position];
     path.totals.used = std::max(path.totals.used, ample);
-    path.bound = sweep_.bound(path.totals, chain_.state(position, path.place, path.left), cutoff_);
+    path.bound = pass_.bound(path.totals, chain_.state(position, path.place, path.left), cutoff_);
     if (path.bound == kInfinity) return false;
     append(arriving_[position], path);
     return true;
@@ -135,7 +135,7 @@ class Sweep::Run {
   void drop_beaten(std::vector<Path>& paths, int position) {
     std::ranges::sort(paths, {}, &Path::order);
     // Less volume is better only if the path cannot end below the lower limit.
-    const int64_t safe = sweep_.limits_.low - sweep_.least_volume_[position];
+    const int64_t safe = pass_.limits_.low - pass_.least_volume_[position];
     size_t kept = 0;
     for (const Path& path : paths) {
       const Path* last = kept ? &paths[kept - 1] : nullptr;
@@ -164,13 +164,13 @@ class Sweep::Run {
     if (items.size() == items.capacity()) {
       const size_t more = items.size() + 4;
       bytes_ += more * sizeof(Item);
-      chain_.require_memory(bytes_ + 8.0 * sweep_.to_go_.size());
+      chain_.require_memory(bytes_ + 8.0 * pass_.to_go_.size());
       items.reserve(items.size() + more);
     }
     items.push_back(item);
   }
 
-  const Sweep& sweep_;
+  const ForwardPass& pass_;
   const Chain& chain_;
   const Labelling& labelling_;
   double cutoff_, left_out_ = kInfinity, bytes_ = 0;
@@ -180,7 +180,8 @@ class Sweep::Run {
   Front front_;
 };
 
-Sweep::Sweep(const Chain& chain, Limits limits, std::vector<Multipliers> guides, Timer& timer)
+ForwardPass::ForwardPass(const Chain& chain, Limits limits, std::vector<Multipliers> guides,
+                         Timer& timer)
     : chain_(chain),
       limits_(limits),
       guides_(std::move(guides)),
@@ -210,7 +211,7 @@ Sweep::Sweep(const Chain& chain, Limits limits, std::vector<Multipliers> guides,
   }
 }
 
-double Sweep::bound(const Totals& so_far, size_t state, double cutoff) const {
+double ForwardPass::bound(const Totals& so_far, size_t state, double cutoff) const {
   double best = -kInfinity;
   const double* to_go = &to_go_[state * guides_.size()];
   for (const Multipliers& guide : guides_) {
@@ -221,7 +222,7 @@ double Sweep::bound(const Totals& so_far, size_t state, double cutoff) const {
   return best;
 }
 
-Relaxed Sweep::run(size_t width, double cutoff, Timer& timer) const {
+Relaxed ForwardPass::run(size_t width, double cutoff, Timer& timer) const {
   return Run(*this, cutoff).through(width, timer);
 }
 

@@ -1,18 +1,47 @@
-"""The exact solver: `fast`, then a proof by the frontier program. See docs/methods/exact.md."""
+"""The solvers `fast` and `exact`. See docs/methods/fast.md and docs/methods/exact.md."""
 
 import math
 from dataclasses import dataclass, replace
 
 from slip import arrays, limits
+from slip.errors import InputError
 from slip.model.subproblem import OPTIMALITY_GAP, Solution, Subproblem
-from slip.solvers.graph.fast import Fast
 from slip.solvers.graph.flips import check_size, prepare_search
-from slip.solvers.interface import TABLES, Prepared, Preparing
+from slip.solvers.interface import CLASSIC, TABLES, Feature, Prepared, Preparing
+from slip.solvers.labels.solver import prepare_labels
+
+#: Whatever its options say, a proof leaves a fifth of the memory free, and starts no more threads.
+_MEMORY_SHARE, _MOST_THREADS = 0.8, 256
+
+
+@dataclass(frozen=True)
+class Fast(Preparing):
+    """Polishes the Lagrangian step and steps made of rectangles with a dynamic program.
+
+    Without lattice positions, steps are grown from seeds and improved by exchanges instead.
+    `effort` multiplies the starts, the exchanges and the width of that program's beam.
+    """
+
+    effort: float = 1.0
+
+    name = "fast"
+    supports = CLASSIC - {Feature.DWELL_TIMES} | TABLES
+
+    def __post_init__(self) -> None:
+        if not 0.25 <= arrays.number(self.effort, "effort") <= 100:
+            raise InputError(f"effort is {self.effort}, but must be between 0.25 and 100.")
+
+    check_fit = staticmethod(check_size)
+
+    def prepare(self, sub: Subproblem) -> Prepared:
+        if not sub.is_plain:
+            return prepare_labels(sub, self.effort)
+        return prepare_search(sub, effort=self.effort)
 
 
 @dataclass(frozen=True)
 class Exact(Preparing):
-    """Proves its step optimal. At a limit it returns the best step and bound so far.
+    """`fast`, then a proof. At a limit it returns the best step and bound so far.
 
     With `gap`, a step counts as optimal once objective − bound ≤ gap·|objective|. `work` limits
     the partial steps handled, the same on every machine. `memory` is in GB. `threads` defaults to
@@ -42,8 +71,8 @@ class Exact(Preparing):
             sub,
             gap=self.gap,
             work=math.inf if self.work is None else self.work,
-            memory=min(self.memory * 1e9, 0.8 * limits.machine_memory()),
-            threads=min(int(self.threads or limits.cores()), 256),
+            memory=min(self.memory * 1e9, _MEMORY_SHARE * limits.machine_memory()),
+            threads=min(int(self.threads or limits.cores()), _MOST_THREADS),
         )
 
         def solve_for(radius: int, time_limit: float | None) -> Solution:

@@ -14,7 +14,7 @@ namespace slip::flip {
 
 struct Goal {
   const Problem& problem;
-  const Prices& prices;
+  const NetCosts& net_costs;
   Capacity capacity;
   double cutoff;  // only steps that cost less are of interest
   bool last_round;
@@ -29,14 +29,14 @@ struct Plan {
   ClosingCosts closing;
 };
 
-struct Swept {
+struct PassResult {
   std::vector<Entry> entries;
   Trails trails;
 };
 
 // Continues the Pareto list `start` through the piece, whose nodes `to_go` still holds, and holds
 // again afterwards. Gives up when its work passes `most_work`, or a resource runs out.
-std::optional<Swept> sweep(const Goal& goal, Plan& plan, std::vector<Entry> start,
-                           KnapsackBound& to_go, double most_work, Resources& resources);
+std::optional<PassResult> run_pass(const Goal& goal, Plan& plan, std::vector<Entry> start,
+                                   KnapsackBound& to_go, double most_work, Resources& resources);
 
 }  // namespace slip::flip

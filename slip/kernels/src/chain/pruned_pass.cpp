@@ -1,3 +1,9 @@
+// The dynamic program on a chain of ordered integers, over only those paths that no bound rules
+// out.
+//
+// labels/forward_pass.cpp solves these subproblems too, but takes 5 to 90 times as long on them
+// (docs/methods/chains.md): it visits all pairs of values at each cell, where this one visits the
+// few values that the relaxation leaves open.
 #include <algorithm>
 #include <utility>
 
@@ -10,6 +16,10 @@ namespace {
 
 // A front is checked path by path at every so many cells. In between, it moves as a whole.
 constexpr int kPruningInterval = 32;
+// After a pass that finds nothing, the cutoff's distance from the bound grows: fast while passes
+// are cheap, and slowly once their work has begun to rise with it.
+constexpr double kFastGrowth = 3, kSlowGrowth = 1.7;
+constexpr int kCheapWorkPerCell = 8;
 
 // Back-pointers are kept only where a path jumps.
 struct Run {
@@ -33,9 +43,9 @@ struct Front {
   Path settled(const Path& path) const { return {path.cost + cost, path.used + used, path.run}; }
 };
 
-class Sweep {
+class Pass {
  public:
-  Sweep(const Forest& chain, int64_t radius, double max_work, Timer& timer)
+  Pass(const Forest& chain, int64_t radius, double max_work, Timer& timer)
       : chain_(chain), radius_(radius), max_work_(max_work), timer_(timer), to_go_(chain) {}
 
   int64_t work() const { return work_; }
@@ -98,21 +108,21 @@ class Sweep {
   void jump(int cell, int from, int to) {
     const Front& source = fronts_[from];
     if (source.paths.empty()) return;
-    const double price = chain_.jump(cell, from, to);
-    if (price + to_go_.bound(cell, to, radius_, source.least) >= cutoff_) return;
+    const double jump_cost = chain_.jump(cell, from, to);
+    if (jump_cost + to_go_.bound(cell, to, radius_, source.least) >= cutoff_) return;
     Front& target = fronts_[to];
     if (target.paths.empty()) target.least.fill(kInfinity);
-    if (!merge(source, price, target, cell, to)) return;
+    if (!merge(source, jump_cost, target, cell, to)) return;
     for (size_t j = 0; j < multipliers_.size(); ++j) {
-      target.least[j] = std::min(target.least[j], source.least[j] + price);
+      target.least[j] = std::min(target.least[j], source.least[j] + jump_cost);
     }
   }
 
   // Adds to `target` the paths of `source` that are worth their jump. False if none is.
-  bool merge(const Front& source, double price, Front& target, int cell, int k) {
+  bool merge(const Front& source, double jump_cost, Front& target, int cell, int k) {
     work_ += std::ssize(source.paths) + std::ssize(target.paths);
     // Both lists are read relative to what the target owes.
-    const double extra_cost = source.cost + price - target.cost;
+    const double extra_cost = source.cost + jump_cost - target.cost;
     const int64_t extra_use = source.used - target.used;
     arrivals_.clear();
     auto held = target.paths.cbegin();
@@ -196,25 +206,25 @@ double first_slack(const Forest& chain, double gap) {
 
 }  // namespace
 
-// A sweep costs much more with a loose cutoff than with a tight one. So the cutoff starts just
+// A pass costs much more with a loose cutoff than with a tight one. So the cutoff starts just
 // above the Lagrangian bound and rises until a step beats it; each failure is a better bound.
-Outcome pruned_sweep(const Forest& chain, int64_t radius, double max_work, Timer& timer) {
+Outcome pruned_pass(const Forest& chain, int64_t radius, double max_work, Timer& timer) {
   Relaxation relaxation(chain, radius);
   relaxation.intersect(timer);
   Outcome outcome = relaxation.outcome;
   if (outcome.close_gap(chain.tolerance) || timer.expired(0)) return outcome;
 
   const double base = relaxation.find_marginals(), multiplier = relaxation.multipliers().back();
-  Sweep sweep(chain, radius, max_work, timer);
+  Pass pass(chain, radius, max_work, timer);
   double slack = first_slack(chain, outcome.best.objective - base);
   while (!outcome.close_gap(chain.tolerance)) {
     const double cutoff = std::min(base + slack, outcome.best.objective - chain.tolerance / 2);
     const Lanes multipliers = spread_around(multiplier, (cutoff - base) / radius);
-    if (!sweep.run(relaxation.windows(cutoff - base), multipliers, cutoff, outcome)) break;
+    if (!pass.run(relaxation.windows(cutoff - base), multipliers, cutoff, outcome)) break;
     outcome.bound = std::max(outcome.bound, std::min(cutoff, outcome.best.objective));
-    const bool was_cheap = sweep.work() - outcome.work < 8 * int64_t{chain.size()};
-    slack *= was_cheap ? 3 : 1.7;
-    outcome.work = sweep.work();
+    const bool was_cheap = pass.work() - outcome.work < kCheapWorkPerCell * int64_t{chain.size()};
+    slack *= was_cheap ? kFastGrowth : kSlowGrowth;
+    outcome.work = pass.work();
   }
   return outcome;
 }
