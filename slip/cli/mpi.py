@@ -14,6 +14,7 @@ from slip import launch
 from slip.errors import UnsupportedError
 from slip.fem.loading import folders_before_the_wheel, import_without_mpi, load_dolfinx
 
+#: The communicator for ending together, once `join_world` has made it.
 _joined: list[Any] = []
 
 

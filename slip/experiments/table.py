@@ -132,5 +132,6 @@ def _prefixed(row: Mapping[str, str]) -> Row:
 def _shown(cell: Any, spec: str) -> str:
     if cell is None or isinstance(cell, str):
         return escape(cell or "")
+    # What would round to 1e+03 or more is written out.
     digits = f"{cell:.0f}" if spec.endswith("g") and abs(cell) >= 999.5 else format(cell, spec)
     return f"≥ {digits}" if isinstance(cell, AtLeast) else digits

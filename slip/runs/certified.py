@@ -48,6 +48,6 @@ class Certified(Result):
 
 
 def percent(gap: float) -> str:
-    """To two digits, and rounded up, since a gap is a promise."""
+    """The gap in percent, to two digits. It is rounded up, so that it never claims too much."""
     digit = 10.0 ** (math.floor(math.log10(gap)) - 1) if gap else 1
     return f"{100 * digit * math.ceil(gap / digit):.3g} %"

@@ -127,7 +127,7 @@ def execute(
 
 
 def finish(result: Result, out: Path, folder: RunFolder | None, ranks: Ranks) -> None:
-    """Write the numbers first, so that a fault in the problem's pictures loses nothing."""
+    """Store a run that has ended: first the numbers, which a fault in the pictures then spares."""
 
     def ask_problem(method: Callable[..., Any], *arguments: Any) -> Any:
         takes_part, own = folder is not None or ranks.shared_mesh, offered(result.problem, method)

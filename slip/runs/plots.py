@@ -175,7 +175,7 @@ def slices(samples: NDArray, at_nodes: bool = False) -> dict[float, NDArray]:
 def _convergence(history: Floats) -> Figure:
     iteration, cells, objective, f, tv, *_ = history.T
     figure, (left, right) = figures.panels(["objective", "total variation"])
-    style = ".-" if len(iteration) < _MOST_DOTS else "-"
+    style = ".-" if len(iteration) <= _MOST_DOTS else "-"
     left.plot(iteration, objective, style, label="J = F + α·TV")
     left.plot(iteration, f, style, label="F")
     right.plot(iteration, tv, style, color="C2")

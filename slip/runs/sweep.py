@@ -26,6 +26,8 @@ from slip.tracebacks import describe
 
 FORMAT = 1
 
+#: Of a run's folder, in letters, so that paths stay short enough to read.
+_LONGEST_NAME = 80
 _RESULTS = ("status", "objective", "f", "tv", "lower_bound", "gap", "iterations", "subproblems")
 _COLUMNS = (*_RESULTS, "seconds", "folder", "error")
 
@@ -90,7 +92,7 @@ def folder_name(point: Point) -> str:
     A name that had to be changed or cut short gets a digest, which keeps it apart from others.
     """
     exact = ",".join(f"{key}={value}" for key, value in point.items())
-    safe = re.sub(r"[^\w.,=+-]+", "_", exact, flags=re.ASCII)[:80].lstrip(".")
+    safe = re.sub(r"[^\w.,=+-]+", "_", exact, flags=re.ASCII)[:_LONGEST_NAME].lstrip(".")
     return (
         safe if safe == exact else f"{safe}-{hashlib.sha256(repr(exact).encode()).hexdigest()[:8]}"
     )

@@ -20,6 +20,10 @@ from slip.runs.report.stored_run import StoredRun
 #: With more runs than this, their picture files would make the page too large to pass on.
 MOST_WITH_PICTURES = 24
 
+#: A setting that is longer than this is shown by its beginning and its end.
+_LONGEST_SETTING = 120
+#: A report has its signature within this many bytes.
+_HEAD_BYTES = 256
 _SIGNATURE = b'<meta name="generator" content="slip report">'
 
 
@@ -46,7 +50,7 @@ def _is_report(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return _SIGNATURE in file.read(256)
+        return _SIGNATURE in file.read(_HEAD_BYTES)
 
 
 def _render(title: str, runs: dict[str, StoredRun], absent: dict[str, Absent]) -> str:
@@ -93,4 +97,4 @@ def _setting(value: Any) -> str:
     if isinstance(value, str):
         return value
     text = json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 120 else f"{text[:80]} … {text[-20:]}"
+    return text if len(text) <= _LONGEST_SETTING else f"{text[:80]} … {text[-20:]}"

@@ -16,6 +16,11 @@ from slip.methods.iterates import Change
 from slip.runs.plots import slices
 from slip.runs.report.stored_run import StoredRun
 
+#: A longer domain is drawn in these proportions, or it would be a mere line.
+_LONGEST = 10
+#: The vertical axis in 1D: the share of it left free at each end, and the most ticks that fit.
+_MARGIN, _MOST_TICKS = 0.06, 12
+
 
 class Player:
     """The iterates of a run, for the page. `values` are the sorted codes that a cell may have.
@@ -42,15 +47,15 @@ class Player:
 
     @property
     def aspect(self) -> float:
-        """Width by height of the domain, short of a sliver."""
+        """The width of the domain over its height."""
         width, height = np.diff(self._run.summary.domain[:2]).ravel()
-        return float(np.clip(width / height, 0.1, 10))
+        return float(np.clip(width / height, 1 / _LONGEST, _LONGEST))
 
     @property
     def value_range(self) -> tuple[float, float]:
         """The ends of the vertical axis in 1D, which are the same for all iterates."""
         low, high = float(self._shown.min()), float(self._shown.max())
-        margin = 0.06 * (high - low) or 1
+        margin = _MARGIN * (high - low) or 1
         return low - margin, high + margin
 
     @property
@@ -58,12 +63,12 @@ class Player:
         """Round numbers among integers, and else some of the values themselves."""
         low, high = self.value_range
         if self.labels == tuple(map(str, self.values)):
-            ticks = MaxNLocator(6, integer=True).tick_values(low, high)
+            ticks = MaxNLocator(_MOST_TICKS // 2, integer=True).tick_values(low, high)
             return {int(t): str(int(t)) for t in ticks if low <= t <= high and t == int(t)}
         shown = [
             pair for pair in zip(self._heights, self.labels, strict=True) if low <= pair[0] <= high
         ]
-        return dict(shown[:: 1 + len(shown) // 12])
+        return dict(shown[:: 1 + len(shown) // _MOST_TICKS])
 
     @property
     def guesses_borders(self) -> bool:
