@@ -66,6 +66,9 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
             _fail(f"\nThe gradient cannot be confirmed at {where}. {error}")
     worst = max(tests, key=lambda test: (not test.passed, test.error))
     click.echo(f"\n{worst.verdict}")
+    is_inaccurate = offered(problem, HasChecks.check_accuracy)
+    if worst.passed and is_inaccurate and (doubt := is_inaccurate(start.control)):
+        click.echo(f"But that is the slope of F on these steps. {doubt}")
     sys.exit(0 if worst.passed else 1)
 
 

@@ -21,7 +21,7 @@ from slip.model import tables
 from slip.model.cells import Cells
 from slip.model.encoding import Encoding
 from slip.model.graph import Graph
-from slip.model.offers import is_convex, is_quadratic, offered
+from slip.model.offers import is_convex, offered
 from slip.model.protocols import HasChecks, Problem
 from slip.model.rules import Rules
 from slip.model.subproblem import Subproblem
@@ -89,12 +89,7 @@ class Objective:
 
     @cached_property
     def is_convex(self) -> bool:
-        return is_convex(self.problem, self.encoding.controls)
-
-    @cached_property
-    def is_quadratic(self) -> bool | None:
-        """None if nothing is known."""
-        return is_quadratic(self.problem, self.encoding.controls)
+        return is_convex(self.problem)
 
     @cached_property
     def has_rules(self) -> bool:

@@ -64,7 +64,7 @@ class SmoothPart(HasChecks):
         return self._f(self.mixing.point(relaxed))
 
     def gradient(self, relaxed: Floats) -> Floats:
-        return self._gradient(self.mixing.point(relaxed))
+        return self._gradient(self.mixing.point(relaxed), may_fail=True)
 
     def check_gradient(self, control: Any) -> str | None:
         check = offered(self.function, HasChecks.check_gradient)
@@ -79,9 +79,12 @@ class SmoothPart(HasChecks):
             raise EvaluationError(f"The objective is {f}.")
         return float(f)
 
-    def _gradient(self, free: NDArray) -> Floats:
+    def _gradient(self, free: NDArray, may_fail: bool = False) -> Floats:
         control = self._on_grid(free)
-        gradient = arrays.finite_floats(self.function.gradient(control), "The problem's gradient")
+        gradient = arrays.numbers(self.function.gradient(control), "The problem's gradient")
+        if may_fail and not np.isfinite(gradient).all():
+            raise EvaluationError("The gradient is NaN or infinite between the values.")
+        gradient = arrays.finite_floats(gradient, "The problem's gradient")
         if gradient.shape not in (control.shape, (control.size,)):
             raise InputError(
                 f"The problem's gradient has shape {gradient.shape}, "

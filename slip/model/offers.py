@@ -1,7 +1,8 @@
 """Which optional parts a problem offers, and whether they still fit its F.
 
 A subclass or a wrapper *inherits* a part that was written for another `objective` or `gradient`
-than its own. It keeps the part if both agree at a few controls.
+than its own. It keeps the part if both agree at a few controls. It never keeps a proof, since a
+term that vanishes at those controls would make a bound wrong.
 """
 
 import inspect
@@ -115,7 +116,7 @@ def warn_of_lost_mixture(problem: Problem) -> None:
     )
 
 
-def is_convex(problem: Problem, controls: Controls | None = None) -> bool:
+def is_convex(problem: Problem) -> bool:
     """Whether the problem says or proves so. A subclass that may change F has to say it again."""
     for owner in (problem, *type(problem).__mro__):
         names = getattr(owner, "__dict__", {}).keys()
@@ -126,22 +127,21 @@ def is_convex(problem: Problem, controls: Controls | None = None) -> bool:
     prove = offered(problem, HasCurvature.curvature)
     if inspect.getattr_static(problem, "convex", None) is False or not (prove and prove().convex):
         return False
-    if kept(problem, HasCurvature.curvature, controls):
-        return True
-    log.warning(
-        "%s has another F than the one that is proved convex, so it gets no lower bound. If its F "
-        "is convex too, set convex = True.",
-        type(problem).__name__,
-    )
-    return False
+    if not (is_kept := bool(kept(problem, HasCurvature.curvature))):
+        log.warning(
+            "%s has an objective or a gradient of its own, so it loses the proof that F is convex, "
+            "and the lower bound. If its F is convex too, set convex = True.",
+            type(problem).__name__,
+        )
+    return is_kept
 
 
-def is_quadratic(problem: Problem, controls: Controls | None = None) -> bool | None:
+def is_quadratic(problem: Problem) -> bool | None:
     """What the problem says or proves, or None if nothing is known."""
-    said, prove = getattr(problem, "quadratic", None), offered(problem, HasCurvature.curvature)
-    if said is True or not prove or inspect.getattr_static(problem, "quadratic", None) is False:
-        return said if isinstance(said, bool) else None
-    return prove().quadratic and (True if kept(problem, HasCurvature.curvature, controls) else None)
+    if isinstance(said := getattr(problem, "quadratic", None), bool):
+        return said
+    prove = kept(problem, HasCurvature.curvature)
+    return prove().quadratic if prove else None
 
 
 def _author(holder: object, method: Callable[..., Any]) -> type | None:

@@ -52,6 +52,8 @@ class Parts:
         self.data: list[SX] = []
         self.time_switches: list[SX] = []
         self.time_kinks: list[SX] = []
+        #: What the comparisons in time hold against 0. Where one turns, it may pass 0 briefly.
+        self.time_gaps: list[SX] = []
         #: The switches whose time the control can move.
         self.state_switches: list[SX] = []
         #: How each root or logarithm is written, and its argument.
@@ -67,6 +69,8 @@ class Parts:
         if reads == Reads.TIME:
             if operation in _JUMPS:
                 self.time_switches.append(_JUMPS[operation](node))
+                is_comparison = operation in (casadi.OP_LT, casadi.OP_LE)
+                self.time_gaps.append(node.dep(0) - (node.dep(1) if is_comparison else 0))
             elif operation in _KINKS:
                 self.time_kinks.append(_KINKS[operation](node))
             elif operation == casadi.OP_CALL and _is_linear_table(table := node.which_function()):

@@ -13,8 +13,9 @@ from slip.ode.calls import for_rows
 from slip.ode.integrators import SPLIT
 from slip.ode.system import System
 
-#: The data are looked at this often. A pulse that lies between two looks can be missed.
-_SAMPLES = 2**14
+#: The data are looked at this often, and switches more often if they are cheap. A cycle that is
+#: shorter than two looks can be missed.
+_SAMPLES, _MOST_SAMPLES = 2**14, 2**17
 #: Bounds on the work and the memory that looking may take.
 _MOST_NUMBERS, _MOST_JUMPS = 10**7, 10**5
 #: A peak whose second difference is a smaller share of the data is wide enough for any step.
@@ -64,12 +65,14 @@ def break_times(system: System, borders: Floats) -> tuple[Floats, Floats]:
     """The times at which the data jump, and those at which they have a kink, up to round-off.
 
     One number sums up the switches of each kind, and intervals in which one changes are bisected.
-    By way of its kink, even a pulse as short as |t − 3| < 1e-6 is found.
+    The turning points of what is compared count as kinks, so even (t − 3)² < 1e-12 is found.
     """
     parts = system.parts
     if not parts.time_switches + parts.time_kinks:
         return np.empty(0), np.empty(0)
-    both = casadi.vertcat(_fingerprint(parts.time_switches), _fingerprint(parts.time_kinks))
+    slopes = casadi.jacobian(casadi.vertcat(SX(0, 1), *parts.time_gaps), system.t)
+    turns = [slope < 0 for slope in slopes.nonzeros() if not slope.is_constant()]
+    both = casadi.vertcat(_fingerprint(parts.time_switches), _fingerprint(parts.time_kinks + turns))
     marks = casadi.Function("marks", [system.t], [casadi.densify(both)])
 
     def at(times: Floats) -> Floats:
@@ -77,7 +80,8 @@ def break_times(system: System, borders: Floats) -> tuple[Floats, Floats]:
 
     near = round_off(borders) / 4
     around = np.concatenate([borders[:-1] + near, borders[1:] - near])
-    times = np.union1d(np.linspace(around[0], around[-1], _SAMPLES), around)
+    count = np.clip(_MOST_NUMBERS // marks.n_instructions(), _SAMPLES, _MOST_SAMPLES)
+    times = np.union1d(np.linspace(around[0], around[-1], count), around)
     found = at(times)
     while True:
         changes, lengths = found[1:] != found[:-1], np.diff(times)

@@ -13,6 +13,7 @@ from slip.arrays import Floats, Integers
 from slip.methods.beam import Beam
 from slip.methods.objective import Objective
 from slip.model import tables
+from slip.model.offers import is_quadratic
 
 #: How far a block is moved to measure the curvature.
 _NUDGE = 0.01
@@ -160,7 +161,7 @@ class BlockModel:
 def _is_quadratic(objective: Objective) -> bool:
     """In the codes."""
     is_plain = objective.as_written is objective and objective.mixing.is_line
-    return is_plain and objective.is_quadratic is True
+    return is_plain and is_quadratic(objective.problem) is True
 
 
 def _step_response(

@@ -104,14 +104,13 @@ def linear(base=ode.ControlProblem):
 
 
 @CHANGES
-def test_the_bounds_stay_while_f_does(change, caplog):
-    expected = slip.certify(linear(), 1e-3, gap=1e-6)
+def test_no_probe_grants_a_proof(change, caplog):
+    problem = change(linear, lambda control: -5.0 * np.array_equal(control, np.arange(8) % 2))
+    assert slip.optimize(problem, 1e-3, start="multistart", threads=1).lower_bound is None
+    assert "loses the proof that F is convex" in caplog.text
     same = change(linear, lambda control: 0)
-    assert slip.optimize(same, 1e-3, lower_bound=True).lower_bound <= expected.objective
-    assert slip.certify(same, 1e-3, gap=1e-6).objective == pytest.approx(expected.objective)
-    other = change(linear, lambda control: -np.sum(control**2))
-    assert slip.optimize(other, 1e-3, start="multistart", threads=1).lower_bound is None
-    assert "gets no lower bound" in caplog.text
+    same.convex = True
+    assert slip.optimize(same, 1e-3, lower_bound=True).lower_bound > 0
 
 
 class Cubes:

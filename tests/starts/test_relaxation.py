@@ -138,3 +138,17 @@ def test_fishing_with_modes_that_fail_in_their_mixture():
     modes = [[0.2, 0.1], [0.4, 0.2], [0.01, 0.1], [0, 0], [0.1, 0.2]]
     result = slip.optimize(problem, 0.0, values=modes, start="sur", max_iterations=0)
     assert result.f < problem.objective(np.zeros((30, 2))) / 2
+
+
+def test_a_gradient_that_is_nan_between_the_values_does_not_end_the_run():
+    class Kinked:
+        shape = (8,)
+
+        def objective(self, control):
+            return np.sqrt(np.abs(control - 0.5)).sum() - control.sum()
+
+        def gradient(self, control):
+            with np.errstate(all="ignore"):
+                return (control - 0.5) / 2 / np.abs(control - 0.5) ** 1.5 - 1
+
+    assert slip.optimize(Kinked(), 1e-3, start="multistart", threads=1).control.all()

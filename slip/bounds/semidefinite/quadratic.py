@@ -45,7 +45,7 @@ class Quadratic:
             self._refuse(f"F has no value at some controls: {str(error).removesuffix('.')}")
         if is_quadratic(objective.smooth.function):
             self._smooth = objective.smooth  # convexified, and so the same F at every control
-        elif objective.is_quadratic is False:
+        elif is_quadratic(self._problem) is False:
             self._refuse("the equations do not show that. If it is so, set quadratic = True")
         slopes = [self._slopes(control) for control in controls]
         #: Whether these controls show that F as written is not convex.
