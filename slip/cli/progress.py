@@ -49,6 +49,8 @@ def live_line() -> Iterator[Callable[[str], None]]:
 
 def iterate_line(result: Result, *, is_live: bool, is_first: bool) -> str:
     """How far the run is. In a pipe, that is a row of a table, whose first brings the header."""
+    if result.activity:
+        return result.activity
     if result.starts:
         return f"starts finished: {len(result.starts)}, best J {result.objective:.7e}"
     if is_live:
@@ -81,6 +83,7 @@ def print_summary(result: Result, folder: Path, waited: float) -> None:
         "TV": f"{result.tv:.7g}",
         "grid": f"{_cells(result)} cells"
         + (f" in {len(result.patches)} patches" if len(result.patches) > 1 else ""),
+        **({"search": result.choice} if result.choice else {}),
         "work": f"{_count(result.iterations, 'iteration')}, "
         f"{_count(result.subproblems, 'subproblem')}",
         "time": f"{seconds['total']:.2f} s: set-up {seconds['setup']:.2f}, "

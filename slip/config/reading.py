@@ -26,12 +26,14 @@ from slip.io.array_file import read_arrays
 from slip.io.document import Document, match_name
 from slip.io.files import expand_home
 from slip.methods.options import START_NAMES, Options, conflicts
-from slip.model.defaults import SINCE_FORMAT_2
+from slip.model.defaults import SINCE_FORMAT_2, SINCE_FORMAT_3
 from slip.model.patches import Patches, parse_kind
 from slip.model.problem import is_factory
 
 #: A start that is a decimal number. A long exponent, as in 3e512, suggests a folder's name instead.
 _DECIMAL = r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d\d?)?|\d+[eE][-+]?\d\d?)"
+
+_LATER_KEYS = (*SINCE_FORMAT_2, *SINCE_FORMAT_3)
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,12 @@ class Config:
         defaults = {
             name: parameter.default
             for name, parameter in known.items()
-            if (name in SINCE_FORMAT_2 or name not in vars(self.keys))
+            if (name in _LATER_KEYS or name not in vars(self.keys))
             and isinstance(parameter.default, int | float | str)
         }
         unset = {
             key
-            for key in ("min_dwell", *SINCE_FORMAT_2)
+            for key in ("min_dwell", *_LATER_KEYS)
             if getattr(self.keys, key) is getattr(Options, key)
         }
         return (
@@ -108,7 +110,7 @@ def _load(config: str | PathLike[str], path: Path, overrides: Mapping[str, Any] 
     source = _source(document)
     if source is not None and is_factory(source):
         # These keys are younger than some problems, whose parameters of the same name go first.
-        for name in signature_of(source).keys() & set(SINCE_FORMAT_2):
+        for name in signature_of(source).keys() & set(_LATER_KEYS):
             del keys[name]
     general = {k: v for k, v in document.data.items() if match_name(k, keys) in keys}
     own = {key: value for key, value in document.data.items() if key not in general}

@@ -16,7 +16,7 @@ from slip.errors import InputError, did_you_mean
 from slip.experiments.catalogue import SUBJECTS, shipped_experiments
 from slip.io.document import Document, Key, match_name
 from slip.io.files import expand_home
-from slip.methods.options import Count, Seconds, Table
+from slip.methods.options import SEARCHES, Count, Seconds, Table
 from slip.model.patches import SHORT_NAMES, Patches
 
 FORMAT = 1
@@ -223,8 +223,8 @@ def _refuse_what_tables_cannot_show(runs: list[Run]) -> None:
         if not run.n:
             given = run.written.get("n")
             raise InputError(f"An experiment needs one whole number as n, not {given}.")
-        if run.start == "multistart":
-            raise InputError("An experiment needs single starts, so not multistart.")
+        if run.start in SEARCHES:
+            raise InputError(f"An experiment needs single starts, so not {run.start}.")
         key = (run.n, run.alpha, run.start, run.patches, run.solver, run.switches)
         if (twin := seen.setdefault(key, run)) is not run:
             raise InputError(

@@ -167,6 +167,10 @@ class Objective:
             self._last_relaxed = (control, answer)
         return self._last_relaxed[1]
 
+    def relaxed_gradient(self, control: Floats) -> Floats:
+        """That gradient alone. Each rank with a problem of its own computes it."""
+        return self.ranks.on_all(lambda: self.smooth.gradient(control))
+
     def warn_if_inaccurate(self, control: Integers) -> None:
         """Pass on what the problem says of its discretisation at this control."""
         if not (check := offered(self.problem, HasChecks.check_accuracy)):

@@ -38,7 +38,9 @@ from slip.solvers import Solver
 
 log = logging.getLogger("slip")
 
-START_NAMES = ("zero", "relaxed", "mean", "sur", "relaxed_tv", "ramp", "multistart")
+START_NAMES = ("zero", "relaxed", "mean", "sur", "relaxed_tv", "ramp", "multistart", "auto")
+#: These starts are searches, which play several runs.
+SEARCHES = ("multistart", "auto")
 
 
 class Stored(NamedTuple):
@@ -124,8 +126,11 @@ class Options:
     )
     """The number of cells along each side, for a problem given as a class or function."""
     start: Annotated[str | ArrayLike | Stored | Result, PlainValidator(_start)] = "zero"
-    """Where to begin: "zero", a rounded relaxation ("relaxed", "mean", "sur", "relaxed_tv",
-    "ramp"), the best of many ("multistart"), a value, an array, or an earlier result."""
+    """"auto" picks the best search for the problem. Others are "zero", a rounded relaxation
+    ("relaxed", "mean", "sur", "relaxed_tv", "ramp"), the best of all ("multistart"), a value, an
+    array, or an earlier result."""
+    effort: Annotated[float, Field(gt=0, le=1e6), Plain, "a positive number"] = 1.0
+    """About how much longer the search of "auto" is to take, for a better result."""
     lower_bound: Annotated[bool | None, Plain, "true or false"] = None
     """Whether to compute the global lower bound of a convex problem. By default only the starts
     "relaxed_tv" and "multistart" do."""
@@ -196,7 +201,7 @@ class Options:
     @property
     def shares_mesh(self) -> bool:
         """Whether the ranks hold one distributed problem, not patches or starts of their own."""
-        has_tasks = self.layout is not None or self.start_name == "multistart"
+        has_tasks = self.layout is not None or self.start_name in SEARCHES
         return self.parallel == "mesh" or (self.parallel == "auto" and not has_tasks)
 
     def refuse_conflicts(self) -> None:
@@ -243,10 +248,13 @@ def conflicts(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "method", "method: tiles cannot be combined with patches. Use method: slip."
     if given.get("jump_norm") is not None and given.get("jump_costs") is not None:
         yield "jump_costs", "Give jump_norm or jump_costs, not both."
-    if isinstance(start := given.get("start"), str) and start == "multistart":
+    is_search = isinstance(start := given.get("start"), str) and start in SEARCHES
+    if given.get("effort", 1) != 1 and not is_search:
+        yield "effort", "effort is for start: auto. Use that start, or leave effort out."
+    if is_search:
         for key in ("store_subproblems", "on_subproblem"):
             if given.get(key):
-                yield "start", f"multistart cannot be combined with {key}. Use a single start."
+                yield "start", f"{start} cannot be combined with {key}. Use a single start."
     if refine and layout and layout.masks is not None:
         yield "refine", "refine cannot be combined with masks, which fit one grid only."
     if refine and isinstance(weights, list) and (len(weights) > 3 or any(map(np.ndim, weights))):

@@ -1,8 +1,10 @@
 """Coarse-to-fine continuation: setting each grid up, and running the method on it."""
 
+import itertools
 import logging
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,7 +24,7 @@ from slip.methods.smooth_part import SmoothPart
 from slip.methods.tiles import tile_method
 from slip.methods.trust_region import trust_region
 from slip.model.encoding import Encoding
-from slip.model.grid import grid_sizes
+from slip.model.grid import Size, grid_sizes
 from slip.model.problem import Problem, build_problem, cells_of, is_factory
 from slip.model.values import Values
 from slip.solvers.interface import CLASSIC, Feature, name_of
@@ -48,7 +50,9 @@ class Stages:
     def __getitem__(self, index: int) -> Stage:
         if index not in self._built:
             with self._run.clock.timing("setup"):
-                self._built[index] = self._run.ranks.on_all(partial(self._set_up, index))
+                self._built[index] = self._run.ranks.on_all(
+                    partial(self._set_up, index, self._sizes[index])
+                )
             self._run.encodings += (self._built[index].objective.encoding,)
         return self._built[index]
 
@@ -72,8 +76,28 @@ class Stages:
     def onwards(self, first: int) -> Iterator[Stage]:
         return (self[index] for index in range(first, len(self)))
 
-    def _set_up(self, index: int) -> Stage:
-        size = self._sizes[index]
+    def coarser(self, fewest: int) -> Iterator[Stage]:
+        """Stages with ever half the cells a side, for as long as the problem can be built so.
+
+        They are no part of the run. There are none if the user has chosen the grids.
+        """
+        options, cells = self._run.options, self[len(self) - 1].objective.graph.size
+        if options.n is None or options.refine or not is_factory(self._problem):
+            return
+        for halvings in itertools.count(1):
+            if cells < fewest * 2 ** len(self[0].objective.cells.domain):
+                return
+            try:
+                replace(options, refine=halvings).refuse_conflicts()
+                size = grid_sizes(options.n, halvings)[0]
+                stage = self._run.ranks.on_all(partial(self._set_up, 0, size))
+            except Exception:  # the problem may have data for one size only
+                return
+            if cells <= (cells := stage.objective.graph.size):
+                return
+            yield stage
+
+    def _set_up(self, index: int, size: Size | None) -> Stage:
         problem = build_problem(self._problem, size)
         options = self._run.options.for_problem(problem)
         values = Values.of(options.values, options.jump_norm, options.jump_costs)

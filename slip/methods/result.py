@@ -125,6 +125,8 @@ class Result:
         theta: The share of its predicted reduction that a step had to achieve.
         lower_bound: No control on this grid has a lower J. None if no bound was computed.
         relaxed_f: F at the end of the relaxation without TV, if there was one and it converged.
+        choice: With `start="auto"`, the search that it has chosen, in one line.
+        activity: In a callback, what that search is doing between two of its results.
     """
 
     objective: float
@@ -146,6 +148,8 @@ class Result:
     theta: float = field(repr=False)
     lower_bound: float | None = None
     relaxed_f: float | None = field(default=None, repr=False)
+    choice: str | None = field(default=None, repr=False)
+    activity: str | None = field(default=None, repr=False)
     _standstill: str | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:

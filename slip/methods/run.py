@@ -80,6 +80,10 @@ class Run:
         self.solver = get_solver(options.solver, **options.solver_options or {})
         self.clock = Clock(options.time_limit, parts=("setup", "pde", "subproblems"))
         self.starts: tuple[StartResult, ...] = ()
+        #: What `start: auto` has chosen, and what it is doing now.
+        self.choice: str | None = None
+        self.activity: str | None = None
+        self.on_report: Callable[[str], None] | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -156,6 +160,11 @@ class Run:
             raise Stop("iteration_limit")
         self.watch_clock()
 
+    def report(self, activity: str) -> None:
+        """Tell what a long search is doing, to whoever listens."""
+        if self.on_report:
+            self.on_report(activity)
+
     def call_back(self) -> None:
         if (callback := self.hooks.callback) is None:
             return
@@ -225,6 +234,8 @@ class Run:
             _encoding_of=self.encoding_of,
             radius=self.radius,
             theta=self.theta,
+            choice=self.choice,
+            activity=self.activity,
         )
 
     def _record_iterate(self, point: Point, changed_cells: int) -> None:

@@ -23,7 +23,7 @@ def explain_standstill(run: Run) -> str | None:
     if run.iterations or (run.starts and run.starts[0].objective != run.point.objective):
         return None
     objective = run.objective
-    elsewhere = "a start of your own" if run.starts else "another start, such as multistart"
+    elsewhere = "a start of your own" if run.starts else "start: auto"
     if len(objective.codes) == 1:
         return "There is only one value, so add more to values."
     if not run.radius:

@@ -13,6 +13,8 @@ SINCE_FORMAT_2 = (
     *("jump_norm", "jump_costs", "tv", "volume", "method"),
     *("max_dwell", "dwell_at_ends", "max_switches"),
 )
+#: Those of format 3, of which the same holds.
+SINCE_FORMAT_3 = ("effort",)
 #: For these options an attribute of the problem counts too, as released programs expect. The list
 #: is frozen: a problem may already use the name of any later option for something else.
 ATTRIBUTES = ("values", "theta", "min_dwell", *SINCE_FORMAT_2)

@@ -32,7 +32,7 @@ from slip.io.files import (
 )
 from slip.io.instances import save_subproblem
 from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
-from slip.model.defaults import SINCE_FORMAT_2
+from slip.model.defaults import SINCE_FORMAT_2, SINCE_FORMAT_3
 from slip.model.subproblem import Subproblem
 from slip.runs import cells_file, plots
 from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
@@ -180,13 +180,15 @@ class RunFolder:
             "theta": result.theta,
             "values": result.encoding.values.as_given(),
         }
-        if (
+        has_pair = isinstance(self._config.get("dwell_at_ends"), tuple | list)
+        if has_pair or self._config["start"] == "auto" or self._config.keys() & SINCE_FORMAT_3:
+            defaults["format"] = self._format = 3
+        elif (
             cells_file.needs_cells_file(result.encoding)
             or self._config.keys() & SINCE_FORMAT_2
             or not isinstance(self._config.get("min_dwell"), int | None)
         ):
-            has_pair = isinstance(self._config.get("dwell_at_ends"), tuple | list)
-            defaults["format"] = self._format = 3 if has_pair else 2
+            defaults["format"] = self._format = 2
         if not self._config["refine"]:
             defaults["radius"] = result.radius
         self._identity = dataclasses.replace(self._identity, defaults=defaults)

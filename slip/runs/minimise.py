@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from slip.arrays import Integers
 from slip.errors import EvaluationError, InputError
 from slip.methods.objective import Objective
-from slip.methods.options import Options
+from slip.methods.options import SEARCHES, Options
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result
 from slip.methods.run import Hooks, Run
@@ -39,11 +39,15 @@ def minimise(
     else:
         refuse_ambiguous_start(first, options)
 
-    if options.start_name == "multistart":
-        from slip.starts.multistart import multistart  # slow to import
+    if options.start_name in SEARCHES and not _mode_called(first, "auto", options):
+        # These are slow to import.
+        from slip.starts.auto import auto
+        from slip.starts.multistart import multistart
 
         _check_accuracy(run, first, starts(first).named("zero"))
-        status = multistart(run, stages, lambda index: starts(stages[index].objective))
+        search = auto if options.start_name == "auto" else multistart
+        run.on_report = partial(_report, run) if search is auto else None
+        status = search(run, stages, lambda index: starts(stages[index].objective))
     elif resume is not None:
         status = descend(run, stages.onwards(resume.grid_index), None)
     else:
@@ -66,19 +70,34 @@ def minimise(
 
 
 def refuse_ambiguous_start(objective: Objective, options: Options) -> None:
-    name, modes = options.start_name, objective.values.names or ()
-    if name != "zero" and name in [mode.lower() for mode in modes]:
+    name = options.start_name
+    if name not in ("zero", "auto") and _mode_called(objective, name, options):
         raise InputError(
             f"start is '{name}', which names both a start and a mode. "
             "Give the mode's value, or rename the mode."
         )
 
 
+def _mode_called(objective: Objective, name: str | None, options: Options) -> str | None:
+    """The mode of this name, if the start has it too. A mode "auto" is older than that start."""
+    modes = objective.values.names if options.start_name == name else None
+    return next((mode for mode in modes or () if mode.lower() == name), None)
+
+
+def _report(run: Run, activity: str) -> None:
+    run.activity = activity
+    try:
+        run.call_back()
+    finally:
+        run.activity = None
+
+
 def _start(run: Run, starts: Starts) -> Integers:
     """One at which F has a value."""
-    start: Any = run.options.start
+    mode = _mode_called(starts.objective, "auto", run.options)
+    start: Any = mode or run.options.start
     with run.clock.timing("setup"):
-        if run.options.start_name:
+        if run.options.start_name and not mode:
             control = starts.named(start)
         else:
             control = given_start(starts.objective, start, refined=bool(run.options.refine))

@@ -1,207 +1,35 @@
 """Many runs from different starts, of which the best is kept (docs/methods/starts.md)."""
 
-import logging
-import math
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
-from functools import cached_property, partial
-from itertools import batched
-from typing import NamedTuple
+from collections.abc import Callable
 
-from slip.arrays import Integers
-from slip.errors import EvaluationError, SlipError
-from slip.methods.objective import Objective
-from slip.methods.refinement import Stages, descend
-from slip.methods.result import Checkpoint, Result, RunStatus, StartResult
-from slip.methods.run import Hooks, Run, Stage, Stop
-from slip.methods.tiles import tiles_pay
-from slip.parallel.pool import CAN_FORK, can_fork, share_out
-from slip.parallel.ranks import Ranks
-from slip.repeats import holding_warnings
+from slip.methods.refinement import Stages
+from slip.methods.result import RunStatus
+from slip.methods.run import Run
+from slip.starts.auto import Rounds
+from slip.starts.contest import Contest
 from slip.starts.named import Starts
-from slip.starts.plans import Plan, first_round, head_start
+from slip.starts.plans import first_round, head_start
 from slip.starts.rounds import later_rounds
-
-log = logging.getLogger("slip")
-
-
-class _Finished(NamedTuple):
-    row: StartResult
-    record: Checkpoint | None
-    #: Those that another process has held back.
-    warnings: Sequence[str] = ()
 
 
 def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> RunStatus:
-    """Leave `run` at the end of the best start. It may be restored, with some starts finished.
-
-    `starts(k)` are those on grid k. The outcome depends neither on the number of workers nor on the
-    order in which they finish.
-    """
-    first = stages.first
-    if not run.history:
-        run.begin(stages[first], _somewhere(run, starts(first)))
-    search = _Search(run, stages)
-    try:
-        run.call_back()
-        with run.clock.timing("setup"):
-            finest = starts(len(stages) - 1)
-            is_open = stages[first].method is None and run.options.solver == "auto"
-            if is_open and not run.options.layout and tiles_pay(finest.objective, finest.zero):
-                search.method = "tiles"
-            # The other relaxations might take all the time, and leave none to run from them.
-            plans = [] if run.clock.time_limit is None else head_start(starts(first))
-        search.play(plans, first)
-        with run.clock.timing("setup"):
-            plans = first_round(starts(first))
-        search.play(plans, first)
-        if search.ranking()[0].status == "failed":
-            raise EvaluationError("The problem cannot be evaluated from any of the starts.")
-        rounds = later_rounds(search.ranking, finest)
+    """Leave `run` at the end of the best start. It may be restored, with some starts finished."""
+    contest, first, last = Contest(run, stages, starts), stages.first, len(stages) - 1
+    with contest.playing():
+        Rounds(contest).play()
+        contest.is_complete = False
+        # The other relaxations might take all the time, and leave none to run from them.
+        for plans in (head_start, first_round)[run.clock.time_limit is None :]:
+            with run.clock.timing("setup"):
+                listed = [plan._replace(grid=first) for plan in plans(starts(first))]
+            contest.play(listed)
+        rounds = later_rounds(contest.ranking, starts(last))
         # A round waits for one before it that no limit has cut short.
-        while not any(map(_cut_short, search.ranking())):
+        while not contest.is_cut_short and contest.ranking()[0].status != "failed":
             with run.clock.timing("setup"):
                 later = next(rounds, None)
             if later is None:
                 break
             run.watch_clock()  # which may have cut a relaxation short
-            search.play(later, len(stages) - 1)
-    except Stop as stop:
-        return stop.status
-    return search.ranking()[0].status
-
-
-def _somewhere(run: Run, starts: Starts) -> Integers:
-    """A control at which F has a value, for the run to show until a start has finished."""
-
-    def candidates() -> Iterator[Integers]:
-        yield starts.zero
-        yield starts.constant(starts.ranked_codes[0])
-        yield from (plan.control for plan in first_round(starts))
-
-    with run.clock.timing("pde"):
-        points = (starts.objective.evaluate([control])[0] for control in candidates())
-        return next((point.control for point in points if not point.value.failure), starts.zero)
-
-
-def _cut_short(start: StartResult) -> bool:
-    return start.status in ("iteration_limit", "time_limit")
-
-
-def _gains_little(objective: Objective, result: Result) -> bool:
-    last = [row.objective for row in result.history[-2:]]
-    return len(last) == 2 and last[0] - last[1] < objective.alpha * objective.graph.typical_jump
-
-
-class _Search:
-    """Shares the plans out, and keeps the run's list of starts and its best control up to date."""
-
-    def __init__(self, run: Run, stages: Stages) -> None:
-        self._run, self._stages = run, stages
-        self._order: list[str] = []
-        #: For all starts, in place of the one that the options name.
-        self.method: str | None = None
-
-    def play(self, plans: Sequence[Plan], grid: int) -> None:
-        """Once the time is up, the starts under way still hand in what they have."""
-        run, names = self._run, [plan.name for plan in plans]
-        self._order = [name for name in self._order if name not in names] + names
-        run.starts = tuple(sorted(run.starts, key=self._place))
-        done = {row.name for row in run.starts if not _cut_short(row)}
-        waiting = [plan._replace(grid=grid) for plan in plans if plan.name not in done]
-        with closing(self._finish(waiting)) as finished:
-            for row, record, warnings in filter(None, finished):
-                for message in warnings if run.ranks.rank == 0 else ():
-                    log.warning(message)
-                self._enter(row, record)
-                run.call_back()
-        run.watch_clock()
-
-    def _enter(self, row: StartResult, record: Checkpoint | None) -> None:
-        run = self._run
-        if record:
-            run.clock.add_parts(record.seconds)
-        earlier = [other for other in run.starts if other.name == row.name]
-        if row.status == "time_limit" and min([row, *earlier], key=self._rank) is not row:
-            return  # before the run was resumed, this start got further
-        others = [other for other in run.starts if other.name != row.name]
-        run.starts = tuple(sorted([*others, row], key=self._place))
-        if record and min(run.starts, key=self._rank) is row:
-            run.load(self._stages[record.grid_index], record)
-
-    def ranking(self) -> list[StartResult]:
-        """All that were played, the best first."""
-        return sorted((row for row in self._run.starts if row.name in self._order), key=self._rank)
-
-    def _place(self, row: StartResult) -> int:
-        return self._order.index(row.name) if row.name in self._order else len(self._order)
-
-    def _rank(self, row: StartResult) -> tuple[bool, int, float]:
-        """J on a coarser grid does not compare. Of equals, the first stays first."""
-        return row.status == "failed", -row.control.size, row.objective
-
-    @cached_property
-    def _can_fork(self) -> bool:
-        if CAN_FORK and not can_fork():
-            log.warning(
-                "MPI has opened a network, so forking is unsafe, and the starts run one by one. "
-                "To share them out, use 'slip mpiexec'."
-            )
-        return can_fork()
-
-    def _finish(self, plans: Sequence[Plan]) -> Generator[_Finished | None]:
-        def alone(plan: Plan) -> _Finished | None:
-            with holding_warnings() as warnings:
-                finished = self._follow(Ranks(), plan)
-            return finished and finished._replace(warnings=warnings)
-
-        ranks = self._run.ranks
-        if ranks.problem_copies > 1:
-            for batch in batched(plans, ranks.size):
-                yield from ranks.share(alone, batch, range(len(batch)))
-        elif ranks.size > 1 or ranks.threads == 1 or not self._can_fork:
-            yield from (self._follow(ranks, plan) for plan in plans)
-        else:
-            with closing(share_out(alone, plans, ranks.threads)) as answers:
-                for plan, answer in answers:
-                    if isinstance(answer, SlipError):
-                        raise SlipError(f"In the start '{plan.name}': {answer}")
-                    yield answer
-
-    def _follow(self, ranks: Ranks, plan: Plan) -> _Finished | None:
-        """None if no time is left to begin it, and another start has a result."""
-
-        def varied(stage: Stage, **factors: float) -> Stage:
-            own = stage.varied(ranks, **factors)._replace(method=self.method or stage.method)
-            if own.objective.alpha == stage.objective.alpha and ranks is stage.objective.ranks:
-                own.objective.known = stage.objective.known  # the ways of the starts often meet
-            return own
-
-        run = self._run.branch(ranks)
-        if self._run.starts and run.out_of_time():
-            return None
-        control, iterations, subproblems = plan.control, 0, 0
-        try:
-            if plan.prepare:
-                objective = self._stages[plan.grid].varied(ranks).objective
-                with run.clock.timing("setup"):
-                    control = plan.prepare(objective, control, run.watch_clock)
-            if plan.hasty:
-                run.hooks = Hooks(partial(_gains_little, self._stages[plan.grid].objective))
-            for factor in plan.factors:
-                descend(run, [varied(self._stages[plan.grid], alpha=factor)], control)
-                iterations, subproblems = iterations + run.iterations, subproblems + len(run.trials)
-                control = run.point.control
-                run.forget()
-            run.hooks = Hooks()
-            stages = self._stages.onwards(plan.grid)
-            status = descend(run, (varied(s, radius=plan.radius) for s in stages), control)
-        except EvaluationError:
-            seconds = run.clock.seconds["total"]
-            nowhere, work = (math.inf, math.inf, math.inf), (iterations, subproblems, seconds)
-            return _Finished(StartResult(plan.name, *nowhere, "failed", *work, control), None)
-        record = run.checkpoint()
-        work = (iterations + run.iterations, subproblems + len(run.trials), record.seconds["total"])
-        end = record.history[-1]
-        row = StartResult(plan.name, end.objective, end.f, end.tv, status, *work, record.control)
-        return _Finished(row, record)
+            contest.play([plan._replace(grid=last) for plan in later])
+    return contest.status

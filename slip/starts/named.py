@@ -30,8 +30,6 @@ class Starts:
 
     def __init__(self, objective: Objective, out_of_time: Callable[[], bool]) -> None:
         self.objective, self.out_of_time = objective, out_of_time
-        #: What the zooms on this grid have learnt about a quadratic F.
-        self.step_responses: dict[int, Floats] = {}
         #: The controls at which the relaxations so far have ended.
         self._ends: list[Floats] = []
         self.zero_code = objective.codes[np.abs(objective.values.rows).sum(axis=1).argmin()]
@@ -114,7 +112,7 @@ class Starts:
                 place = values.codes.index(code)
                 value = values.names[place] if values.names else values.table[place].tolist()
                 return f"Try another start: F has a value at start={value!r}."
-        return "Try another start, such as multistart or a control of your own."
+        return "Try another start, such as auto or a control of your own."
 
     @property
     def relaxed_f(self) -> float | None:

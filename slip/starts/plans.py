@@ -1,17 +1,15 @@
 """The runs with which a multistart begins (docs/methods/starts.md)."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from slip.arrays import Floats, Integers
-from slip.methods.objective import Objective
+from slip.arrays import Floats
 from slip.methods.rounding import at_level, keeping_the_integral
+from slip.methods.shift import has_free_fronts
+from slip.starts.contest import Plan
 from slip.starts.named import Starts, spread_of
-from slip.starts.shift import has_free_fronts
-from slip.starts.zoom import can_zoom
 
 #: Up to this many values, each is a start.
 _FEW_VALUES = 12
@@ -21,22 +19,6 @@ _LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _NEAR = 0.05
 #: Relaxed controls are alike if they differ by this share of their variation about the mean.
 _ALIKE = 0.1
-
-
-class Plan(NamedTuple):
-    """Run from `control` on that `grid`, first with α times each of `factors`, then with α.
-
-    `prepare(objective, control, watch_clock)` changes the control before all that. If the plan
-    is `hasty`, a run with another α ends as soon as an iteration gains less than a jump costs.
-    """
-
-    name: str
-    control: Integers
-    factors: tuple[float, ...] = ()
-    radius: float = 1.0
-    grid: int = 0
-    hasty: bool = False
-    prepare: Callable[[Objective, Integers, Callable[[], None]], Integers] | None = None
 
 
 def first_round(starts: Starts) -> list[Plan]:
@@ -74,12 +56,12 @@ def _different(plans: Sequence[Plan]) -> list[Plan]:
 
 
 def _is_settled(starts: Starts, relaxed: Sequence[Plan]) -> bool:
-    """Whether a rounded relaxation is near the lower bound, and zooms can go the rest of the way.
+    """Whether a rounded relaxation is near the lower bound, and annealing can go the rest of the way.
 
     Long runs from far away then have next to nothing to gain.
     """
     objective = starts.objective
-    if can_zoom(objective) and objective.is_convex and objective.as_written is objective:
+    if objective.graph.is_chain and objective.is_convex and objective.as_written is objective:
         points = objective.evaluate([starts.zero, *(plan.control for plan in relaxed)])
         gaps = [point.objective - starts.with_tv.bound for point in points]
         return min(gaps) <= _NEAR * gaps[0] < math.inf

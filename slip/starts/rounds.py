@@ -1,29 +1,32 @@
 """The later rounds of a multistart, which work on its best controls (docs/methods/starts.md)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from slip.errors import EvaluationError
+from slip.arrays import Integers
+from slip.methods.annealing.method import Annealing
+from slip.methods.objective import Objective
 from slip.methods.result import StartResult
+from slip.methods.run import Run
+from slip.methods.shift import can_shift, shift
+from slip.starts.contest import Plan
 from slip.starts.named import Starts
-from slip.starts.plans import Plan
-from slip.starts.shift import can_shift, shift
-from slip.starts.zoom import can_zoom, zoom
 
 #: The starts that were played so far, the best first.
 type Ranking = Callable[[], Sequence[StartResult]]
 
 #: A round that lowers J by less than this share is the last.
 _GAIN = 1e-5
-#: How many of the best controls are zoomed or shifted, and how many starts make a consensus.
+#: How many of the best controls are annealed or shifted, and how many starts make a consensus.
 _LEADERS = 3
 #: The best control is shaken by a run with α times each of these, which drops or adds features.
 _DETOURS = (0.25, 0.5, 2.0, 4.0)
-#: For each round after the first, the numbers of blocks to which a chain's control is coarsened.
-_COARSENINGS = ((64, 128, 256), (96, 192), (48, 160), (80, 224), (112,))
+#: More rounds soon gain little. On a chain they are cheap, and annealing finds more in each.
+#: The effort of annealing there, which still takes less than the runs beside it.
+_EFFORT = 4.0
+_ROUNDS, _ROUNDS_ON_CHAINS = 2, 5
 
 
 def later_rounds(ranking: Ranking, starts: Starts) -> Iterator[list[Plan]]:
@@ -41,8 +44,7 @@ def later_rounds(ranking: Ranking, starts: Starts) -> Iterator[list[Plan]]:
         yield plans
         if _agree(first, ranking()):
             return
-    # Without the zooms of a chain, more rounds soon gain little.
-    for index in range(len(_COARSENINGS) if can_zoom(objective) else 2):
+    for index in range(_ROUNDS_ON_CHAINS if objective.graph.is_chain else _ROUNDS):
         before = ranking()[0].objective
         yield _shakes(index, ranking(), starts)
         yield shifts()
@@ -74,28 +76,12 @@ def _shakes(index: int, ranking: Sequence[StartResult], starts: Starts) -> list[
     plans = [Plan(f"{name}, alpha*{f:g}", best, (f,)) for f in _DETOURS if objective.alpha]
     # Halving 3/4 of the radius tries the radii that lie between the usual ones.
     plans.append(Plan(f"{name}, radius*0.75", best, radius=0.75))
-    if can_zoom(objective):
-        with suppress(EvaluationError):
-            plans += _zooms(name, index, ranking, starts)
+    if objective.graph.is_chain and len(objective.codes) > 1:
+        names = [name] if index else [name, "second", "third"]
+        for seed, (label, row) in enumerate(zip(names, _leaders(ranking), strict=False), 3 * index):
+            plans.append(Plan(f"{label}, annealed", row.control, prepare=partial(_anneal, seed)))
     return plans
 
 
-def _zooms(name: str, index: int, ranking: Sequence[StartResult], starts: Starts) -> list[Plan]:
-    """On the best control, fine and coarsened, and in round 2 on the next two different ones."""
-    best = ranking[0].control
-    has_begun = starts.with_tv.bound > -np.inf
-    relaxed = starts.with_tv.control if has_begun else starts.objective.mixing.relaxed(best)
-    guide = starts.objective.relaxed_f(relaxed)[1]
-    guided = partial(zoom, guide=guide, memory=starts.step_responses)
-    names = [name] if index else [name, "second", "third"]
-    return [
-        *(
-            Plan(f"{label}, zoom", row.control, prepare=guided)
-            for label, row in zip(names, _leaders(ranking), strict=False)
-        ),
-        *(
-            Plan(f"{name}, zoom from {blocks}", best, prepare=partial(guided, blocks=blocks))
-            for blocks in _COARSENINGS[index]
-            if blocks < best.size
-        ),
-    ]
+def _anneal(seed: int, run: Run, objective: Objective, control: Integers) -> Integers:
+    return Annealing(run, objective, _EFFORT, seed).improve(control)

@@ -5,7 +5,7 @@ import pytest
 
 import slip
 from slip.methods.run import Stop
-from slip.starts.shift import ShiftModel, best_sets, fronts_of, shift, shifted
+from slip.methods.shift import ShiftModel, best_sets, fronts_of, shift, shifted
 from tests.starts.objectives import objective_of
 from tests.toys import Mixing
 

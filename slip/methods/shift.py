@@ -14,7 +14,7 @@ import numpy as np
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
 from slip.methods.objective import Objective, Point
-from slip.methods.run import Stop
+from slip.methods.run import Run, Stop
 from slip.model.adjacency import pieces
 
 #: The most fronts in a control, in its model, and in one step.
@@ -43,9 +43,9 @@ def can_shift(objective: Objective, control: Integers) -> bool:
     return has_free_fronts(objective) and 0 < len(fronts_of(objective, control)) <= _MOST_FRONTS
 
 
-def shift(objective: Objective, control: Integers, watch_clock: Callable[[], None]) -> Integers:
+def shift(run: Run, objective: Objective, control: Integers) -> Integers:
     """Take the best step of each model, as long as J falls."""
-    model, (point,) = ShiftModel(objective, watch_clock), objective.evaluate([control])
+    model, (point,) = ShiftModel(objective, run.watch_clock), objective.evaluate([control])
     with suppress(EvaluationError, Stop):  # any control will do as a start
         for _ in range(_MOST_STEPS):
             fronts, own, pairs = model.around(point)

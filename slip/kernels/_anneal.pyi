@@ -1,0 +1,49 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from slip.arrays import Floats, Integers, Mask
+
+#: The number of modes must be a multiple of this.
+LANES: int
+
+class Model:
+    """A quadratic model on blocks; src/anneal/model.hpp has its terms."""
+
+    def __init__(
+        self,
+        own: Floats,
+        coordinates: Floats,
+        roots: NDArray[np.float32],
+        signs: Floats,
+        offset: Floats,
+        stiffness: Floats,
+        anchor: Floats,
+        first: Integers,
+        neighbours: Integers,
+        weights: Floats,
+        jump_costs: Floats,
+        nearby: Integers,
+    ) -> None: ...
+    def keep_volume(self, measures: Floats, amounts: Floats, low: float, high: float) -> None: ...
+    def keep_stretches(
+        self,
+        lengths: Integers,
+        shortest: Integers,
+        longest: Integers,
+        is_forbidden: Mask,
+        holds_first: bool,
+        holds_last: bool,
+        most_switches: int,
+    ) -> None: ...
+    def anneal(
+        self,
+        start: Integers,
+        hot: float,
+        cold: float,
+        softest: float,
+        firmest: float,
+        passes: int,
+        seed: int,
+        seconds: float,
+    ) -> tuple[NDArray[np.int32], float]:
+        """Each block's place at the end, and the energy. The start must keep the rules."""

@@ -1,0 +1,149 @@
+"""Annealing one quadratic model: from coarse blocks down to cells, and then near one control."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from slip.arrays import Integers
+from slip.methods.annealing.blocks import Partitions
+from slip.methods.annealing.model import BlockModel, QuadraticModel, Schedule
+from slip.methods.objective import Point
+from slip.methods.run import Run
+
+T = eval(os.environ.get("TUNE", "{}"))
+#: From a blank control: hot enough to melt every border, with modes so soft that they do not freeze.
+_FRESH = Schedule(hot=1.0, cold=0.05, softest=0.003, firmest=0.3, passes=1500)
+#: From a good control: borders move, but its regions stay.
+_NEARBY = Schedule(hot=0.6, cold=0.05, softest=0.02, firmest=0.3, passes=800)
+#: A quick look at the model as it is, which shows what forces to expect on its modes.
+_FIRST_LOOK = Schedule(hot=1.0, cold=0.1, softest=1e9, firmest=1e9, passes=200)
+#: So many fresh anneals are made on each width of blocks, and so many controls go on to the next.
+_FRESH_COUNT, _LEADERS = 6, 4
+#: In 1, 2 and 3 dimensions: about how many of the widest blocks there are, and the most blocks on
+#: which a fresh anneal still finds good regions.
+_FEWEST_BLOCKS, _MOST_FRESH = (16, 256, 512), (128, 1500, 1500)
+#: Blocks stay fine this far from a jump. On a chain that is cheap, and a jump moves far.
+_REACH, _REACH_ON_CHAINS = 2, 4
+#: A polish tries so many widths at a time on a chain. It ends after `_PATIENCE` turns without a
+#: gain, or after `_MOST_TURNS`.
+_WIDTHS_ON_CHAINS, _PATIENCE, _MOST_TURNS = 3, 2, 24
+#: A model that is not exact gets more turns, and after each failure a *damping*: a cost for every
+#: cell that moves. That is so many times the failed step's promise per cell, which rules it out.
+_DAMPED_PATIENCE, _DAMPING = 4, 1.4
+#: After a success, the damping is divided by this.
+_RELIEF = 4
+
+
+class _Task(NamedTuple):
+    blocks: BlockModel
+    start: Integers
+    schedule: Schedule
+
+
+class Search:
+    """Controls are flat arrays of places here. `effort` multiplies the length of each anneal."""
+
+    def __init__(
+        self, run: Run, partitions: Partitions, seed: int, effort: float, is_exact: bool
+    ) -> None:
+        """Unless the model `is_exact`, as for a quadratic F, it is trusted only so far."""
+        self._is_exact = is_exact
+        self._run, self._partitions, self._effort = run, partitions, effort
+        self._random = np.random.default_rng(seed)
+        cells, dimension = partitions.size, partitions.dimension
+        halvings = round(math.log2(cells / _FEWEST_BLOCKS[dimension - 1]) / dimension)
+        self._widths = [2**k for k in range(max(halvings, 0), -1, -1)]
+
+    def explore(self, model: QuadraticModel, blank: Integers) -> list[Integers]:
+        """The controls that the model likes best, the best first. All begin at `blank`."""
+        partitions, widest = self._partitions, self._widths[0]
+        first = BlockModel(model, partitions.even(widest, blank), blank)
+        leaders = self._anneal([_Task(first, blank, _FIRST_LOOK)])
+        for width in self._widths:
+            self._run.report(f"annealing blocks of width {width}")
+            tasks = [
+                _Task(BlockModel(model, partitions.around_jumps(width, u, _REACH), u), u, _NEARBY)
+                for u in (leaders if width < widest else ())
+            ]
+            if (
+                partitions.size
+                <= _MOST_FRESH[partitions.dimension - 1] * width**partitions.dimension
+            ):
+                blocks = BlockModel(model, partitions.even(width, blank), leaders[0])
+                tasks += [_Task(blocks, blank, _FRESH)] * _FRESH_COUNT
+            different = {u.tobytes(): u for u in [*leaders, *self._anneal(tasks)]}
+            leaders = sorted(different.values(), key=model.value)[:_LEADERS]
+            if self._run.out_of_time():
+                break
+        return leaders
+
+    def polish(self, model: QuadraticModel, point: Point, others: Sequence[Integers] = ()) -> Point:
+        """Anneal near the control, with the true gradient there, and move whenever J falls.
+
+        It may take over whole regions from the `others`.
+        """
+        frame, centred, idle, damping = model.frame, None, 0, 0.0
+        self._run.report(f"polishing J = {point.objective:.7e}")
+        for turn in range(math.ceil(_MOST_TURNS * max(self._effort, 1))):
+            if (
+                idle >= (_PATIENCE if self._is_exact else T.get("pat", _DAMPED_PATIENCE))
+                or self._run.out_of_time()
+            ):
+                break
+            if not (centred := centred or self.centre(model, point)):
+                break
+            places, damped = frame.places(point.control), centred.damped(damping)
+            tasks = [
+                _Task(BlockModel(damped, blocks, places), places, _NEARBY)
+                for blocks in self._neighbourhoods(places, () if turn else others)
+            ]
+            here = damped.value(places)
+            gains = [(here - damped.value(u), u) for u in self._anneal(tasks)]
+            gains = [(gain, u) for gain, u in gains if gain > 0]
+            best = frame.best_of(point, [u for _, u in gains])
+            if best is not point:
+                point, centred, idle, damping = best, None, 0, damping / _RELIEF
+                continue
+            idle += 1
+            if gains and not self._is_exact:
+                damping += _DAMPING * min(
+                    gain / frame.squared_distance(u, places) for gain, u in gains
+                )
+        return point
+
+    def centre(self, model: QuadraticModel, point: Point) -> QuadraticModel | None:
+        """The model with the true gradient at this point. None if that fails."""
+        if (gradient := model.frame.objective.gradient(point)) is None:
+            return None
+        places = model.frame.places(point.control)
+        centred = model.around(places, gradient)
+        return (
+            centred if self._is_exact or self._partitions.is_chain else centred.across_jumps(places)
+        )
+
+    def _neighbourhoods(self, places: Integers, others: Sequence[Integers]) -> Iterator[Integers]:
+        partitions = self._partitions
+        yield partitions.around_jumps(1, places, _REACH)
+        yield from (partitions.differences(places, other) for other in others)
+        if not partitions.is_chain:
+            yield partitions.fronts(places)
+            return
+        for width in self._random.choice(self._widths, _WIDTHS_ON_CHAINS).tolist():
+            shift = int(self._random.integers(width))
+            yield partitions.around_jumps(width, places, _REACH_ON_CHAINS, shift)
+
+    def _anneal(self, tasks: Sequence[_Task]) -> list[Integers]:
+        """Each task has its own seed, so it does not matter which thread or rank takes it."""
+        ranks, clock = self._run.ranks, self._run.clock
+        seeds = self._random.integers(2**63, size=len(tasks)).tolist()
+
+        def work(k: int) -> Integers:
+            blocks, start, schedule = tasks[k]
+            longer = schedule._replace(passes=math.ceil(schedule.passes * self._effort))
+            return blocks.anneal(start, longer, seeds[k], clock.seconds_left)
+
+        turns = range(len(tasks))
+        return ranks.share(work, turns, [k % ranks.size for k in turns], threaded=True)
