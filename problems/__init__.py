@@ -2,6 +2,7 @@
 
 BUILT_IN: dict[str, str] = {
     "ad2d": "slip.problems.ad2d:AdvectionDiffusion",
+    "beam": "slip.problems.beam:Beam",
     "cd2d": "slip.problems.cd2d:ConvectionDiffusion",
     "disc": "slip.problems.disc:Disc",
     "fishing": "slip.problems.fishing:Fishing",

@@ -1,0 +1,211 @@
+"""From a grey design to a sharp one, and from coarse grids to fine ones."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from slip.arrays import Floats, Integers
+from slip.errors import EvaluationError, InputError, UnsupportedError
+from slip.methods.objective import Objective, Point
+from slip.methods.rounding import admissible
+from slip.starts.designs.contrast import blend
+from slip.starts.designs.densities import Densities, Law
+
+#: The steps on the first grid, and on each finer one, which begins with a good layout.
+_FIRST_STEPS, _LATER_STEPS = 60, 50
+#: A finer grid goes back to this progress, where the design is soft enough to grow new branches.
+_RESUME = 0.3
+#: A grid with fewer cells cannot hold a layout that is worth refining.
+_LEAST_CELLS = 256
+#: The first and the last sharpness: from nearly a straight line to nearly a step.
+_SHARPNESS = (2, 64)
+#: The first and the last power of the law. At 3, the usual choice, grey cells are a waste.
+_POWER = (1.5, 3)
+#: The odds end at this multiple of the root of the first, where grey cells are no bargain.
+_LAST_ODDS = 0.5
+#: The limits on how far a step moves a cell's field.
+_LEAST_MOVE, _FIRST_MOVE, _MOST_MOVE = 0.005, 0.2, 0.3
+#: A cell's limit shrinks where it turns back and grows elsewhere, as with moving asymptotes.
+_SHRINK, _GROW = 0.6, 1.2
+#: The steps before the end at which the field is rounded, since rounding may cut a thin bar.
+_ROUNDED_AT = (12, 8, 4)
+#: The price of volume is sought within e to this power times the mean slope of F.
+_PRICE_RANGE = 20
+#: Above the safe weight, the weight grows by at least this factor, in at most so many attempts.
+_RUNG, _MOST_RUNGS = 3, 4
+#: Further attempts take this many times the steps, and begin with noise of this size in the field.
+_LONGER, _NOISE = 2, 0.05
+#: Their first weights are these multiples in turn. A higher one leads to a simpler layout.
+_FIRST_WEIGHTS = (1, 4, 2, 0.5, 8)
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """One continuation. The weight of its perimeter goes from the first of `weights` to the last.
+
+    `length` multiplies its steps. With a `seed`, it begins with noise.
+    """
+
+    grids: list[Densities]
+    law: Law
+    weights: tuple[float, float]
+    length: float
+    seed: int = 0
+
+
+def design(
+    objectives: Sequence[Objective], effort: float, out_of_time: Callable[[], bool]
+) -> Integers:
+    """An admissible control for a problem that `is_design`.
+
+    Args:
+        objectives: The problem on ever finer grids, each with twice the cells a side.
+        effort: The work, as a multiple of the usual. Above 1, the result is never worse than at 1.
+        out_of_time: Once this is true, the design is rounded as it stands.
+
+    Returns:
+        The codes on the cells of the last objective.
+    """
+    grids = _grids(objectives)
+    last = grids[-1].objective
+    law, safe = _calibrated(grids[0])
+
+    def best_of(attempt: _Attempt) -> Point:
+        return min(last.evaluate(list(_roundings(attempt, out_of_time))), key=_height)
+
+    weight = min(last.alpha, safe)
+    chosen = _Attempt(grids, law, (weight, weight), min(effort, 1))
+    best = best_of(chosen)
+    if weight < last.alpha and not out_of_time():
+        # Too heavy a perimeter thins bars to a grey that rounding cuts. So feel the way up.
+        rungs = min(math.ceil(math.log(last.alpha / weight, _RUNG)), _MOST_RUNGS)
+        for rung in range(1, rungs + 1):
+            heavier = replace(chosen, weights=(weight, min(last.alpha, weight * _RUNG**rung)))
+            if out_of_time() or _height(point := best_of(heavier)) >= _height(best):
+                break
+            chosen, best = heavier, point
+        plain = [admissible(last, np.full(last.cells.shape, last.codes[end])) for end in (0, -1)]
+        best = min(best, *last.evaluate(plain), key=_height)
+    for seed in range(1, math.ceil((effort - 1) / _LONGER) + 1):
+        if out_of_time():
+            break
+        weights = weight * _FIRST_WEIGHTS[(seed - 1) % len(_FIRST_WEIGHTS)], chosen.weights[1]
+        other = _Attempt(grids[seed % len(grids) :], law, weights, _LONGER, seed)
+        best = min(best, best_of(other), key=_height)
+    return best.control
+
+
+def _height(point: Point) -> float:
+    return point.objective
+
+
+def _grids(objectives: Sequence[Objective]) -> list[Densities]:
+    """The last one, and before it those that are large enough and can be built."""
+    used = [objectives[len(objectives) - 1]]
+    with suppress(InputError, UnsupportedError):
+        for index in reversed(range(len(objectives) - 1)):
+            if used[0].graph.size * used[0].cells.growth(0.5) < _LEAST_CELLS:
+                break
+            used.insert(0, objectives[index])
+    return [Densities(objective) for objective in used]
+
+
+def _calibrated(grid: Densities) -> tuple[Law, float]:
+    """The first law and the safe weight, from F where the material fills all cells.
+
+    The material is the end that the volume limits, or else the one with the lower F. The odds are
+    such that 1 % less of it changes F by about 1 %. That is so for a stiffness as it stands, but
+    a trace of solid in a fluid would block it. At the safe weight, a cut across the domain along
+    each axis costs what the slopes of F add up to.
+    """
+    objective, volume = grid.objective, grid.objective.rules.volume
+
+    def filled(is_low: bool) -> tuple[float, Floats]:
+        with suppress(EvaluationError):
+            return blend(objective, np.full(objective.graph.size, float(not is_low)))
+        return math.inf, np.zeros(1)
+
+    if volume and math.isinf(volume.low) != math.isinf(volume.high):
+        is_low = math.isinf(volume.high)
+    else:
+        is_low = filled(True)[0] < filled(False)[0]
+    f, slopes = filled(is_low)
+    odds = max(abs(slopes.sum() / f), 1) if f else 1
+    cuts = grid.most_tv / objective.graph.size ** (1 / len(objective.cells.domain))
+    safe = np.abs(slopes).sum() / cuts if cuts and slopes.any() else math.inf
+    return Law(_POWER[0], odds, is_low), safe
+
+
+def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> Iterator[Integers]:
+    """The controls on the last grid that an attempt passes near its end."""
+    grids, sharpness = attempt.grids, float(_SHARPNESS[0])
+    field = grids[0].even_field()
+    if attempt.seed:
+        noise = np.random.default_rng(attempt.seed).normal(0, _NOISE, field.shape)
+        field = (field + noise).clip(0, 1)
+    for index, grid in enumerate(grids):
+        if index:
+            field = grid.transfer(field, sharpness, grids[index - 1])
+        begin, steps = (_RESUME, _LATER_STEPS) if index else (0, _FIRST_STEPS)
+        schedule = np.linspace(begin, 1, math.ceil(attempt.length * steps))
+        moves, change = np.full(field.shape, _FIRST_MOVE), np.zeros(field.shape)
+        for done, progress in enumerate(schedule):
+            if out_of_time():
+                break
+            if grid is grids[-1] and len(schedule) - done in _ROUNDED_AT:
+                yield grid.rounded(field, sharpness)
+            sharpness, before = _between(*_SHARPNESS, progress), change
+            try:
+                change = _step(attempt, grid, field, moves, progress) - field
+                field = field + change
+            except EvaluationError:  # take half of the last step back
+                change = change / 2
+                field, before = (field - change).clip(0, 1), -change
+            moves *= np.where(change * before < 0, _SHRINK, _GROW)
+            moves = moves.clip(_LEAST_MOVE, _MOST_MOVE)
+    yield grids[-1].rounded(field, sharpness)
+
+
+def _between(first: float, last: float, progress: float) -> float:
+    return first ** (1 - progress) * last**progress
+
+
+def _step(
+    attempt: _Attempt, grid: Densities, field: Floats, moves: Floats, progress: float
+) -> Floats:
+    """The next field, with the price of volume that keeps its limits.
+
+    As in the optimality criteria method, each cell moves by its net slope relative to the size of
+    the slopes that pull at it. So all cells move, though their slopes differ by many orders.
+    """
+    sharpness, odds = _between(*_SHARPNESS, progress), attempt.law.odds
+    law = attempt.law._replace(
+        power=float(np.interp(progress, (0, 1), _POWER)),
+        odds=_between(odds, _LAST_ODDS * math.sqrt(odds), progress),
+    )
+    densities, derivatives = grid.of(field, sharpness)
+    by_f = grid.f_slopes(densities, law)
+    by_j = by_f + _between(*attempt.weights, progress) * grid.perimeter_slopes(densities, progress)
+    slope, size, use = (grid.pull_back(derivatives * each) for each in (by_j, abs(by_f), grid.uses))
+    unit = (size.sum() or 1) / (use.sum() or 1)
+
+    def moved(log_price: float) -> Floats:
+        price = unit * math.sinh(log_price)
+        scale = np.maximum((size + abs(price) * use) / 2, abs(slope + price * use))
+        return (field - moves * (slope + price * use) / np.where(scale, scale, 1)).clip(0, 1)
+
+    def volume(log_price: float) -> float:
+        return grid.volume(grid.of(moved(log_price), sharpness)[0])
+
+    free = volume(0)
+    goal = np.clip(free, grid.low, grid.high)
+    if goal == free:
+        return moved(0)
+    reach = math.copysign(_PRICE_RANGE, free - goal)
+    if (volume(reach) - goal) * (free - goal) > 0:  # the moves are too short to get there
+        return moved(reach)
+    return moved(brentq(lambda log_price: volume(log_price) - goal, 0, reach, xtol=1e-4))

@@ -1,0 +1,63 @@
+"""Telling a design from other problems, by an island of one end value in a sea of the other.
+
+An island that is far stiffer than its sea is as good as rigid. How stiff it is exactly does not
+matter, so F has hardly any slope in it. The same holds for a good conductor, and for an obstacle in
+a flow, but not for a source, or a coefficient of low contrast.
+"""
+
+import numpy as np
+
+from slip.arrays import Floats, Mask
+from slip.errors import EvaluationError
+from slip.methods.objective import Objective
+from slip.model.offers import is_quadratic
+
+#: The island's share of the cells, which leaves it surrounded in most domains.
+_ISLAND = 1 / 6
+#: An island is rigid if its part of F's slopes has shrunk by this factor. For a conductor in 2D,
+#: that takes a contrast of about 25.
+_QUIET = 0.06
+#: The sea holds this share of the other value. A pure void may leave the island afloat, and under
+#: a law such as u³ it has no slopes.
+_TRACE = 0.03
+#: The continuation keeps a layer for each step between two values, so it takes only a few.
+_MOST_VALUES = 16
+
+
+def is_design(objective: Objective) -> bool:
+    """Whether the control acts as a coefficient of high contrast, in 2D or 3D.
+
+    It takes up to six evaluations of F and its gradient. A no mostly takes two, and none if F is
+    known to be quadratic. Where F fails, the answer is no.
+    """
+    values, centres = objective.values, objective.cells.centroids
+    is_on_line = values.table.ndim == 1 and 2 <= len(values.codes) <= _MOST_VALUES
+    has_ban = values.jump_costs is not None and np.isinf(values.jump_costs).any()
+    if not is_on_line or has_ban or objective.graph.is_chain or is_quadratic(objective.problem):
+        return False
+    distances = ((centres - centres.mean(axis=0)) ** 2).sum(axis=1)
+    island = distances <= np.quantile(distances, _ISLAND)
+    try:
+        return any(_is_rigid(objective, island, sea) for sea in (_TRACE, 1 - _TRACE))
+    except EvaluationError:
+        return False
+
+
+def blend(objective: Objective, shares: Floats) -> tuple[float, Floats]:
+    """F where each flat cell mixes this share of the last value with the first, and its slopes."""
+    first, last = objective.mixing.coordinates[[0, -1]]
+    shape = objective.mixing.relaxed(np.full(objective.cells.shape, objective.codes[0])).shape
+    f, gradient = objective.relaxed_f((first + np.outer(shares, last - first)).reshape(shape))
+    table = objective.mixing.table(gradient)
+    return f, table[:, -1] - table[:, 0]
+
+
+def _is_rigid(objective: Objective, island: Mask, sea: float) -> bool:
+    def loudness(share: float) -> float:
+        slopes = np.abs(blend(objective, np.where(island, share, sea))[1])
+        return float(slopes[island].mean() / slopes.mean()) if slopes.any() else 1.0
+
+    # Slopes are also small where the island is just what F wants, or where F does not look. Those
+    # are told apart by an island of half the strength, and by none at all.
+    loudest = loudness(1 - sea)
+    return loudest < _QUIET and max(loudest, loudness(0.5)) < _QUIET * min(loudness(sea), 1)
