@@ -13,7 +13,7 @@ from slip.errors import EvaluationError, InputError, UnsupportedError
 from slip.methods.objective import Objective, Point
 from slip.methods.rounding import admissible
 from slip.starts.designs.contrast import blend
-from slip.starts.designs.densities import Densities, Law
+from slip.starts.designs.densities import Densities, Law, Lens
 
 #: The steps on the first grid, and on each finer one, which begins with a good layout.
 _FIRST_STEPS, _LATER_STEPS = 60, 50
@@ -24,7 +24,7 @@ _LEAST_CELLS = 256
 #: The first and the last sharpness: from nearly a straight line to nearly a step.
 _SHARPNESS = (2, 64)
 #: The first and the last power of the law. At 3, the usual choice, grey cells are a waste.
-_POWER = (1.5, 3)
+_FIRST_POWER, _LAST_POWER = 1.5, 3
 #: The odds end at this multiple of the root of the first, where grey cells are no bargain.
 _LAST_ODDS = 0.5
 #: The limits on how far a step moves a cell's field.
@@ -35,8 +35,16 @@ _SHRINK, _GROW = 0.6, 1.2
 _ROUNDED_AT = (12, 8, 4)
 #: The price of volume is sought within e to this power times the mean slope of F.
 _PRICE_RANGE = 20
-#: Above the safe weight, the weight grows by at least this factor, in at most so many attempts.
-_RUNG, _MOST_RUNGS = 3, 4
+#: The passes of the narrowest filter. With fewer, more cells touch only at their corners.
+_PASSES = 3
+#: A heavy α calls for few and thick bars. If α exceeds the first multiple of the safe weight, an
+#: attempt has a wide filter, whose passes are the second number times the square of the cells a
+#: side. Its weight is at most the third multiple.
+_WIDE = ((0.3, 0.05, 3), (1, 0.2, 6), (3, 0.8, 12), (12, 0.8, 50))
+#: More passes than this would take longer than the PDE.
+_MOST_PASSES = 400
+#: A wide filter narrows only this part of the way, since holes would open again.
+_NARROWING = 0.4
 #: Further attempts take this many times the steps, and begin with noise of this size in the field.
 _LONGER, _NOISE = 2, 0.05
 #: Their first weights are these multiples in turn. A higher one leads to a simpler layout.
@@ -45,16 +53,28 @@ _FIRST_WEIGHTS = (1, 4, 2, 0.5, 8)
 
 @dataclass(frozen=True)
 class _Attempt:
-    """One continuation. The weight of its perimeter goes from the first of `weights` to the last.
+    """One continuation, in which the *progress* goes from 0 to 1.
 
-    `length` multiplies its steps. With a `seed`, it begins with noise.
+    Meanwhile the weight of the perimeter goes from the first of `weights` to the second, and the
+    filter narrows from so many `passes`. `length` multiplies the steps. With a `seed`, the first
+    field has noise.
     """
 
     grids: list[Densities]
-    law: Law
+    first_law: Law
     weights: tuple[float, float]
     length: float
+    passes: int = _PASSES
     seed: int = 0
+
+    def lens(self, progress: float) -> Lens:
+        passes = round(_between(self.passes, _PASSES, _NARROWING * progress))
+        return Lens(passes, _between(*_SHARPNESS, progress))
+
+    def law(self, progress: float) -> Law:
+        power, odds, is_low = self.first_law
+        odds = _between(odds, _LAST_ODDS * math.sqrt(odds), progress)
+        return Law(power + progress * (_LAST_POWER - power), odds, is_low)
 
 
 def design(
@@ -74,33 +94,34 @@ def design(
     last = grids[-1].objective
     law, safe = _calibrated(grids[0])
 
-    def best_of(attempt: _Attempt) -> Point:
-        return min(last.evaluate(list(_roundings(attempt, out_of_time))), key=_height)
+    def best_of(attempt: _Attempt) -> tuple[Point, _Attempt]:
+        points = last.evaluate(list(_roundings(attempt, out_of_time)))
+        return min(points, key=lambda point: point.objective), attempt
 
+    def best() -> tuple[Point, _Attempt]:
+        return min(ends, key=lambda end: end[0].objective)
+
+    # Too heavy a perimeter thins the bars to a grey that rounding cuts.
     weight = min(last.alpha, safe)
-    chosen = _Attempt(grids, law, (weight, weight), min(effort, 1))
-    best = best_of(chosen)
-    if weight < last.alpha and not out_of_time():
-        # Too heavy a perimeter thins bars to a grey that rounding cuts. So feel the way up.
-        rungs = min(math.ceil(math.log(last.alpha / weight, _RUNG)), _MOST_RUNGS)
-        for rung in range(1, rungs + 1):
-            heavier = replace(chosen, weights=(weight, min(last.alpha, weight * _RUNG**rung)))
-            if out_of_time() or _height(point := best_of(heavier)) >= _height(best):
-                break
-            chosen, best = heavier, point
-        plain = [admissible(last, np.full(last.cells.shape, last.codes[end])) for end in (0, -1)]
-        best = min(best, *last.evaluate(plain), key=_height)
+    plain = _Attempt(grids, law, (weight, weight), min(effort, 1))
+    ends = [best_of(plain)]
+    for least, width, most in _WIDE:
+        if last.alpha > least * safe and not out_of_time():
+            passes = int(np.clip(width * grids[0].side ** 2, _PASSES, _MOST_PASSES))
+            weights = weight, min(last.alpha, most * safe)
+            ends.append(best_of(replace(plain, weights=weights, passes=passes)))
+    chosen = best()[1]
     for seed in range(1, math.ceil((effort - 1) / _LONGER) + 1):
         if out_of_time():
             break
         weights = weight * _FIRST_WEIGHTS[(seed - 1) % len(_FIRST_WEIGHTS)], chosen.weights[1]
-        other = _Attempt(grids[seed % len(grids) :], law, weights, _LONGER, seed)
-        best = min(best, best_of(other), key=_height)
-    return best.control
-
-
-def _height(point: Point) -> float:
-    return point.objective
+        fewer = grids[seed % len(grids) :]
+        other = replace(chosen, grids=fewer, weights=weights, length=_LONGER, seed=seed)
+        ends.append(best_of(other))
+    if last.alpha > safe:  # no design may be worth its perimeter
+        even = [admissible(last, np.full(last.cells.shape, last.codes[end])) for end in (0, -1)]
+        ends += [(point, plain) for point in last.evaluate(even)]
+    return best()[0].control
 
 
 def _grids(objectives: Sequence[Objective]) -> list[Densities]:
@@ -135,21 +156,21 @@ def _calibrated(grid: Densities) -> tuple[Law, float]:
         is_low = filled(True)[0] < filled(False)[0]
     f, slopes = filled(is_low)
     odds = max(abs(slopes.sum() / f), 1) if f else 1
-    cuts = grid.most_tv / objective.graph.size ** (1 / len(objective.cells.domain))
+    cuts = grid.most_tv / grid.side
     safe = np.abs(slopes).sum() / cuts if cuts and slopes.any() else math.inf
-    return Law(_POWER[0], odds, is_low), safe
+    return Law(_FIRST_POWER, odds, is_low), safe
 
 
 def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> Iterator[Integers]:
     """The controls on the last grid that an attempt passes near its end."""
-    grids, sharpness = attempt.grids, float(_SHARPNESS[0])
+    grids, lens = attempt.grids, attempt.lens(0)
     field = grids[0].even_field()
     if attempt.seed:
         noise = np.random.default_rng(attempt.seed).normal(0, _NOISE, field.shape)
         field = (field + noise).clip(0, 1)
     for index, grid in enumerate(grids):
         if index:
-            field = grid.transfer(field, sharpness, grids[index - 1])
+            field = grid.transfer(field, lens, grids[index - 1])
         begin, steps = (_RESUME, _LATER_STEPS) if index else (0, _FIRST_STEPS)
         schedule = np.linspace(begin, 1, math.ceil(attempt.length * steps))
         moves, change = np.full(field.shape, _FIRST_MOVE), np.zeros(field.shape)
@@ -157,8 +178,8 @@ def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> Iterator[I
             if out_of_time():
                 break
             if grid is grids[-1] and len(schedule) - done in _ROUNDED_AT:
-                yield grid.rounded(field, sharpness)
-            sharpness, before = _between(*_SHARPNESS, progress), change
+                yield grid.rounded(field, lens)
+            lens, before = attempt.lens(progress), change
             try:
                 change = _step(attempt, grid, field, moves, progress) - field
                 field = field + change
@@ -167,7 +188,7 @@ def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> Iterator[I
                 field, before = (field - change).clip(0, 1), -change
             moves *= np.where(change * before < 0, _SHRINK, _GROW)
             moves = moves.clip(_LEAST_MOVE, _MOST_MOVE)
-    yield grids[-1].rounded(field, sharpness)
+    yield grids[-1].rounded(field, lens)
 
 
 def _between(first: float, last: float, progress: float) -> float:
@@ -182,15 +203,13 @@ def _step(
     As in the optimality criteria method, each cell moves by its net slope relative to the size of
     the slopes that pull at it. So all cells move, though their slopes differ by many orders.
     """
-    sharpness, odds = _between(*_SHARPNESS, progress), attempt.law.odds
-    law = attempt.law._replace(
-        power=float(np.interp(progress, (0, 1), _POWER)),
-        odds=_between(odds, _LAST_ODDS * math.sqrt(odds), progress),
-    )
-    densities, derivatives = grid.of(field, sharpness)
+    lens, law = attempt.lens(progress), attempt.law(progress)
+    densities, derivatives = grid.of(field, lens)
     by_f = grid.f_slopes(densities, law)
     by_j = by_f + _between(*attempt.weights, progress) * grid.perimeter_slopes(densities, progress)
-    slope, size, use = (grid.pull_back(derivatives * each) for each in (by_j, abs(by_f), grid.uses))
+    slope, size, use = (
+        grid.pull_back(derivatives * each, lens) for each in (by_j, abs(by_f), grid.uses)
+    )
     unit = (size.sum() or 1) / (use.sum() or 1)
 
     def moved(log_price: float) -> Floats:
@@ -199,7 +218,7 @@ def _step(
         return (field - moves * (slope + price * use) / np.where(scale, scale, 1)).clip(0, 1)
 
     def volume(log_price: float) -> float:
-        return grid.volume(grid.of(moved(log_price), sharpness)[0])
+        return grid.volume(grid.of(moved(log_price), lens)[0])
 
     free = volume(0)
     goal = np.clip(free, grid.low, grid.high)

@@ -17,7 +17,13 @@ from slip.model import tables
 
 #: F sees no density below this, so that a void keeps a slope, and can fill again.
 _LEAST_DENSITY = 1e-3
-_PASSES = 2
+
+
+class Lens(NamedTuple):
+    """The filter averages over neighbours in so many `passes`. `sharpness` steepens the rise."""
+
+    passes: int
+    sharpness: float
 
 
 class Law(NamedTuple):
@@ -44,6 +50,8 @@ class Densities:
     def __init__(self, objective: Objective) -> None:
         self.objective, graph, values = objective, objective.graph, objective.values
         self._codes = np.array(values.codes)
+        #: The cells a side, if the domain were a square or a cube.
+        self.side = graph.size ** (1 / len(objective.cells.domain))
         self._layers = len(self._codes) - 1
         self._thresholds = (np.arange(self._layers) + 0.5) / self._layers
         self._shape = objective.mixing.relaxed(
@@ -81,31 +89,31 @@ class Densities:
         limits = np.array([self.low, self.high]) / self.uses.sum()
         return np.full(len(self.uses), np.clip(0.5, *limits))
 
-    def transfer(self, field: Floats, sharpness: float, source: "Densities") -> Floats:
+    def transfer(self, field: Floats, lens: Lens, source: "Densities") -> Floats:
         """A field here that stands for the densities of one on another grid."""
         cells = source.objective.cells
-        means = source.of(field, sharpness)[0].mean(axis=1).reshape(cells.shape)
+        means = source.of(field, lens)[0].mean(axis=1).reshape(cells.shape)
         return self.objective.cells.transfer(means, cells).ravel()
 
-    def smooth(self, field: Floats) -> Floats:
-        for _ in range(_PASSES):
+    def smooth(self, field: Floats, lens: Lens) -> Floats:
+        for _ in range(lens.passes):
             field = self._mean @ field
         return field
 
-    def of(self, field: Floats, sharpness: float) -> tuple[Floats, Floats]:
+    def of(self, field: Floats, lens: Lens) -> tuple[Floats, Floats]:
         """The densities, and their derivatives by the smooth field."""
-        steepness = sharpness * self._layers / 2
+        steepness = lens.sharpness * self._layers / 2
         bottom, top, here = (
             np.tanh(steepness * (height - self._thresholds))
-            for height in (0, 1, self.smooth(field)[:, None])
+            for height in (0, 1, self.smooth(field, lens)[:, None])
         )
         densities = ((here - bottom) / (top - bottom)).clip(0, 1)
         return densities, steepness * (1 - here**2) / (top - bottom)
 
-    def pull_back(self, slopes: Floats) -> Floats:
+    def pull_back(self, slopes: Floats, lens: Lens) -> Floats:
         """From slopes by the smooth field, for each layer, to those by the field."""
         slopes = slopes.sum(axis=1)
-        for _ in range(_PASSES):
+        for _ in range(lens.passes):
             slopes = self._spread @ slopes
         return slopes
 
@@ -130,12 +138,12 @@ class Densities:
         inner = 2 * differences + well * self._degrees * (1 - 2 * densities)
         return inner * self._jump_costs + self._borders
 
-    def rounded(self, field: Floats, sharpness: float) -> Integers:
-        """An admissible control: the layers fill from the highest field down, to the same volume."""
-        heights = self.smooth(field)[:, None] - self._thresholds
+    def rounded(self, field: Floats, lens: Lens) -> Integers:
+        """An admissible control: the layers fill from the highest field down, to equal volume."""
+        heights = self.smooth(field, lens)[:, None] - self._thresholds
         order = np.argsort(-heights.ravel(), kind="stable")
         volumes = np.append(0, np.cumsum(self.uses.ravel()[order]))
-        goal = np.clip(self.volume(self.of(field, sharpness)[0]), self.low, self.high)
+        goal = np.clip(self.volume(self.of(field, lens)[0]), self.low, self.high)
         volume = self.objective.rules.volume
         slack = volume.tolerance if volume else 0
         is_outside = (volumes < self.low - slack) | (volumes > self.high + slack)
