@@ -136,8 +136,7 @@ def descend(run: Run, stages: Iterable[Stage], start: Integers | None) -> RunSta
     try:
         for count, stage in enumerate(stages):
             if count:
-                finer = stage.objective.cells.transfer(run.point.control, run.objective.cells)
-                start = admissible(stage.objective, finer)
+                start = transferred(run.point.control, run.objective, stage.objective)
             if start is not None:
                 run.begin(stage, start)
             run.announce()
@@ -150,6 +149,11 @@ def descend(run: Run, stages: Iterable[Stage], start: Integers | None) -> RunSta
             run.keep_best_seen()
         return stop.status
     return status
+
+
+def transferred(control: Integers, source: Objective, target: Objective) -> Integers:
+    """An admissible control on the target's grid that is like this one."""
+    return admissible(target, target.cells.transfer(control, source.cells))
 
 
 def _reset_radius(objective: Objective, given: int | None, coarseness: float) -> int:

@@ -6,32 +6,35 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from slip.arrays import Integers
-from slip.methods.annealing.frame import Frame
 from slip.methods.annealing.method import Annealing
+from slip.methods.annealing.nature import Nature, nature_of
 from slip.methods.objective import Objective
-from slip.methods.refinement import Stages, descend
+from slip.methods.refinement import Stages, descend, transferred
 from slip.methods.result import RunStatus
-from slip.methods.rounding import admissible
 from slip.methods.run import Run
 from slip.methods.shift import can_shift, shift
 from slip.methods.tiles import tiles_pay
 from slip.starts.contest import Contest, Plan
+from slip.starts.designs import design, is_design
 from slip.starts.named import Starts
 
 #: Under a time limit, the search ends early after so many rounds in a row without a gain.
 _PATIENCE = 3
-#: Tiles begin on a grid of at least so many cells. On fewer, they could not be told apart.
-_FEWEST_CELLS = 48**2
+#: Tiles begin on a grid of at least so many cells, since on fewer a tile is most of the domain.
+_FEWEST_FOR_TILES = 48**2
+#: A model that has to be renewed is made on a grid of at least so many cells, where gradients are
+#: cheap. A small grid is halved once all the same, down to that many.
+_FEWEST_FOR_MODELS, _FEWEST_AT_ALL = 32**2, 16**2
 
-type Kind = Literal["one value", "local", "quadratic", "design", "coefficient", "nonlinear"]
+type Kind = Literal["one value", "local", "design"] | Nature
 
-_SEARCHES: dict[Kind, str] = {
-    "one value": "There is only one value, so there is nothing to search.",
-    "local": "F is local, so tiles, from coarse grids where the problem has them.",
-    "quadratic": "F is quadratic, so annealing its model, then SLIP.",
-    "design": "The control is a design, so a relaxation that sharpens, then SLIP.",
-    "coefficient": "The control is a coefficient, so renewed models and shifts, then SLIP.",
-    "nonlinear": "F is not quadratic, so annealing a model that is renewed, then SLIP.",
+_CHOICES: dict[Kind, str] = {
+    "one value": "There is only one value, so nothing to search.",
+    "local": "F is local: tiles, from coarser grids if the problem has them.",
+    "design": "The control is a design: a relaxation that sharpens, then SLIP.",
+    "quadratic": "F is quadratic: annealing its model, then SLIP.",
+    "nonlinear": "F is not quadratic: annealing models that are renewed, then SLIP.",
+    "coefficient": "The control is a coefficient: renewed models and shifts, then SLIP.",
 }
 
 
@@ -39,26 +42,22 @@ def auto(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> RunStatus
     """Leave `run` at the end of the best round. It may be restored, with some rounds finished."""
     contest = Contest(run, stages, starts)
     with contest.playing():
-        Rounds(contest).play(open_ended=run.clock.time_limit is not None)
+        Rounds(contest).play(is_open_ended=run.clock.time_limit is not None)
     return contest.status
 
 
 def kind_of(objective: Objective, blank: Integers) -> Kind:
-    """From about ten gradients."""
+    """From at most a dozen gradients."""
     if len(objective.codes) == 1:
         return "one value"
     if tiles_pay(objective, blank):
         return "local"
-    frame = Frame(objective)
-    if frame.is_quadratic():
-        return "quadratic"
-    if not frame.is_in_coefficient():
-        return "nonlinear"
-    return "coefficient"
+    nature = nature_of(objective)
+    return "design" if nature != "quadratic" and is_design(objective) else nature
 
 
 class _Round(NamedTuple):
-    """Round 0 has at most the effort 1, so that more effort never ends higher."""
+    """Round 0 has at most the effort 1, so more than that never ends higher."""
 
     number: int
     effort: float
@@ -70,77 +69,108 @@ class Rounds:
     def __init__(self, contest: Contest) -> None:
         self._contest, self._run, self._stages = contest, contest.run, contest.stages
         self._last = len(self._stages) - 1
-        self._finest = contest.starts(self._last)
+        finest, options = contest.starts(self._last), self._run.options
         with self._run.clock.timing("setup"):
-            self.kind = kind_of(self._finest.objective, self._finest.zero)
-        self._run.choice = _SEARCHES[self.kind]
-        options = self._run.options
+            self._kind = kind_of(finest.objective, finest.zero)
+        self._run.choice = _CHOICES[self._kind]
         is_open = self._stages[self._last].method is None and options.solver == "auto"
-        if self.kind == "local" and is_open and not options.layout:
+        if self._kind == "local" and is_open and not options.layout:
             contest.method = "tiles"
 
-    def play(self, open_ended: bool = False) -> None:
-        """With the run's effort. If `open_ended`, then on for as long as rounds gain."""
+    def play(self, is_open_ended: bool = False) -> None:
+        """With the run's effort, and if `is_open_ended`, on for as long as rounds gain."""
         contest, idle, left = self._contest, 0, self._run.options.effort
         for number in itertools.count():
-            length = 2.0**number
-            if (left <= 0 and (not open_ended or idle >= _PATIENCE)) or contest.is_cut_short:
-                return
-            before = contest.ranking()[:1]
+            length, before = 2.0**number, contest.ranking()[:1]
             for plan in self._plans(_Round(number, min(left, length) if left > 0 else length)):
                 contest.play([plan])
-            idle = idle + 1 if contest.ranking()[:1] == before else 0
-            left -= length
+            has_gained = not before or contest.ranking()[0].objective < before[0].objective
+            idle, left = 0 if has_gained else idle + 1, left - length
             contest.is_complete = left <= 0
-            if self.kind == "one value":
+            is_over = left <= 0 and (not is_open_ended or idle >= _PATIENCE)
+            if is_over or contest.is_cut_short or self._kind == "one value":
                 return
 
     def _plans(self, round_: _Round) -> Iterator[Plan]:
         """Each is made once the one before has been played."""
-        first, last = self._stages.first, self._last
-        name = f"auto {round_.number + 1}" if round_.number else "auto"
+        contest, first = self._contest, self._stages.first
+        name = f"auto {round_.number + 1}"
         if not round_.number:
-            prepare = partial(self._search, round_, first)
-            yield Plan(name, self._contest.starts(first).zero, grid=first, prepare=prepare)
-            if first == last or self.kind in ("local", "design", "one value"):
+            prepare = partial(self._begin, round_, contest.starts(first))
+            yield Plan("auto", contest.starts(first).zero, grid=first, prepare=prepare)
+            if first == self._last or self._kind in ("local", "design", "one value"):
                 return
             name = "auto, finest grid"
-        best = self._contest.ranking()[0]
-        if best.status != "failed" and not self._contest.is_cut_short:
-            yield Plan(name, best.control, grid=last, prepare=partial(self._go_on, round_))
+        if (best := contest.ranking()[0]).status != "failed" and not contest.is_cut_short:
+            yield Plan(name, best.control, grid=self._last, prepare=partial(self._go_on, round_))
 
-    def _search(
-        self, round_: _Round, grid: int, run: Run, objective: Objective, blank: Integers
+    def _begin(
+        self, round_: _Round, starts: Starts, run: Run, objective: Objective, blank: Integers
     ) -> Integers:
-        if self.kind == "one value":
+        if self._kind == "one value":
             return blank
-        if self.kind == "local":
-            return self._from_coarse_grids(run, objective, blank)
-        annealing = Annealing(run, objective, round_.effort, round_.number)
-        return self._shifted(run, annealing, objective, annealing.minimise(blank))
-
-    def _go_on(self, round_: _Round, run: Run, objective: Objective, best: Integers) -> Integers:
-        annealing = Annealing(run, objective, round_.effort, round_.number)
-        if not round_.number or self.kind == "local":
-            return annealing.improve(best)
-        return self._shifted(
-            run, annealing, objective, annealing.minimise(self._finest.zero, [best])
+        if self._kind == "local":
+            return self._with_tiles(run, objective, blank)
+        if self._kind == "design":
+            coarser = itertools.islice(self._stages.coarser(_FEWEST_AT_ALL), 2)
+            grids = [objective, *(stage.objective for stage in coarser)][::-1]
+            return design(grids, round_.effort, run.out_of_time)
+        if self._kind == "nonlinear" and not objective.graph.is_chain:
+            return self._from_coarse_model(round_, run, objective)
+        annealing = self._annealing(round_, run, objective)
+        if self._kind == "coefficient":
+            return _with_shifts(annealing, run, objective, starts.named("relaxed"))
+        # On a chain the relaxation is cheap, and F there tells much more than at the middle.
+        return annealing.minimise(
+            blank, None if self._kind == "quadratic" else starts.relaxed.control
         )
 
-    def _shifted(
-        self, run: Run, annealing: Annealing, objective: Objective, control: Integers
-    ) -> Integers:
-        if self.kind == "coefficient" and can_shift(objective, control):
-            return shift(run, objective, control)
+    def _go_on(self, round_: _Round, run: Run, objective: Objective, best: Integers) -> Integers:
+        annealing, starts = (
+            self._annealing(round_, run, objective),
+            self._contest.starts(self._last),
+        )
+        if not round_.number or self._kind in ("local", "design"):
+            return annealing.improve(best)
+        if self._kind == "coefficient":  # its search is local, so each round begins elsewhere
+            ends = [starts.zero, starts.constant(objective.codes[-1]), starts.named("sur"), best]
+            found = _with_shifts(annealing, run, objective, ends[(round_.number - 1) % len(ends)])
+        else:
+            centre = None if self._kind == "quadratic" else objective.mixing.relaxed(best)
+            found = annealing.minimise(starts.zero, centre)
+        return annealing.polish([best, found], annealing.model)
+
+    def _annealing(self, round_: _Round, run: Run, objective: Objective) -> Annealing:
+        match self._kind:
+            case "quadratic" | "nonlinear" | "coefficient" as nature:
+                return Annealing(run, objective, nature, round_.effort, round_.number)
+        return Annealing(run, objective, nature_of(objective), round_.effort, round_.number)
+
+    def _from_coarse_model(self, round_: _Round, run: Run, objective: Objective) -> Integers:
+        """Search on a coarse grid. On the finer ones, polish with the model that is left."""
+        quarter = objective.graph.size // 2 ** len(objective.cells.domain)
+        fewest = max(_FEWEST_AT_ALL, min(_FEWEST_FOR_MODELS, quarter))
+        grids = [objective, *(stage.objective for stage in self._stages.coarser(fewest))][::-1]
+        annealing = self._annealing(round_, run, grids[0])
+        control = annealing.minimise(Starts(grids[0], run.out_of_time).zero)
+        for coarse, fine in itertools.pairwise(grids):
+            model, annealing = annealing.model, self._annealing(round_, run, fine)
+            control = annealing.polish([transferred(control, coarse, fine)], model)
         return control
 
-    def _from_coarse_grids(self, run: Run, objective: Objective, blank: Integers) -> Integers:
-        stages = list(self._stages.coarser(_FEWEST_CELLS))[::-1]
-        if not stages:
+    def _with_tiles(self, run: Run, objective: Objective, blank: Integers) -> Integers:
+        method, coarser = self._contest.method, list(self._stages.coarser(_FEWEST_FOR_TILES))
+        if not coarser:
             return blank
-        method = self._contest.method
-        stages = [s.varied(run.ranks)._replace(method=method or s.method) for s in stages]
+        stages = [stage._replace(method=method or stage.method) for stage in reversed(coarser)]
         coarse = run.branch(run.ranks)
         descend(coarse, stages, Starts(stages[0].objective, run.out_of_time).zero)
-        finer = objective.cells.transfer(coarse.point.control, coarse.objective.cells)
-        return admissible(objective, finer)
+        return transferred(coarse.point.control, coarse.objective, objective)
+
+
+def _with_shifts(annealing: Annealing, run: Run, objective: Objective, start: Integers) -> Integers:
+    """Shifts measure what a whole front does, where the model of a coefficient errs."""
+    control = annealing.improve(start)
+    if can_shift(objective, control):
+        control = annealing.improve(shift(run, objective, control))
+    return control

@@ -56,7 +56,7 @@ def _different(plans: Sequence[Plan]) -> list[Plan]:
 
 
 def _is_settled(starts: Starts, relaxed: Sequence[Plan]) -> bool:
-    """Whether a rounded relaxation is near the lower bound, and annealing can go the rest of the way.
+    """Whether a rounded relaxation on a chain is near the lower bound.
 
     Long runs from far away then have next to nothing to gain.
     """

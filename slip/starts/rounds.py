@@ -7,6 +7,7 @@ import numpy as np
 
 from slip.arrays import Integers
 from slip.methods.annealing.method import Annealing
+from slip.methods.annealing.nature import nature_of
 from slip.methods.objective import Objective
 from slip.methods.result import StartResult
 from slip.methods.run import Run
@@ -84,4 +85,4 @@ def _shakes(index: int, ranking: Sequence[StartResult], starts: Starts) -> list[
 
 
 def _anneal(seed: int, run: Run, objective: Objective, control: Integers) -> Integers:
-    return Annealing(run, objective, _EFFORT, seed).improve(control)
+    return Annealing(run, objective, nature_of(objective), _EFFORT, seed).improve(control)

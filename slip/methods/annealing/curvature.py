@@ -16,7 +16,7 @@ from slip.methods.annealing.frame import Frame
 _BLOCK = 8
 #: The search ends once a pattern as fine as the newest directions changes F by less than this
 #: share of what its jumps cost. Finer ones are then decided by the total variation.
-_FAINT = 0.1
+_FAINT = 0.025
 #: Curvature below this share of the greatest is the round-off of the gradients.
 _NOISE = 1e-9
 #: The most numbers in all directions together: half a gigabyte.

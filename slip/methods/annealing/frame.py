@@ -6,18 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from slip.arrays import Floats, Integers
-from slip.errors import EvaluationError
 from slip.methods.objective import Objective, Point
 from slip.model import tables
 
 #: A spread of the values below this share of the widest is round-off.
 _FLAT = 1e-9
-#: F counts as quadratic if its gradient is affine to this share. Iterative solvers leave less.
-_AFFINE, _ROUND_OFF = 1e-5, 1e-12
 #: With more values than this, a cell tries only so many of the nearest at a time.
 _NEARBY = 8
-#: So many cells are changed at once. A coefficient changes their slopes by more than that share.
-_LONE_CELLS, _CONTRAST = 5, 0.3
 
 
 class Frame:
@@ -73,6 +68,11 @@ class Frame:
         kept = [control for control in controls if not self.objective.broken_rule(control)]
         return min([point, *self.objective.evaluate(kept)], key=lambda each: each.objective)
 
+    def ranked(self, candidates: Sequence[Integers]) -> list[Integers]:
+        """By the true J, the best first."""
+        points = self.objective.evaluate([self.control(places) for places in candidates])
+        return [candidates[k] for k in np.argsort([p.objective for p in points], kind="stable")]
+
     def position(self, relaxed: Floats) -> Floats:
         """The coordinates of a relaxed control, flat."""
         return ((relaxed - self._middle) @ self._axes_of).ravel()
@@ -110,39 +110,6 @@ class Frame:
             return (self.slopes_at(centre + length * change) - base) / length
 
         return lambda directions: np.array([product(direction) for direction in directions])
-
-    def is_quadratic(self) -> bool:
-        """Whether the gradient is affine on the line from a low control to a random one."""
-        places = np.random.default_rng(0).integers(len(self.coordinates), size=self.cells)
-        first, last = (self.inside(self.relaxed(u), 0.1) for u in (0 * places, places))
-        try:
-            a, b, c = (self.slopes_at(u) for u in (first, (first + last) / 2, last))
-        except EvaluationError:
-            return False
-        allowed = _AFFINE * np.abs(a - c).max() + _ROUND_OFF * np.abs(a).max()
-        return bool(np.abs(a - 2 * b + c).max() <= allowed)
-
-    def is_in_coefficient(self) -> bool:
-        """Whether changing a lone cell changes the slope of F in that very cell by much.
-
-        A source does not: one cell hardly moves the state. A conductivity does, as the flux then
-        takes another way.
-        """
-        if self.objective.graph.is_chain:
-            return False
-        cells = np.random.default_rng(0).choice(self.cells, min(self.cells, _LONE_CELLS), False)
-        low = np.zeros(self.cells, dtype=np.int64)
-        poked = np.where(np.isin(np.arange(self.cells), cells), len(self.coordinates) - 1, low)
-        try:
-            before, after = (
-                self.slopes_at(self.relaxed(u)).reshape(self.cells, -1) for u in (low, poked)
-            )
-        except EvaluationError:
-            return False
-        change = np.abs(after - before)
-        elsewhere = np.median(change) / (np.median(np.abs(before)) or 1)
-        own = np.median(change[cells] / (np.abs(before[cells]) + np.finfo(float).tiny))
-        return bool(own > _CONTRAST + 2 * elsewhere)
 
     def cost_of_pattern(self, direction: Floats) -> float:
         """α·TV of the control that has one of two neighbouring values, by the direction's sign."""

@@ -65,6 +65,20 @@ class QuadraticModel:
         centre = self.frame.coordinates[places].ravel()
         return replace(self, centre=centre, slopes=self.frame.slopes(gradient))
 
+    def on(self, frame: Frame) -> "QuadraticModel":
+        """The curvature on another grid of the problem. It has to be centred anew there."""
+        old, new = self.frame.objective.cells, frame.objective.cells
+        source = new.transfer(np.arange(self.frame.cells).reshape(old.shape), old).ravel()
+        shares = new.cell_measures.ravel() / old.cell_measures.ravel()[source]
+        roots = self.roots.reshape(self.frame.cells, -1)[source] * shares[:, None].astype(
+            np.float32
+        )
+        roots = roots.reshape(frame.size, -1)
+        lengths = np.linalg.norm(roots, axis=0).clip(np.finfo(np.float32).tiny)
+        strengths, diagonal = self.strengths * lengths**2, self.diagonal * shares.mean() ** 2
+        blank = np.zeros(frame.size)
+        return QuadraticModel(frame, roots / lengths, strengths, diagonal, blank, blank)
+
     def convex(self) -> "QuadraticModel":
         """Away from where it was measured, a curvature that is negative only misleads."""
         return replace(self, strengths=np.abs(self.strengths))

@@ -1,7 +1,6 @@
 """Annealing one quadratic model: from coarse blocks down to cells, and then near one control."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,14 +9,18 @@ import numpy as np
 from slip.arrays import Integers
 from slip.methods.annealing.blocks import Partitions
 from slip.methods.annealing.model import BlockModel, QuadraticModel, Schedule
-from slip.methods.objective import Point
+from slip.methods.annealing.nature import Nature
+from slip.methods.objective import Objective, Point
 from slip.methods.run import Run
 
-T = eval(os.environ.get("TUNE", "{}"))
-#: From a blank control: hot enough to melt every border, with modes so soft that they do not freeze.
+#: From a blank control: hot enough to melt every border, with modes too soft to freeze it.
 _FRESH = Schedule(hot=1.0, cold=0.05, softest=0.003, firmest=0.3, passes=1500)
 #: From a good control: borders move, but its regions stay.
 _NEARBY = Schedule(hot=0.6, cold=0.05, softest=0.02, firmest=0.3, passes=800)
+#: So cool that long straight borders stay straight.
+_COOL = _NEARBY._replace(hot=0.25, passes=300)
+#: A front is many cells long, so it takes more heat to shift. These are tried.
+_FRONT_HEATS = (0.6, 1.2, 2.4)
 #: A quick look at the model as it is, which shows what forces to expect on its modes.
 _FIRST_LOOK = Schedule(hot=1.0, cold=0.1, softest=1e9, firmest=1e9, passes=200)
 #: So many fresh anneals are made on each width of blocks, and so many controls go on to the next.
@@ -27,14 +30,17 @@ _FRESH_COUNT, _LEADERS = 6, 4
 _FEWEST_BLOCKS, _MOST_FRESH = (16, 256, 512), (128, 1500, 1500)
 #: Blocks stay fine this far from a jump. On a chain that is cheap, and a jump moves far.
 _REACH, _REACH_ON_CHAINS = 2, 4
-#: A polish tries so many widths at a time on a chain. It ends after `_PATIENCE` turns without a
-#: gain, or after `_MOST_TURNS`.
-_WIDTHS_ON_CHAINS, _PATIENCE, _MOST_TURNS = 3, 2, 24
-#: A model that is not exact gets more turns, and after each failure a *damping*: a cost for every
-#: cell that moves. That is so many times the failed step's promise per cell, which rules it out.
-_DAMPED_PATIENCE, _DAMPING = 4, 1.4
+#: A polish tries so many widths at a time on a chain, and ends after so many turns at the latest.
+_WIDTHS_ON_CHAINS, _MOST_TURNS = 3, 24
+#: It ends sooner after so many turns in a row without a gain.
+_PATIENCE: dict[Nature, int] = {"quadratic": 3, "nonlinear": 3, "coefficient": 6}
+#: A step that fails raises the *damping*, a cost for every cell that moves.
+#: It rises by so many times the step's promise per cell, which rules that step out.
+_DAMPING = 1.4
 #: After a success, the damping is divided by this.
 _RELIEF = 4
+#: The passes above are for so many cells. They grow with the fourth root of more, to that factor.
+_USUAL_CELLS, _LONGEST = 1024, 4
 
 
 class _Task(NamedTuple):
@@ -47,11 +53,13 @@ class Search:
     """Controls are flat arrays of places here. `effort` multiplies the length of each anneal."""
 
     def __init__(
-        self, run: Run, partitions: Partitions, seed: int, effort: float, is_exact: bool
+        self, run: Run, objective: Objective, nature: Nature, effort: float, seed: int
     ) -> None:
-        """Unless the model `is_exact`, as for a quadratic F, it is trusted only so far."""
-        self._is_exact = is_exact
-        self._run, self._partitions, self._effort = run, partitions, effort
+        self._run, self._nature, self._effort = run, nature, effort
+        self._partitions = partitions = Partitions(objective)
+        # A longer border takes longer to settle. On a chain, a border is one jump.
+        size = 1 if partitions.is_chain else max(partitions.size / _USUAL_CELLS, 1)
+        self._length = effort * min(size**0.25, _LONGEST)
         self._random = np.random.default_rng(seed)
         cells, dimension = partitions.size, partitions.dimension
         halvings = round(math.log2(cells / _FEWEST_BLOCKS[dimension - 1]) / dimension)
@@ -75,7 +83,10 @@ class Search:
                 blocks = BlockModel(model, partitions.even(width, blank), leaders[0])
                 tasks += [_Task(blocks, blank, _FRESH)] * _FRESH_COUNT
             different = {u.tobytes(): u for u in [*leaders, *self._anneal(tasks)]}
-            leaders = sorted(different.values(), key=model.value)[:_LEADERS]
+            leaders = sorted(different.values(), key=model.value)
+            if self._nature == "quadratic":  # what the modes leave out decides between close ones
+                leaders = model.frame.ranked(leaders[: 2 * _LEADERS])
+            leaders = leaders[:_LEADERS]
             if self._run.out_of_time():
                 break
         return leaders
@@ -88,18 +99,12 @@ class Search:
         frame, centred, idle, damping = model.frame, None, 0, 0.0
         self._run.report(f"polishing J = {point.objective:.7e}")
         for turn in range(math.ceil(_MOST_TURNS * max(self._effort, 1))):
-            if (
-                idle >= (_PATIENCE if self._is_exact else T.get("pat", _DAMPED_PATIENCE))
-                or self._run.out_of_time()
-            ):
+            if idle >= _PATIENCE[self._nature] or self._run.out_of_time():
                 break
             if not (centred := centred or self.centre(model, point)):
                 break
             places, damped = frame.places(point.control), centred.damped(damping)
-            tasks = [
-                _Task(BlockModel(damped, blocks, places), places, _NEARBY)
-                for blocks in self._neighbourhoods(places, () if turn else others)
-            ]
+            tasks = list(self._nearby(damped, places, turn, others))
             here = damped.value(places)
             gains = [(here - damped.value(u), u) for u in self._anneal(tasks)]
             gains = [(gain, u) for gain, u in gains if gain > 0]
@@ -108,7 +113,7 @@ class Search:
                 point, centred, idle, damping = best, None, 0, damping / _RELIEF
                 continue
             idle += 1
-            if gains and not self._is_exact:
+            if gains:
                 damping += _DAMPING * min(
                     gain / frame.squared_distance(u, places) for gain, u in gains
                 )
@@ -120,20 +125,27 @@ class Search:
             return None
         places = model.frame.places(point.control)
         centred = model.around(places, gradient)
-        return (
-            centred if self._is_exact or self._partitions.is_chain else centred.across_jumps(places)
-        )
+        return centred.across_jumps(places) if self._nature == "coefficient" else centred
 
-    def _neighbourhoods(self, places: Integers, others: Sequence[Integers]) -> Iterator[Integers]:
+    def _nearby(
+        self, model: QuadraticModel, places: Integers, turn: int, others: Sequence[Integers]
+    ) -> Iterator[_Task]:
+        """Anneals that begin at the control, each on blocks of another kind."""
         partitions = self._partitions
-        yield partitions.around_jumps(1, places, _REACH)
-        yield from (partitions.differences(places, other) for other in others)
-        if not partitions.is_chain:
-            yield partitions.fronts(places)
-            return
-        for width in self._random.choice(self._widths, _WIDTHS_ON_CHAINS).tolist():
+        reach = _REACH_ON_CHAINS if partitions.is_chain else _REACH
+        cells = BlockModel(model, partitions.around_jumps(1, places, _REACH), places)
+        yield _Task(cells, places, _COOL if turn % 2 and not partitions.is_chain else _NEARBY)
+        kinds = [partitions.differences(places, other) for other in others if not turn]
+        count = _WIDTHS_ON_CHAINS if partitions.is_chain else 1
+        widths = self._widths if partitions.is_chain else self._widths[-3:-1]
+        for width in self._random.choice(widths, count).tolist() if widths else ():
             shift = int(self._random.integers(width))
-            yield partitions.around_jumps(width, places, _REACH_ON_CHAINS, shift)
+            kinds.append(partitions.around_jumps(width, places, reach, shift))
+        yield from (_Task(BlockModel(model, blocks, places), places, _NEARBY) for blocks in kinds)
+        if not partitions.is_chain:
+            fronts = BlockModel(model, partitions.fronts(places), places)
+            for hot in _FRONT_HEATS:
+                yield _Task(fronts, places, _NEARBY._replace(hot=hot))
 
     def _anneal(self, tasks: Sequence[_Task]) -> list[Integers]:
         """Each task has its own seed, so it does not matter which thread or rank takes it."""
@@ -142,7 +154,7 @@ class Search:
 
         def work(k: int) -> Integers:
             blocks, start, schedule = tasks[k]
-            longer = schedule._replace(passes=math.ceil(schedule.passes * self._effort))
+            longer = schedule._replace(passes=math.ceil(schedule.passes * self._length))
             return blocks.anneal(start, longer, seeds[k], clock.seconds_left)
 
         turns = range(len(tasks))
