@@ -60,8 +60,7 @@ def config(tmp_path):
 
 @pytest.fixture
 def no_drawing(monkeypatch):
-    for module in ("plots", "figures"):
-        monkeypatch.setattr(f"slip.runs.{module}.save", lambda picture, path: path.touch())
+    monkeypatch.setattr("slip.runs.plots.save", lambda picture, path: path.touch())
 
 
 @pytest.fixture(scope="session")

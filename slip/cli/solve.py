@@ -157,10 +157,10 @@ def _work_on(
         relaxed = slip.lp_relaxation(sub)
         report |= {"lp_bound": relaxed.bound, "fractional_cells": int(relaxed.fractional.sum())}
         if "picture" in outputs:
-            from slip.runs import figures, plots
+            from slip.runs import plots
 
             drawing = partial(plots.relaxation, sub, relaxed.control, relaxed.fractional)
-            figures.save(drawing, outputs["picture"])
+            plots.save(drawing, outputs["picture"])
     if decompose:
         decomposition = slip.dual_decomposition(sub, time_limit=timed.time_limit)
         report["dual_decomposition_bound"] = decomposition.bound

@@ -1,6 +1,5 @@
 """What each experiment reproduces. This imports little, so that `--list` answers at once."""
 
-from importlib.resources import files
 from pathlib import Path
 
 #: Each experiment's title and what it reproduces, by the key `tables` of its file. All but the
@@ -16,5 +15,5 @@ SUBJECTS = {
 
 
 def shipped_experiments() -> dict[str, Path]:
-    folder = Path(str(files("slip") / "configs" / "experiments"))
+    folder = Path(__file__).parents[1] / "configs" / "experiments"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

@@ -19,7 +19,6 @@ from slip.io.files import expand_home
 from slip.methods.options import Count, Seconds, Table
 from slip.model.patches import SHORT_NAMES, Patches
 
-FORMAT = 1
 MIP_SOLVERS = ("highs", "scip", "gurobi")
 
 type Tables = Literal["chains", "grids", "decomposition", "imaging", "branch_and_price", "gallery"]
@@ -37,7 +36,7 @@ Names = Annotated[list[str], BeforeValidator(_listed), "a name, or a list of nam
 
 @dataclass(frozen=True, kw_only=True)
 class _Keys:
-    format: Annotated[Literal[1], f"{FORMAT}, the only format that this slip reads"] = 1
+    format: Annotated[Literal[1], "1, the only format that this slip reads"] = 1
     tables: Annotated[Tables, f"one of {', '.join(SUBJECTS)}"]
     config: Annotated[str | None, "the name or the path of a config"] = None
     core_minutes: Annotated[float, Field(ge=0), "a number of at least 0"] = 0

@@ -1,22 +1,19 @@
-"""Writing an experiment's tables and figures, and the page that leads to them."""
+"""Writing an experiment's tables, figures and pages. The pages' own text is in templates/."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+import jinja2
+
 from slip.experiments.catalogue import SUBJECTS
-from slip.experiments.definition import Solves
 from slip.experiments.schedule import Outcome
 from slip.experiments.table import Table, escape, stem_of
 from slip.io.files import write_table, write_text
-from slip.runs import figures
-
-_SOURCE = (
-    "The published values are those of M. Severitt, *Integer Linear Programming for Trust-Region "
-    "Subproblems in Integer Optimal Control with Total Variation Regularization*, TU Dortmund, "
-    "2025."
-)
+from slip.runs import figures, plots
 
 
 @dataclass(frozen=True)
@@ -38,94 +35,38 @@ class Findings:
 
 
 def write_findings(folder: Path, findings: Findings, outcome: Outcome) -> None:
-    title, _ = SUBJECTS[outcome.experiment.tables]
-    source = f"{_SOURCE} Published times come from other hardware: {findings.their_machine}."
-    how = [*method(outcome, "Times are seconds of wall clock."), wrapped(source)]
+    write = partial(write_page, outcome=outcome, findings=findings)
     for table in findings.tables:
         write_table(folder / f"{table.stem}.csv", list(table.columns), table.cells())
-        heading = f"# Table {table.number}: {table.title}"
-        more = wrapped("[The experiment's page](README.md) says what differs, and what was run.")
-        parts = [heading, wrapped(table.notes), more, table.markdown(), *how]
-        write_page(folder / f"{table.stem}.md", parts)
-    links = [
-        f"- [Table {table.number}]({table.stem}.md) ([CSV]({table.stem}.csv)): {table.title}"
-        for table in findings.tables
-    ]
-    differences = [wrapped(f"- {text}", indent="  ") for text in findings.differences]
-    parts = [
-        f"# {title}",
-        "\n".join(links),
-        *how,
-        "## What was run",
-        *coverage(outcome),
-    ]
-    parts += ["## What differs from the publication", "\n".join(differences)]
-    for picture in findings.pictures:
-        file = f"{stem_of('figure', picture.number)}.png"
-        figures.save(picture.drawing, folder / file)
-        parts += [f"## Figure {picture.number}: {picture.title}"]
-        parts += [f"![{picture.title}]({file})", wrapped(picture.notes)]
-    write_page(folder / "README.md", parts)
+        write(folder / f"{table.stem}.md", "table", table=table)
+    pictures = {f"{stem_of('figure', each.number)}.png": each for each in findings.pictures}
+    for file, picture in pictures.items():
+        plots.save(picture.drawing, folder / file)
+    title, _ = SUBJECTS[outcome.experiment.tables]
+    write(folder / "README.md", "findings", title=title, pictures=pictures)
 
 
-def method(outcome: Outcome, times: str) -> list[str]:
-    machines = " And: ".join(f"{escape(machine)}." for machine in outcome.machines)
-    quick = ["**This is the quick size, which only shows that the experiment works.**"]
-    return [
-        "## Command and hardware",
-        textwrap.indent(outcome.command, "    ", lambda line: True),
-        *(quick if outcome.experiment.quick else []),
-        wrapped(f"Measured on: {machines or 'nothing yet.'} {times}"),
-    ]
-
-
-def coverage(outcome: Outcome) -> list[str]:
-    found = outcome.measurements
-    text = (
-        f"{len(found.runs)} of {len(outcome.experiment.runs)} runs, which took "
-        f"{outcome.seconds / 60:.1f} minutes of computing"
-        f"{' together with the solves below' if outcome.experiment.solves else ''}."
+def write_page(path: Path, template: str, **context: object) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("slip.experiments"),
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
     )
-    if outcome.missing:
-        text += (
-            f" **The experiment is not complete: {outcome.missing} of its tasks were not run.** "
-            "`--resume` goes on with them."
-        )
-    if not outcome.experiment.solves:
-        return [wrapped(text)]
-    lines = ["| Solver | Subproblems | Time limit | Solved |", "| --- | --- | ---: | ---: |"]
-    for solves in outcome.experiment.solves:
-        name = escape(" ".join([solves.label or solves.solver, *solves.switches]))
-        limit = "none" if solves.time_limit is None else f"{solves.time_limit:g} s"
-        count = sum(each.solves is solves for each in found.solved)
-        lines.append(f"| {name} | {escape(_selection(solves))} | {limit} | {count} |")
-    check = (
-        f"Bounds that lie above a step found by another solver: {found.wrong_bounds()} "
-        f"of {len(found.solved)}."
-    )
-    return [wrapped(text), "\n".join(lines), check]
+    wrapped = partial(textwrap.fill, width=100, break_long_words=False, break_on_hyphens=False)
+    as_text = {"escape": escape, "prose": _prose, "code": _code, "verbatim": _verbatim}
+    environment.filters |= {"wrapped": wrapped, **as_text}
+    write_text(path, environment.get_template(f"{template}.md.jinja").render(context))
 
 
-def _selection(solves: Solves) -> str:
-    chosen = "all"
-    if solves.sample:
-        how = f"slowest for {solves.slowest_for}" if solves.slowest_for else "at random"
-        chosen = f"{solves.sample} {how}, of each {solves.per}"
-    filters: dict[str, Sequence[object]] = {
-        "N": solves.n,
-        "start": solves.start,
-        "patches": solves.patches,
-        "radius": solves.radius,
-    }
-    named = [f"{key} = {', '.join(map(str, values))}" for key, values in filters.items() if values]
-    return "; ".join([chosen, *named])
+def _code(text: str) -> str:
+    return escape(text) if re.search(r"[`|\n\r]", text) else f"`{text}`"
 
 
-def wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(
-        text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+def _prose(text: str) -> str:
+    """No line may begin as a heading or a list does."""
+    return re.sub(r"(?<!\S)([#+=-])", r"\\\1", escape(text)).replace("\\= ", "= ")
 
 
-def write_page(path: Path, paragraphs: Sequence[str]) -> None:
-    write_text(path, "\n\n".join(paragraphs) + "\n")
+def _verbatim(text: str) -> str:
+    return textwrap.indent(textwrap.dedent(text), "    ", lambda line: True)

@@ -42,14 +42,9 @@ class Table:
     def stem(self) -> str:
         return stem_of("table", self.number)
 
-    def markdown(self) -> str:
-        specs = list(self.columns.values())
-        lines = [
-            list(self.columns),
-            ["---" if index < self.keys else "---:" for index in range(len(specs))],
-            *(list(map(_shown, cells, specs)) for cells in self.cells()),
-        ]
-        return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    def texts(self) -> list[list[str]]:
+        """The cells as Markdown."""
+        return [list(map(_shown, row, self.columns.values())) for row in self.cells()]
 
     def cells(self) -> list[list[Any]]:
         """The rows in order: numbers ascending, then texts as they first appear."""

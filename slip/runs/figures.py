@@ -1,4 +1,4 @@
-"""Building Matplotlib's figures from plain arrays, and saving them.
+"""Building Matplotlib's figures from plain arrays, and rendering them.
 
 Matplotlib is imported with the first figure, so that a run can leave it to `painter`.
 """
@@ -9,14 +9,12 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.io.files import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -210,8 +208,3 @@ def rendered(drawing: Drawing, kind: str = "png") -> bytes:
         # This draws twice more, but makes room for every text.
         figure.savefig(content, format=kind, bbox_inches="tight", metadata=metadata)
     return content.getvalue()
-
-
-def save(drawing: Drawing, path: Path) -> None:
-    """Write the figure in the format that the path's suffix names."""
-    write_bytes(path, rendered(drawing, path.suffix.lower().removeprefix(".")))

@@ -38,7 +38,9 @@ _ROUND_OFF = 1e-13
 
 
 def save(drawing: Drawing, path: Path) -> None:
-    write_bytes(path, painter.png(drawing))
+    """Write the figure in the format that the path's suffix names."""
+    kind = path.suffix.lower().removeprefix(".")
+    write_bytes(path, painter.png(drawing) if kind == "png" else figures.rendered(drawing, kind))
 
 
 def of_run(

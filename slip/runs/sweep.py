@@ -18,7 +18,7 @@ from slip.io.files import visible_entries, write_json, write_table
 from slip.io.lock import locked
 from slip.parallel.pool import Workers, share_out
 from slip.parallel.ranks import Ranks
-from slip.runs import figures, plots
+from slip.runs import plots
 from slip.runs.execution import execute
 from slip.runs.folder import finished_summary
 from slip.runs.summary import read_summary
@@ -82,7 +82,7 @@ def run_sweep(
                 cells = [[*r["point"].values(), *map(r.get, _COLUMNS)] for r in rows.values()]
                 write_table(out / "sweep.csv", [*sweep.over, *_COLUMNS], cells)
                 callback(row)
-        figures.save(partial(plots.trade_off, list(rows.values())), out / "sweep.png")
+        plots.save(partial(plots.trade_off, list(rows.values())), out / "sweep.png")
     return list(rows.values())
 
 

@@ -6,7 +6,7 @@ from statistics import fmean
 from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
-    answer_counts,
+    statistics_of,
 )
 from slip.experiments.measurements import Answer, Measurements, grouped
 from slip.experiments.page import Findings
@@ -44,7 +44,7 @@ def findings(found: Measurements) -> Findings:
             mean = fmean(seconds_of(each.answer) for each in group)
             rows.append(
                 {"N": n, "part": part, "published part": part if pricing else "scip"}
-                | {"subproblems": count, **answer_counts(found, group)}
+                | {"subproblems": count, **statistics_of(found, group)}
                 | {"mean": mean, "seconds": mean * count}
             )
     columns = {"N": "", "part": "", "subproblems": "d", **ANSWER_COLUMNS, "published part": ""}

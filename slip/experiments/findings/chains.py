@@ -1,7 +1,7 @@
 """Subproblems in 1D: section 10.1.1."""
 
 from collections.abc import Callable, Sequence
-from statistics import fmean, geometric_mean, median
+from statistics import geometric_mean
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +11,8 @@ from slip.experiments.findings import drawing
 from slip.experiments.findings.common import (
     ANSWER_COLUMNS,
     ANSWER_NOTES,
-    answer_counts,
     by_size_table,
+    statistics_of,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -74,20 +74,17 @@ def _counterpart(solves: Solves) -> str:
 
 
 def _solve_times(found: Measurements) -> Table:
-    rows = []
-    for (n, solver), group in grouped(found.solved, lambda s: (s.instance.run.n, s.solver)).items():
-        seconds = seconds_of(group)
-        rows.append(
-            {
-                "N": n,
-                "solver": solver,
-                "published solver": _counterpart(group[0].solves),
-                **answer_counts(found, group),
-                "mean": fmean(seconds),
-                "median": median(seconds),
-                "geometric mean": geometric_mean(each + _SHIFT for each in seconds) - _SHIFT,
-            }
-        )
+    groups = grouped(found.solved, lambda each: (each.instance.run.n, each.solver))
+    rows = [
+        {
+            "N": n,
+            "solver": solver,
+            "published solver": _counterpart(group[0].solves),
+            **statistics_of(found, group),
+            "geometric mean": geometric_mean(np.add(seconds_of(group), _SHIFT)) - _SHIFT,
+        }
+        for (n, solver), group in groups.items()
+    ]
     columns = {"N": "", "solver": "", **ANSWER_COLUMNS, "published solver": ""}
     columns |= pairs(["mean", "median", "geometric mean"], ".3g")
     notes = (

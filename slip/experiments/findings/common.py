@@ -1,6 +1,7 @@
 """The columns, notes and tables that several experiments have."""
 
 from collections.abc import Mapping, Sequence
+from statistics import fmean, median
 
 from slip.experiments.measurements import (
     Finished,
@@ -8,6 +9,8 @@ from slip.experiments.measurements import (
     Solved,
     by_size_and_alpha,
     count_status,
+    finite_gaps,
+    seconds_of,
 )
 from slip.experiments.table import PUBLISHED, Row, Table, pairs
 
@@ -32,12 +35,22 @@ LAYOUTS = (
 )
 
 
-def answer_counts(found: Measurements, solved: Sequence[Solved]) -> Row:
+def statistics_of(found: Measurements, solved: Sequence[Solved]) -> Row:
+    """What a table may say of these solves. It shows the entries that it has columns for."""
+    seconds, gaps = seconds_of(solved), finite_gaps(solved)
+    positive = [gap for gap in gaps if gap > 0]
     return {
         "solved": len(solved),
         "proved": count_status(solved, "optimal"),
         "best step": sum(map(found.is_best, solved)),
         "at time limit": count_status(solved, "time_limit"),
+        "seconds measured": sum(seconds),
+        "mean": fmean(seconds),
+        "median": median(seconds),
+        "highest": max(seconds),
+        "mean gap": fmean(gaps) if gaps else None,
+        "mean positive gap": fmean(positive) if positive else None,
+        "median positive gap": median(positive) if positive else None,
     }
 
 

@@ -1,7 +1,6 @@
 """Subproblems in 2D: section 10.1.2."""
 
 from collections.abc import Sequence
-from statistics import fmean, median
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +12,7 @@ from slip.experiments.findings.common import (
     ANSWER_NOTES,
     GAP_NOTES,
     LIMIT_NOTES,
-    answer_counts,
+    statistics_of,
     subproblem_counts,
 )
 from slip.experiments.measurements import (
@@ -95,11 +94,8 @@ def _rows(found: Measurements, solved: Sequence[Solved]) -> list[Row]:
             "switches": switches,
             "published switches": switches or "p-b-c",
             "subproblems": len(pools[n, alpha]),
-            **answer_counts(found, group),
-            "mean gap": fmean(gaps) if (gaps := finite_gaps(group)) else None,
-            "seconds measured": sum(seconds_of(group)),
+            **statistics_of(found, group),
             "seconds": scaled_total(group, pools[n, alpha]),
-            "median": median(seconds_of(group)),
         }
         for (solver, switches), own in grouped(solved, lambda s: (s.solver, s.switches)).items()
         for (n, alpha), group in by_size_and_alpha(own, lambda each: each.instance.run).items()

@@ -1,7 +1,6 @@
 """Imaging: section 10.2.2."""
 
 from collections.abc import Sequence
-from statistics import fmean, median
 
 from slip.experiments.definition import Solves
 from slip.experiments.findings import drawing
@@ -10,19 +9,17 @@ from slip.experiments.findings.common import (
     LAYOUTS,
     LIMIT_NOTES,
     THEIR_CLUSTER,
-    answer_counts,
+    statistics_of,
     whole_runs,
 )
 from slip.experiments.measurements import (
     Finished,
     Measurements,
     Solved,
-    finite_gaps,
     grouped,
-    seconds_of,
 )
 from slip.experiments.page import Findings, Picture
-from slip.experiments.table import Row, Table, escape, pairs
+from slip.experiments.table import Table, escape, pairs
 from slip.experiments.tasks import PICTURES
 from slip.io.array_file import read_arrays
 from slip.model.grid import Grid
@@ -43,32 +40,24 @@ def findings(found: Measurements) -> Findings:
     return Findings(_DIFFERENCES, THEIR_CLUSTER, [runs, _solves(found)], [_result(found.runs)])
 
 
-def _row(found: Measurements, solved: Sequence[Solved]) -> Row:
-    first, seconds, gaps = solved[0], seconds_of(solved), finite_gaps(solved)
-    positive = [gap for gap in gaps if gap > 0]
-    return {
-        "N": first.instance.run.n,
-        "patches": first.instance.run.patches,
-        "solver": first.solver,
-        "switches": first.switches,
-        "published switches": first.switches or "b-c",
-        **answer_counts(found, solved),
-        "mean": fmean(seconds),
-        "median": median(seconds),
-        "highest": max(seconds),
-        "mean gap": fmean(gaps) if gaps else None,
-        "mean positive gap": fmean(positive) if positive else None,
-        "median positive gap": median(positive) if positive else None,
-    }
-
-
 def _solves(found: Measurements) -> Table:
     groups = []
     for each in found.runs:
         own = Solves(solver=each.run.solver, switches=[each.run.switches])
         groups.append([Solved(instance, own, instance.answer) for instance in each.instances])
     groups += grouped(found.solved, lambda s: (s.instance.run, s.solver, s.switches)).values()
-    rows = [_row(found, group) for group in groups if group]
+    rows = [
+        {
+            "N": group[0].instance.run.n,
+            "patches": group[0].instance.run.patches,
+            "solver": group[0].solver,
+            "switches": group[0].switches,
+            "published switches": group[0].switches or "b-c",
+            **statistics_of(found, group),
+        }
+        for group in groups
+        if group
+    ]
     columns = dict.fromkeys(["N", "patches", "solver", "switches"], "")
     columns |= dict.fromkeys(["solved", "proved", "at time limit"], "d")
     columns["published switches"] = ""
