@@ -27,5 +27,5 @@ from .runs.execution import run_config as run_config
 from .runs.optimize import optimize as optimize
 from .solvers import solve as solve
 from .solvers.mip.dual_decomposition import dual_decomposition as dual_decomposition
-from .solvers.mip.export import export_model as export_model
-from .solvers.mip.relaxation import lp_relaxation as lp_relaxation
+from .solvers.mip.highs import export_model as export_model
+from .solvers.mip.highs import lp_relaxation as lp_relaxation

@@ -1,8 +1,11 @@
-"""The errors whose message is meant for the user. The command line prints them as they are."""
+"""The errors and warnings that are meant for the user. The command line prints them as they are."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 
+#: Where the warnings go.
+log = logging.getLogger("slip")
 #: What a reader of the dissertation may call our keys.
 _SYMBOLS = {"delta": "radius", "δ": "radius", "xi": "values", "ξ": "values", "α": "alpha"}
 

@@ -17,8 +17,8 @@ INTEGER = 10**6
 REAL = 1e100
 #: The capacity that a step can use, so that a few such sums still fit into 64 bits.
 CAPACITY = 10**18
-#: The size of a cost or of that of a jump, so that sums of them stay finite.
-PRICE = 1e250
+#: The size of a cell's or a jump's cost, so that sums of them stay finite.
+COST = 1e250
 
 #: The bytes of one table on a chain or tree.
 TABLE_BYTES = 4 * 10**9

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
-from slip.methods.objective import Objective
+from slip.methods.objective import Objective, Point
 from slip.solvers import solve
 
 #: Each round adds an atom, whose control and gradient are kept, so the rounds are limited.
@@ -226,3 +226,23 @@ def _non_negative_fit(system: Floats, target: Floats) -> Floats:
     if scipy.__version__.startswith("1.14."):  # its nnls squares the condition number, and fails
         return lsq_linear(system, target, (0, np.inf), "bvls", 1e-14, max_iter=iterations).x.clip(0)
     return nnls(system, target, maxiter=iterations)[0]
+
+
+def lower_bound(
+    objective: Objective, end: Point, relax: Callable[[Objective], RelaxedWithTV]
+) -> float | None:
+    """For a convex F, the best bound of the tangents: the relaxation's, or that at the `end`."""
+    objective = objective.as_written  # the convexified problem need not be convex
+    try:
+        _, at_end = minimise_tangent(objective, objective.mixing.relaxed(end.control))
+        relaxed = relax(objective).bound
+        bound, reached = max(relaxed, at_end), end.objective
+    except EvaluationError:  # the run's result stands without a bound
+        return None
+    if bound <= reached + 1e-9 * max(abs(reached), abs(relaxed)):
+        return min(bound, reached)
+    objective.ranks.warn(
+        "There is no lower bound: F lies below one of its tangents. Either the problem is not "
+        "convex, though it says so, or its gradient is wrong."
+    )
+    return None

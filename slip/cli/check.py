@@ -27,7 +27,7 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     from slip import optimize, taylor_test
     from slip.config.reading import load_config
     from slip.methods.smooth_part import SmoothPart
-    from slip.methods.state_check import state_fault
+    from slip.methods.taylor import state_fault
     from slip.model.offers import offered
     from slip.model.protocols import HasChecks
 

@@ -10,19 +10,22 @@ from slip.methods.objective import Objective
 
 #: So many partial controls go on from each block. The time of a search grows in proportion.
 WIDTH = 1000
+#: They are picked among the best so many times as many, which spares sorting all.
+_SHORTLIST = 8
 
 
 @dataclass(frozen=True)
 class Beam:
     """Each array has an entry for each partial control. All cover the cells before `end`.
 
-    A choice is a column of `places`. `trail` has the parents and the choices at each block.
+    A choice is a column of `places`. `last` is the latest choice, and `stretch` counts the cells
+    since it was made. `trail` has the parents and the choices at each block.
     """
 
     objective: Objective
     places: Integers
     last: Integers
-    run: Integers
+    stretch: Integers
     switches: Integers
     volume: Floats
     end: int = 0
@@ -41,32 +44,30 @@ class Beam:
         holds_first, holds_last = rules.held_ends
         stays = (self.last[:, None] == np.arange(len(places))) | (self.end == 0)
         is_first = (self.switches == 0) & (not holds_first)
-        may_leave = (self.run >= least[self.last]) | is_first
+        may_leave = (self.stretch >= least[self.last]) | is_first
         if rules.max_switches is not None:
             may_leave &= self.switches < rules.max_switches
-        run = stays * self.run[:, None] + end - self.end
-        allowed = (stays | may_leave[:, None]) & (run <= most)
+        stretch = stays * self.stretch[:, None] + end - self.end
+        allowed = (stays | may_leave[:, None]) & (stretch <= most)
         if (costs := self.objective.values.jump_costs) is not None:
             allowed &= stays | np.isfinite(costs[np.ix_(places[self.last], places)])
         if holds_last or (holds_first and self.end == 0):
-            allowed &= run + self.objective.graph.size - end >= least
+            allowed &= stretch + self.objective.graph.size - end >= least
         if rules.volume:
             (low, high), amounts = rules.volume.admitted, rules.volume.amounts[places]
-            used = self.volume[:, None] + self._measure(end) * amounts
+            used = self.volume[:, None] + self._added_volume(end)
             rest = rules.volume.measures[end:].sum()
             allowed &= (used + rest * amounts.min() <= high) & (used + rest * amounts.max() >= low)
         return allowed
 
     def grown(self, end: int, parent: Integers, choice: Integers) -> "Beam":
         switched = (choice != self.last[parent]) & (self.end > 0)
-        volume = self.objective.rules.volume
-        added = self._measure(end) * volume.amounts[self.places[choice]] if volume else 0.0
         return replace(
             self,
             last=choice,
-            run=np.where(switched, 0, self.run[parent]) + end - self.end,
+            stretch=np.where(switched, 0, self.stretch[parent]) + end - self.end,
             switches=self.switches[parent] + switched,
-            volume=self.volume[parent] + added,
+            volume=self.volume[parent] + self._added_volume(end)[choice],
             end=end,
             trail=(*self.trail, (parent, choice)),
         )
@@ -82,7 +83,7 @@ class Beam:
         if len(scores) <= width:
             return np.arange(len(scores))
         if (most := self.objective.rules.max_switches) is None:
-            few = _least(scores, 8 * width + 1)
+            few = _least(scores, _SHORTLIST * width + 1)
         else:
             few, kinds = _least(scores, len(scores)), kinds * (most + 1) + self.switches[parent]
         order = _stable_order(kinds[few])
@@ -98,13 +99,15 @@ class Beam:
             ends = parent[ends]
         return np.array(self.objective.codes)[self.places][np.array(columns[::-1]).T]
 
-    def _measure(self, end: int) -> float:
-        volume = self.objective.rules.volume
-        return float(volume.measures[self.end : end].sum()) if volume else 0.0
+    def _added_volume(self, end: int) -> Floats:
+        """What each choice adds up to the cell `end`."""
+        if (volume := self.objective.rules.volume) is None:
+            return np.zeros(len(self.places))
+        return volume.measures[self.end : end].sum() * volume.amounts[self.places]
 
 
 def _least(scores: Floats, count: int) -> Integers:
-    """The places of that many, the least first. Only ties need the slow, stable sort."""
+    """The indices of the `count` least scores, rising. Only ties need the slow, stable sort."""
     last = min(count, len(scores)) - 1
     few = np.flatnonzero(scores <= np.partition(scores, last)[last])
     order = few[np.argsort(scores[few])]

@@ -1,7 +1,6 @@
 """J = F + α·TV on one grid: its values, and its subproblem at a control."""
 
 import hashlib
-import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -112,7 +111,7 @@ class Objective:
 
     @cached_property
     def as_written(self) -> "Objective":
-        """With the problem's own F between the values."""
+        """The same J, but with the problem's own F between the values, not its mixture."""
         if self.smooth.function is self.problem:
             return self
         return replace(self, smooth=SmoothPart.as_written(self.problem, self.encoding))
@@ -146,7 +145,7 @@ class Objective:
         return self.linear_model(gradient, point.control, radius)
 
     def gradient(self, point: Point) -> Floats | None:
-        """That of F at a control that is only tried. None where it cannot be evaluated."""
+        """The gradient of F at a control that is only tried. None where it cannot be evaluated."""
 
         def attempt(control: Integers) -> Floats | None:
             with suppress(EvaluationError):
@@ -178,8 +177,8 @@ class Objective:
                 return check(self.encoding.decode(codes))
             return None
 
-        if (warning := self._share(doubt, [control], [0])[0]) and self.ranks.rank == 0:
-            logging.getLogger("slip").warning("%s", warning)
+        if warning := self._share(doubt, [control], [0])[0]:
+            self.ranks.warn("%s", warning)
 
     def linear_model(self, gradient: Floats, control: Integers, radius: int) -> Subproblem:
         return Subproblem(

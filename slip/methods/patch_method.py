@@ -9,12 +9,10 @@ import numpy as np
 
 from slip.arrays import Integers, Mask
 from slip.methods.objective import Point
-from slip.methods.region import Region
 from slip.methods.result import RunStatus
 from slip.methods.run import Run, Stop
-from slip.methods.stationarity import conclude
-from slip.methods.steps import Step, is_acceptable, record, try_steps, work_ahead
-from slip.methods.trust_region import trust_region
+from slip.methods.steps import Region, Step, is_acceptable, record, try_steps, work_ahead
+from slip.methods.trust_region import conclude, trust_region
 from slip.model.patches import Patches
 from slip.model.subproblem import Subproblem
 from slip.solvers.graph.lagrangian import relax

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from slip.methods.objective import Objective
+from slip.model.problem import DerivedProblem
 
 
 class Needs(NamedTuple):
-    """The radius that a new run of the dwell time takes: at the least, and at the most.
+    """The radius that a new stretch of the dwell time takes: at the least, and at the most.
 
     The two differ on a graded mesh, and where the gaps between the values do.
     """
@@ -21,27 +22,27 @@ def needs(objective: Objective) -> Needs:
     gaps = _gaps(objective)
     totals = np.append(0, np.cumsum(objective.cells.weights))
     cells = min(dwell_time(objective), len(totals) - 1)
-    runs = totals[cells:] - totals[:-cells]
-    return Needs(int(runs.min()) * min(gaps), int(runs.max()) * max(gaps))
+    stretches = totals[cells:] - totals[:-cells]
+    return Needs(int(stretches.min()) * min(gaps), int(stretches.max()) * max(gaps))
 
 
 def dwell_time(objective: Objective) -> int:
-    """The longest."""
+    """The longest `min_dwell` of any value."""
     return max(objective.rules.min_dwell or [1])
 
 
 def default_radius(objective: Objective) -> int:
     """Enough to move the problem's share of the cells to their next value."""
-    share = getattr(objective.problem, "radius_fraction", 1 / 8)
+    share = getattr(objective.problem, "radius_fraction", DerivedProblem.radius_fraction)
     cells = int(share * objective.cells.weights.sum())
-    # With a limit on the switches, only a long step can trade one run for another.
+    # With a limit on the switches, only a long step can trade one stretch for another.
     if objective.rules.max_switches is not None:
         cells = max(cells, int(objective.cells.weights.sum()) // 2)
     return max(cells * min(_gaps(objective)), working_radius(objective))
 
 
 def working_radius(objective: Objective) -> int:
-    """Enough to cross any gap anywhere, and under rules to make one run and undo another."""
+    """Enough to cross any gap anywhere, and under rules to make one stretch and undo another."""
     least, most = needs(objective)
     if dwell_time(objective) > 1 or objective.rules.volume:
         return 2 * most
@@ -63,7 +64,7 @@ def shortfall(objective: Objective, radius: int) -> str | None:
 
 
 def _gaps(objective: Objective) -> list[int]:
-    """From each value to the next."""
+    """The distance in the trust region from each value to the next."""
     if (distances := objective.values.distances) is not None:
         return np.sort(distances, axis=1)[:, 1].tolist()
     return np.diff(objective.codes).tolist() or [1]

@@ -19,7 +19,7 @@ from slip.methods.rounding import admissible
 from slip.methods.rule_options import rules_of
 from slip.methods.run import Run, Stage, Stop
 from slip.methods.smooth_part import SmoothPart
-from slip.methods.tiles import tile_method
+from slip.methods.tiles.method import tile_method
 from slip.methods.trust_region import trust_region
 from slip.model.encoding import Encoding
 from slip.model.grid import grid_sizes

@@ -1,6 +1,6 @@
 """What a run has to tell: its last control, why it stopped, and how it got there."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slip.arrays import Integers, Mask
-from slip.methods.iterates import Iterates
 from slip.model.encoding import Encoding
 from slip.model.problem import Problem
 from slip.model.subproblem import Status
@@ -45,6 +44,33 @@ _REASONS: dict[RunStatus, str] = {
     "global": "The control is proved to be globally optimal, within the gap.",
     "gap_open": "The search for a proof has left a gap.",
 }
+
+
+class Change(NamedTuple):
+    shape: tuple[int, ...]
+    cells: NDArray
+    values: NDArray
+
+    @classmethod
+    def between(cls, before: Integers | None, after: Integers) -> "Change":
+        """On a new grid, the change is that from 0."""
+        base = before if before is not None and before.shape == after.shape else 0
+        cells = np.flatnonzero(after != base).astype(np.int32)
+        return cls(after.shape, cells, after.ravel()[cells].astype(np.int32))
+
+
+@dataclass(frozen=True, eq=False)
+class Iterates:
+    """Every accepted control, kept as the cells in which it differs from the one before."""
+
+    changes: tuple[Change, ...]
+
+    def __iter__(self) -> Iterator[Integers]:
+        control = np.zeros(0, dtype=np.int64)
+        for shape, cells, values in self.changes:
+            control = control.copy() if control.shape == shape else np.zeros(shape, dtype=np.int64)
+            control.flat[cells] = values
+            yield control
 
 
 class Iterate(NamedTuple):

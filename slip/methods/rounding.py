@@ -1,5 +1,7 @@
 """From a relaxed control, whose cells lie anywhere between the values, to an integer one."""
 
+from collections import defaultdict
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -8,13 +10,16 @@ from slip.arrays import Floats, Integers
 from slip.errors import InputError
 from slip.methods.beam import Beam
 from slip.methods.objective import Objective
-from slip.model.curve import space_filling_order
-from slip.model.dwell import round_with_dwell
+from slip.model.cells import space_filling_order
 
 #: In rounding, a jump costs this share of a wrong cell. That settles ties for compact shapes.
 _TIE_BREAK = 1e-4
 #: So many partial controls go on from each cell, which keeps the drift near its least.
 _WIDTH = 256
+#: Measures that differ by less than this share are meant alike.
+_ROUND_OFF = 1e-9
+#: Drifts count as alike within this share of what the shortest stretch adds to the integral.
+_RESOLUTION = 1 / 32
 
 
 def threshold(relaxed: Floats, values: tuple[int, ...], level: float = 0.5) -> Integers:
@@ -119,7 +124,9 @@ def keeping_the_integral(objective: Objective, relaxed: Floats) -> Integers:
         control = _least_drift(objective, mixing.rows, mixing.means(relaxed))
     elif mixing.is_line:
         # Whole weights round alike on all machines, but need not be in proportion to the measures.
-        is_uneven = np.ptp(cells.cell_measures / cells.weights) > 1e-9 * cells.cell_measures.max()
+        is_uneven = (
+            np.ptp(cells.cell_measures / cells.weights) > _ROUND_OFF * cells.cell_measures.max()
+        )
         sizes = cells.cell_measures if is_uneven else cells.weights
         control = sum_up(relaxed, objective.codes, sizes, cells.order())
     else:
@@ -157,10 +164,75 @@ def _least_drift(objective: Objective, points: Floats, means: Floats) -> Integer
         parent, choice = np.nonzero(beam.allowed(cell + 1))
         drift = drift[parent] + weight * (points[choice] - means[cell])
         cost = cost[parent] + weight * (drift**2).sum(axis=1)
-        run = np.where(choice == beam.last[parent], beam.run[parent], 0)
-        kept = beam.best(cost, run * len(points) + choice, parent, width=_WIDTH)
+        stretch = np.where(choice == beam.last[parent], beam.stretch[parent], 0)
+        kept = beam.best(cost, stretch * len(points) + choice, parent, width=_WIDTH)
         beam = beam.grown(cell + 1, parent[kept], choice[kept])
         cost, drift = cost[kept], drift[kept]
     return (
         beam.controls(cost.argmin()[None])[0].reshape(objective.cells.shape) if len(cost) else None
     )
+
+
+def round_with_dwell(
+    relaxed: Floats | Integers, values: tuple[int, ...], weights: Integers, dwell: int
+) -> Integers:
+    """Minimise Σ weights·drift², where the drift is the running integral of control − relaxed.
+
+    This is a shortest path over (cell, value, drift). An edge keeps the value for one cell, or
+    takes one of the four values around the relaxed mean and holds it for `dwell` cells. It is exact
+    for two values, as long as no different drifts are merged or dropped.
+
+    >>> round_with_dwell(np.full(7, 0.4), (0, 1), np.ones(7, int), 3).tolist()
+    [1, 0, 0, 0, 0, 1, 1]
+    """
+    size, levels = len(relaxed), np.array(values, dtype=float)
+    step = np.diff(levels).min() if len(values) > 1 else 1.0
+    quantum = max(1.0, _RESOLUTION * min(dwell, size) * weights.min() * step)
+    integral = np.concatenate([[0], np.cumsum(weights * relaxed)])
+    # A path is a row (cost, its integral, last value, the cell and row that its last edge left).
+    arriving: dict[int, list[Floats]] = defaultdict(list)
+    origins: dict[int, Integers] = {}
+
+    def extend(paths: Floats, rows: Integers, level: Floats, cell: int, end: int) -> None:
+        widths = weights[cell:end].astype(float)
+        lengths, goals = np.cumsum(widths), integral[cell + 1 : end + 1] - integral[cell]
+        drift = paths[rows, 1] - integral[cell]
+        # Σ widths·(drift + level·lengths − goals)², expanded about the stretch's mean
+        mean = goals[-1] / lengths[-1]
+        terms = np.array([np.ones_like(widths), lengths, mean * lengths - goals])
+        factors = np.column_stack([drift, level - mean, np.ones_like(drift)])
+        cost = paths[rows, 0] + (factors @ (terms * widths @ terms.T) * factors).sum(axis=1)
+        total = paths[rows, 1] + level * lengths[-1]
+        arriving[end].append(np.column_stack([cost, total, level, np.full_like(rows, cell), rows]))
+
+    def values_around(cell: int, end: int) -> Floats:
+        mean = (integral[end] - integral[cell]) / weights[cell:end].sum()
+        above = int(np.searchsorted(levels, mean))
+        return levels[max(above - 2, 0) : above + 2]
+
+    first = np.union1d(values_around(0, 1), values_around(0, min(dwell, size)))
+    extend(np.zeros((1, 5)), np.zeros(len(first), dtype=np.int64), first, 0, 1)
+    for cell in range(1, size):
+        paths = _cheapest_of_alike(np.concatenate(arriving.pop(cell)), quantum)
+        paths = paths[np.argsort(np.abs(paths[:, 1] - integral[cell]), kind="stable")[:_WIDTH]]
+        origins[cell] = paths[:, 2:].astype(np.int32)
+        extend(paths, np.arange(len(paths)), paths[:, 2], cell, cell + 1)
+        end = min(cell + dwell, size)
+        others = values_around(cell, end)
+        rows, columns = np.nonzero(paths[:, 2:3] != others)
+        extend(paths, rows, others[columns], cell, end)
+
+    paths = np.concatenate(arriving[size])
+    control, end = np.empty(size, dtype=np.int64), size
+    value, cell, row = paths[paths[:, 0].argmin(), 2:].astype(int)
+    while cell:
+        control[cell:end], end = value, cell
+        value, cell, row = origins[end][row]
+    control[:end] = value
+    return control
+
+
+def _cheapest_of_alike(paths: Floats, quantum: float) -> Floats:
+    kinds = np.array([paths[:, 1] // quantum, paths[:, 2]])
+    order = np.lexsort([paths[:, 0], *kinds])
+    return paths[order[np.append(True, np.diff(kinds[:, order]).any(axis=0))]]

@@ -11,10 +11,18 @@ from slip import arrays
 from slip.arrays import Integers, Mask
 from slip.clock import Clock
 from slip.errors import EvaluationError, InputError
-from slip.methods.iterates import Change, Iterates
 from slip.methods.objective import Objective, Point, Value
 from slip.methods.options import Options
-from slip.methods.result import Checkpoint, Iterate, Result, RunStatus, StartResult, Trial
+from slip.methods.result import (
+    Change,
+    Checkpoint,
+    Iterate,
+    Iterates,
+    Result,
+    RunStatus,
+    StartResult,
+    Trial,
+)
 from slip.model.encoding import Encoding
 from slip.model.offers import offered
 from slip.model.protocols import HasChecks
@@ -23,6 +31,9 @@ from slip.parallel.ranks import Ranks
 from slip.solvers import get_solver
 
 type Callback = Callable[[Result], object]
+
+#: On resuming, F and J may be off by this share of their largest size in the run, by round-off.
+_SAME_J = 1e-9
 
 
 class Stop(Exception):
@@ -61,7 +72,7 @@ def change_of_problem(objective: Objective, checkpoint: Checkpoint) -> str | Non
     if not np.isin(control, objective.codes).all():
         return "the last control has a value that is no longer there"
     now = objective.evaluate([control])[0].value
-    tolerance = 1e-9 * max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
+    tolerance = _SAME_J * max(abs(row.objective) + abs(row.f) for row in checkpoint.history)
     for name, old, new in (("F", end.f, now.f), ("J", end.objective, now.objective)):
         if not abs(new - old) <= tolerance:
             return f"{name} of the last control was {old:.10g}, and is now {new:.10g}"
@@ -180,7 +191,7 @@ class Run:
             raise Stop("time_limit")
 
     def out_of_time(self) -> bool:
-        """On any rank, since all must decide alike."""
+        """Whether the time is up on any rank, since all must decide alike."""
         limited = self.clock.time_limit is not None
         return limited and any(self.ranks.gather(lambda: self.clock.is_up))
 

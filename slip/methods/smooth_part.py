@@ -57,7 +57,7 @@ class SmoothPart(HasChecks):
         return self.judge.f_at(codes) if self.judge else self._f(self.mixing.point_of_code(codes))
 
     def gradient_at(self, codes: Integers) -> Floats:
-        """By the relaxed control."""
+        """At an admissible control, the gradient with respect to the relaxed one."""
         return self._gradient(self.mixing.point_of_code(codes))
 
     def objective(self, relaxed: Floats) -> float:
@@ -93,7 +93,7 @@ class SmoothPart(HasChecks):
         return self.mixing.pull_back(self.encoding.extract(gradient.reshape(control.shape)))
 
     def _on_grid(self, free: NDArray) -> NDArray:
-        """With the background. A mixture ignores the shares that it gets there."""
+        """On all cells, with the background. A mixture ignores the shares that it gets there."""
         points, encoding = self.mixing.points, self.encoding
         elsewhere = encoding.grid.background if points is encoding.values.table else points[0]
         return arrays.read_only(encoding.embed(free, elsewhere))

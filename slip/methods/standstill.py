@@ -7,8 +7,8 @@ import numpy as np
 from slip import limits
 from slip.errors import UnsupportedError
 from slip.methods.radius import needs, shortfall
-from slip.methods.region import predicts_reduction
 from slip.methods.run import Run
+from slip.methods.steps import predicts_reduction
 from slip.model.subproblem import Subproblem
 from slip.solvers import solve
 
@@ -16,6 +16,10 @@ from slip.solvers import solve
 _SHORT_WAYS = (1e-3, 1e-6, 1e-9, 1e-12)
 #: A slope that errs by less than this share is not what makes steps fail.
 _SLOPE_ERROR = 0.1
+#: A gradient that changes F by less than this share of it is round-off.
+_VANISHING = 1e-14
+#: For the search for a larger step, which only serves the advice.
+_MOST_SECONDS = 60
 
 
 def explain_standstill(run: Run) -> str | None:
@@ -42,7 +46,7 @@ def explain_standstill(run: Run) -> str | None:
 
     sub = run.linearise()
     changes = sub.change_costs()
-    if np.abs(changes).max(axis=1).sum() <= 1e-14 * abs(run.point.value.f):
+    if np.abs(changes).max(axis=1).sum() <= _VANISHING * abs(run.point.value.f):
         return (
             "The gradient vanishes at the start. "
             f"Unless that is the optimum, try {elsewhere}, or test the gradient with `slip check`."
@@ -104,7 +108,7 @@ def _radius_of_a_step(sub: Subproblem, seconds: float) -> int:
     everything = sub.with_radius(limits.CAPACITY).capacity
     solver = "lagrangian" if sub.is_plain and sub.min_dwell == 1 else "auto"
     try:
-        best = solve(sub.with_radius(everything), solver, time_limit=min(seconds, 60))
+        best = solve(sub.with_radius(everything), solver, time_limit=min(seconds, _MOST_SECONDS))
     except UnsupportedError:  # too large for the minimum cut, which is no reason to lose the run
         return 0
     return sub.capacity_used(best.step) if predicts_reduction(sub, best) else 0

@@ -1,20 +1,58 @@
-"""Trying steps, alike in both trust-region methods: solve, evaluate, and record."""
+"""Trying steps on the whole grid or on patches, alike in all methods: solve, evaluate, record."""
 
-import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
+from slip.arrays import Integers, Mask
 from slip.clock import Clock
 from slip.methods.objective import Point, Value
-from slip.methods.region import Region, Solved
 from slip.methods.result import Outcome, Trial
 from slip.methods.run import Run
-from slip.model.subproblem import Solution
+from slip.model.subproblem import Solution, Subproblem
+from slip.solvers import Solver, prepare
+from slip.solvers.interface import Prepared
 
-log = logging.getLogger("slip")
+#: A predicted reduction below this many jumps is rounding error.
+_NO_REDUCTION = 1e-10
+#: A solution, and the seconds that it took.
+type Solved = tuple[Solution, float]
+
+
+def predicts_reduction(sub: Subproblem, solution: Solution) -> bool:
+    return -solution.objective > _NO_REDUCTION * sub.scale
+
+
+@dataclass(eq=False)
+class Region:
+    """One iteration's subproblem on the whole grid or on a patch, for all its radii."""
+
+    whole: Subproblem
+    solver: Solver
+    patch: int | None = None
+    mask: Mask | None = None
+    solved: dict[int, Solved] = field(default_factory=dict)
+
+    @cached_property
+    def subproblem(self) -> Subproblem:
+        return self.whole if self.mask is None else self.whole.restrict(self.mask)
+
+    @cached_property
+    def solve(self) -> Prepared:
+        return prepare(self.subproblem, self.solver)
+
+    def moved(self, radius: int) -> Integers | None:
+        """The control on the whole grid after that radius's step, if it predicts a reduction."""
+        solution, _ = self.solved[radius]
+        if not predicts_reduction(self.whole, solution):
+            return None
+        if self.mask is None:
+            return self.whole.control + solution.step
+        control = self.whole.control.copy()
+        control[self.mask] += solution.step.ravel()
+        return control
 
 
 class Step(NamedTuple):
@@ -115,8 +153,7 @@ def _trial(run: Run, step: Step, is_accepted: bool) -> Trial:
     outcome: Outcome = "no_step" if step.is_zero else "accepted" if is_accepted else "rejected"
     if value.failure:
         outcome = "failed"
-        if run.ranks.rank == 0:
-            log.warning("Rejected a step at radius %d: %s", step.radius, value.failure)
+        run.ranks.warn("Rejected a step at radius %d: %s", step.radius, value.failure)
     reductions = (step.predicted, run.point.objective - value.objective)
     verdict = (*reductions, outcome, solution.bound, solution.status, step.seconds)
     return Trial(run.iterations + 1, step.region.patch, step.radius, *verdict)

@@ -1,4 +1,4 @@
-"""The Taylor test: is a problem's gradient the derivative of its objective?"""
+"""The Taylor test: can a problem's objective be trusted, and is the gradient its derivative?"""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from slip import arrays
 from slip.arrays import Floats
@@ -21,6 +21,12 @@ _STEPS: Floats = np.ldexp(0.25, -np.arange(12))
 _SHORTENINGS = (2.0**-8, 2.0**-16)
 #: The relative error of the slope that passes: above the tolerances of solvers for the state.
 _TOLERANCE = 1e-6
+#: If F reveals its slope no better than to this share, the test confirms nothing.
+_MOST_BLUR = 1e-2
+#: The factor on an estimated error, which may fall short of the true one.
+_SAFETY = 10
+#: Two evaluations at one control may differ by this share, as iterative solvers start elsewhere.
+_REPEATABLE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -114,8 +120,8 @@ def _along(
     first, first_blur = _with_steps(_STEPS, problem, point, value, gradient, direction)
     for factor in () if first.passed else _SHORTENINGS:
         result, blur = _with_steps(factor * _STEPS, problem, point, value, gradient, direction)
-        # They also magnify round-off, behind which a small mistake must not hide.
-        if result.passed and blur < max(first.error, first_blur) / 10:
+        # Shorter steps also magnify round-off, behind which a small mistake must not hide.
+        if result.passed and blur < max(first.error, first_blur) / _SAFETY:
             return result
     return first
 
@@ -131,7 +137,7 @@ def _with_steps(
     """The result, and the relative error that these steps could not tell from zero."""
     values = np.array([_objective_or_nan(problem, point + t * direction) for t in steps])
     steps, values = steps[np.isfinite(values)], values[np.isfinite(values)]
-    if len(steps) < 5:
+    if len(steps) < 5:  # too few to extrapolate from
         raise EvaluationError("The objective cannot be evaluated near the control to be tested.")
     slope = float((gradient * direction).sum())
     round_off = 16 * np.finfo(float).eps * max(abs(value), np.abs(values).max())
@@ -143,16 +149,15 @@ def _with_steps(
     measured, uncertainty = _extrapolate(steps, quotients, round_off)
     # Where the slope vanishes, the change of F over the longest step sets the scale.
     scale = max(abs(slope), abs(measured), 1e-3 * abs(quotients[0]), np.finfo(float).tiny)
-    error, blur = abs(measured - slope) / scale, 10 * uncertainty / scale
+    error, blur = abs(measured - slope) / scale, _SAFETY * uncertainty / scale
     is_flat = slope == 0 and not quotients.any()
+    passed = False
     if error > _TOLERANCE + blur:
-        passed = False
         verdict = (
             f"The gradient is wrong: it predicts the slope {slope:.9g}, but the objective has the "
             f"slope {measured:.9g} (relative error {error:.1e})."
         )
-    elif blur > 1e-2 and not is_flat:
-        passed = False
+    elif blur > _MOST_BLUR and not is_flat:
         verdict = (
             "The gradient cannot be confirmed: near this control the objective is noisy, not "
             "smooth, or changes too little."
@@ -183,3 +188,18 @@ def _objective_or_nan(problem: Problem, control: Floats) -> float:
         return float(problem.objective(control))
     except EvaluationError:
         return math.nan
+
+
+def state_fault(problem: Problem, control: NDArray, *others: NDArray) -> str | None:
+    """Why F cannot be trusted at this control, if so. The `others` are evaluated in between."""
+    first = problem.objective(control)
+    if (check := offered(problem, HasChecks.check_state)) and (fault := check(control)):
+        return fault
+    for other in others:
+        scale = max(abs(first), abs(problem.objective(other)))
+        if not abs((again := problem.objective(control)) - first) <= _REPEATABLE * scale:
+            return (
+                f"F was {first:.10g} and then {again:.10g} at the same control. Does the problem "
+                "keep something from an earlier call, or draw random numbers?"
+            )
+    return None

@@ -1,14 +1,13 @@
-"""SLIP, Algorithm 1 of Severitt (2025). Line numbers refer to it."""
+"""SLIP, Algorithm 1 of Severitt (2025), and what its end proves. Line numbers refer to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from slip.methods.radius import dwell_time, needs
-from slip.methods.region import Region
-from slip.methods.result import RunStatus
+from slip.methods.result import RunStatus, Trial
 from slip.methods.run import Run
-from slip.methods.stationarity import conclude
-from slip.methods.steps import is_acceptable, record, try_steps
+from slip.methods.steps import Region, is_acceptable, record, try_steps
 from slip.model.subproblem import Subproblem
+from slip.solvers.auto import proved_radius
 
 
 def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) -> RunStatus:
@@ -36,6 +35,33 @@ def trust_region(run: Run, until: Callable[[Subproblem], bool] | None = None) ->
 def halvings(run: Run) -> list[int]:
     """⌊Δ⁰·2⁻ᵏ⌋ for k = 0, 1, …, down to 0."""
     radii = {run.radius // 2**k for k in range(run.radius.bit_length() + 1)}
-    if dwell_time(run.objective) > 1:  # halving may skip the radius of the shortest new run
+    if dwell_time(run.objective) > 1:  # halving may skip the radius of the shortest new stretch
         radii |= {radius for radius in needs(run.objective) if radius < run.radius}
     return sorted(radii, reverse=True)
+
+
+def conclude(run: Run, last_trials: Sequence[Trial]) -> RunStatus:
+    """Why no step is left, judged by each region's last trial. Notes what is proved."""
+    if not last_trials or any(t.outcome != "no_step" or not t.radius for t in last_trials):
+        return "radius_exhausted"
+    if any(trial.solver_status != "optimal" for trial in last_trials):
+        return "no_step_found"
+    if len(run.patches) <= 1:
+        run.proved_radius = last_trials[0].radius
+    return "stationary"
+
+
+def prove(run: Run, status: RunStatus) -> RunStatus:
+    """At the very end, try to prove that the subproblem on the whole grid has no step.
+
+    Where the radius was exhausted, a step of a single cell has already shown that it has.
+    """
+    if status not in ("stationary", "no_step_found") or run.proved_radius == run.radius:
+        return status
+    sub = run.linearise()
+    with run.clock.timing("subproblems"):
+        proved = run.ranks.on_root(lambda: proved_radius(sub, run.clock.seconds_left))
+    run.proved_radius = max(proved, run.proved_radius or 0) or None
+    trials = run.trials[run.history[-1].subproblems :]
+    last_radius = {trial.patch: trial.radius for trial in trials if trial.outcome == "no_step"}
+    return "stationary" if proved >= max(last_radius.values()) else status

@@ -1,12 +1,9 @@
 """A problem's own defaults for the options of a run."""
 
-import logging
 from collections.abc import Mapping, Set
 from typing import Any
 
-from slip.errors import did_you_mean
-
-log = logging.getLogger("slip")
+from slip.errors import did_you_mean, log
 
 #: The options that came with format 2. An older problem may have a parameter of such a name.
 SINCE_FORMAT_2 = (
@@ -39,15 +36,17 @@ def declared_defaults(problem: object) -> dict[str, Any]:
 def warn_of_unknown_defaults(problem: object) -> None:
     """It is no error, since an older problem may use the name `defaults` for something else."""
     table = getattr(problem, "defaults", None)
-    for key in [key for key in table if key not in KEYS][:1] if isinstance(table, Mapping) else ():
+    if isinstance(table, Mapping) and (unknown := [key for key in table if key not in KEYS]):
         log.warning(
             "The problem's defaults are not used, since they may not hold '%s'.%s They take %s.",
-            *(key, did_you_mean(str(key), KEYS), ", ".join(KEYS)),
+            unknown[0],
+            did_you_mean(str(unknown[0]), KEYS),
+            ", ".join(KEYS),
         )
 
 
 def default_of(problem: object, key: str) -> Any:
-    """For one of the `USUAL` options."""
+    """The problem's default for one of the `USUAL` options, or else the usual one."""
     return declared_defaults(problem).get(key, getattr(problem, key, USUAL[key]))
 
 
@@ -71,7 +70,7 @@ class FromDefaults:
 
 
 def _namespaces(problem: object) -> list[Mapping[str, Any]]:
-    """Those of the problem's classes, the most basic first, and then its own."""
+    """The attributes of the problem's classes, the most basic first, and then its own."""
     if isinstance(problem, type):
         return [vars(owner) for owner in reversed(problem.__mro__)]
     spaces = [*_namespaces(type(problem)), getattr(problem, "__dict__", {})]

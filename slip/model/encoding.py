@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slip import arrays, limits
-from slip.arrays import Integers
+from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 from slip.model.cells import Cells
-from slip.model.design import Design
 from slip.model.graph import Graph
 from slip.model.offers import Controls
+from slip.model.patches import Patches
 from slip.model.values import Values
 
 
@@ -24,7 +24,7 @@ class Encoding:
 
     @cached_property
     def cells(self) -> Cells:
-        """The free ones."""
+        """The cells on which the control is free."""
         return self.grid if self.grid.design is None else Design(self.grid, self.grid.design)
 
     @property
@@ -64,7 +64,7 @@ class Encoding:
         return graph.scaled(self.values.jump_unit)
 
     def _sides(self, boundary: Any) -> Any:
-        """One vector may look like a value for each side. It is taken for the vector."""
+        """The boundary as codes. With vector values, a list of numbers is one vector, not sides."""
         if not isinstance(boundary, list | tuple) or (
             self.values.table.ndim > 1 and all(isinstance(x, int | float) for x in boundary)
         ):
@@ -72,7 +72,7 @@ class Encoding:
         return [None if side is None else self._outside(side, "boundary") for side in boundary]
 
     def _outside(self, value: Any, name: str) -> int:
-        """Beside plain integers any integer may stand, but beside others only one of them."""
+        """The code of a fixed neighbour: one of the values, or any integer if those are plain."""
         values = self.values
         if np.ndim(value) >= values.table.ndim:
             raise InputError(f"{name} has {value!r} where a single value belongs.")
@@ -81,3 +81,43 @@ class Encoding:
         if np.ndim(value) < values.table.ndim - 1 and not isinstance(value, str):
             value = np.full(values.table.shape[1:], value)
         return int(values.encode(value, name))
+
+
+class Design(Cells):
+    """The cells of a design region, as the methods see them: in a flat row, and all free."""
+
+    def __init__(self, whole: Cells, free: Mask) -> None:
+        self._whole, self._free = whole, free
+        self.weights, self.domain, self.axes = whole.weights[free], whole.domain, whole.axes
+        self.shape = self.weights.shape
+        # For each cell of the whole, its number here, or −2 in the background. The last entry
+        # turns −1, which stands for no cell, into itself.
+        self._numbers = np.append(np.where(free.ravel(), np.cumsum(free) - 1, -2), -1)
+        if holders := whole.holders:
+            self.holders = lambda points: self._numbers[holders(points)]
+
+    @cached_property
+    def cell_measures(self) -> Floats:
+        return self._whole.cell_measures[self._free]
+
+    @cached_property
+    def centroids(self) -> Floats:
+        return self._whole.centroids[self._free.ravel()]
+
+    @cached_property
+    def raster(self) -> Integers:
+        """−2 marks the background."""
+        return self._numbers[self._whole.raster]
+
+    def graph(self, *args: Any, **keywords: Any) -> Graph:
+        return self._whole.graph(*args, **keywords)
+
+    def order(self) -> Integers:
+        order = self._numbers[self._whole.order()]
+        return order[order >= 0]
+
+    def partition(self, layout: Patches, through: Mask | None = None) -> list[Mask]:
+        if layout.masks is None:
+            return super().partition(layout, through)
+        masks = (mask[self._free] for mask in layout.checked_masks(self._free))
+        return [mask for mask in masks if mask.any()]

@@ -12,6 +12,9 @@ from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 
+#: In a unit below this share of the heaviest jump, its round-off would pass the tolerances.
+_LEAST_UNIT = 1e-9
+
 
 class FixedNeighbours(NamedTuple):
     """Cell `cells[k]` pays `weights[k]` per unit that it differs from `values[k]`."""
@@ -209,8 +212,7 @@ class Graph:
         if weights.min(initial=self.heaviest_jump) == self.heaviest_jump:
             return self.heaviest_jump
         median = np.quantile(weights[weights > 0], 0.5, method="lower")
-        # In a still smaller unit, the round-off of the heaviest jump would pass the tolerances.
-        return max(float(median), 1e-9 * self.heaviest_jump)
+        return max(float(median), _LEAST_UNIT * self.heaviest_jump)
 
     @cached_property
     def is_chain(self) -> bool:

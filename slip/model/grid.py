@@ -1,6 +1,5 @@
 """The control cells of a problem: an interval, a rectangle or a box, cut into cells."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from slip import arrays
 from slip.arrays import Floats, Integers, Mask
-from slip.errors import InputError
-from slip.model import stencil
-from slip.model.cells import Boundary, Cells
-from slip.model.curve import space_filling_order
+from slip.errors import InputError, log
+from slip.model.cells import Boundary, Cells, space_filling_order
 from slip.model.graph import Graph, one_each
-from slip.model.lattice_graph import Arm, lattice_graph
 from slip.model.patches import Patches
+from slip.model.stencil import Arm, isotropic_stencil, lattice_graph
 
 type Size = int | tuple[int, ...]
 
@@ -121,9 +118,9 @@ class Grid(Cells):
         if isotropic:
             if isinstance(jump_weights, Sequence) or np.ndim(jump_weights):
                 raise InputError("With tv: isotropic, jump_weights is one number.")
-            directions, measures, error = stencil.isotropic(tuple(self._sides.tolist()))
+            directions, measures, error = isotropic_stencil(tuple(self._sides.tolist()))
             if error > _LARGE_ERROR:
-                logging.getLogger("slip").warning(
+                log.warning(
                     "The cells are far from square, so the isotropic TV is off by up to %.0f %%. "
                     "Choose n in proportion to the sides of the domain.",
                     100 * error,

@@ -6,7 +6,6 @@ term that vanishes at those controls would make a bound wrong.
 """
 
 import inspect
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from types import MethodType, SimpleNamespace
@@ -15,10 +14,8 @@ from typing import Any, Concatenate, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, log
 from slip.model.protocols import HasCurvature, HasMixture, Problem
-
-log = logging.getLogger("slip")
 
 #: These count by their name alone. Any other method counts only in a class that lists its protocol
 #: as a base, since an older problem may use that name for something else.
@@ -60,7 +57,10 @@ def offered[**P, R](
 def kept[**P, R](
     problem: Problem, method: Callable[Concatenate[Any, P], R], controls: Controls | None = None
 ) -> Callable[P, R] | None:
-    """The same, unless it was written for another F. Without `controls`, any heir loses it."""
+    """The `offered` method, unless it was written for another F.
+
+    An inherited one is tested at some of the `controls`. Without those, it is lost.
+    """
     found = offered(problem, method)
     if (origin := _origin(problem, found)) is None:
         return found
@@ -173,7 +173,7 @@ def _agree(
     controls: list[NDArray],
     most: int | None = None,
 ) -> bool:
-    """At the controls where either has a value, up to `most`. There must be one such."""
+    """Whether the two agree wherever either has a value: at one control at least, up to `most`."""
     count = 0
     for control in controls:
         a, b = _result(first, control), _result(second, control)
@@ -185,7 +185,7 @@ def _agree(
 
 
 def _result(function: Callable[[NDArray], Any], control: NDArray) -> NDArray:
-    """Empty if there is none. A wrapper may take controls that the problem within refuses."""
+    """The flat value, or empty: a wrapper may take controls that the problem within refuses."""
     with suppress(EvaluationError, ValueError):
         return np.ravel(function(control))
     return np.empty(0)

@@ -17,6 +17,8 @@ _KINDS = [*SHORT_NAMES.values(), "masks"]
 _DEFAULT_COUNT = 4
 #: In cutting through a fractional component, another cell counts this much beside one of it.
 _OTHER_LOAD = 1e-3
+#: An overlap reaches a little further, so that round-off does not decide on a centre at its edge.
+_MARGIN = 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +94,7 @@ class Patches:
             raise InputError(f"{len(points)} cells are too few for {count} patches.")
         side = measure ** (1 / points.shape[1])
         extent = np.ptp(points, axis=0) + side
-        # A little more, so that round-off does not decide on a centre at just that distance.
-        reach = 1.01 * (self.overlap * side if self.overlap >= 1 else self.overlap * extent)
+        reach = _MARGIN * (self.overlap * side if self.overlap >= 1 else self.overlap * extent)
         load = np.ones(len(points)) if fractional is None else _OTHER_LOAD + fractional.ravel()
         stripes = {"vertical": 0, "horizontal": min(1, points.shape[1] - 1)}.get(self.kind)
 

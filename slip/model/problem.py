@@ -42,6 +42,7 @@ class DerivedProblem(HasMixture, HasCurvature):
     volume: Any = FromDefaults()
     tv: Any = FromDefaults()
     jump_norm: Any = FromDefaults()
+    #: The default radius as a share of all cells, also for a problem that has no such attribute.
     radius_fraction: float = 1 / 8
     convex: Any = _FromCurvature()
     quadratic: Any = _FromCurvature()
@@ -58,11 +59,11 @@ class DerivedProblem(HasMixture, HasCurvature):
 
     @abstractmethod
     def _mixture(self, table: Floats) -> Problem | None:
-        """That of the equations, whatever a subclass has made of F."""
+        """The mixture of the equations, whatever a subclass has made of F."""
 
     @abstractmethod
     def _curvature(self) -> Curvature:
-        """Likewise."""
+        """The curvature of the equations, whatever a subclass has made of F."""
 
 
 def build_problem(problem: Any, n: Size | None) -> Problem:
@@ -93,10 +94,10 @@ def cells_of(
 ) -> Cells:
     """The problem's own grid, or else the unit interval or square with the cells of `n`."""
     grid = getattr(problem, "grid", None)
-    if not isinstance(grid, Cells):
-        grid = Grid(problem.shape) if hasattr(problem, "shape") else None
-    if grid is not None:
+    if isinstance(grid, Cells):
         return grid
+    if hasattr(problem, "shape"):
+        return Grid(problem.shape)
     if n is not None:
         return Grid(n)
     if shape := np.shape(getattr(start, "control", start))[: -1 if vectors else None]:

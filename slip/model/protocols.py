@@ -85,12 +85,15 @@ class HasMixture(Protocol):
 
 
 class Curvature(NamedTuple):
-    """What is certain of F. False means that it is not known."""
+    """What is certain of F. False means that it is not known.
+
+    Attributes:
+        convex: F is convex, which earns a global lower bound on J.
+        quadratic: F is a polynomial of degree 2 at most, which `certify` needs.
+    """
 
     convex: bool = False
-    """F is convex, which earns a global lower bound on J."""
     quadratic: bool = False
-    """F is a polynomial of degree 2 at most, which `certify` needs."""
 
 
 class HasCurvature(Protocol):

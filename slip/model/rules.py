@@ -20,8 +20,18 @@ VOLUME_TOLERANCE = 1e-9
 class Volume:
     """low ≤ Σ measures[i]·amounts[place of cell i] ≤ high. A place counts the sorted values.
 
-    >>> Volume([1, 1, 2], amounts=[0, 1], high=2).admits([1, 0, 1])
-    False
+    Args:
+        measures: The length, area or volume of each cell.
+        amounts: What each value, in sorted order, adds for a unit of measure.
+        low: The least that the sum may be.
+        high: The most that it may be.
+
+    Raises:
+        InputError: A list is empty or not flat, a number is out of range, or `low` exceeds `high`.
+
+    Example:
+        >>> Volume([1, 1, 2], amounts=[0, 1], high=2).admits([1, 0, 1])
+        False
     """
 
     measures: Floats
@@ -47,8 +57,8 @@ class Volume:
                 raise InputError(f"The volume's {name} must be a flat list, not {given.shape}.")
         if self.low > self.high:
             raise InputError(f"The volume's low is {self.low:g}, above its high of {self.high:g}.")
-        if not self.tolerance <= VOLUME_TOLERANCE * limits.PRICE:
-            raise InputError(f"The volume's total must be at most {limits.PRICE:g}.")
+        if not self.tolerance <= VOLUME_TOLERANCE * limits.COST:
+            raise InputError(f"The volume's total must be at most {limits.COST:g}.")
 
     @cached_property
     def tolerance(self) -> float:
@@ -78,14 +88,24 @@ class Volume:
 
 @dataclass(frozen=True)
 class Rules:
-    """A run is a stretch of cells of one value, and a switch is the change between two runs.
+    """What a control must keep. All rules but the volume need a chain.
 
-    `min_dwell` and `max_dwell` limit the cells of a run, with one number for each value.
-    The first and the last run may be shorter than `min_dwell`, unless `dwell_at_ends` is set:
-    for both, or as a pair for the first and the last. A pair of equals is kept as one.
+    A *stretch* is a row of cells of one value, and a *switch* is the change between two stretches.
 
-    >>> Rules(min_dwell=(1, 2), max_switches=2).broken_by([0, 1, 0, 0])
-    'min_dwell'
+    Args:
+        min_dwell: For each value, the fewest cells of a stretch, but for the first and the last.
+        max_dwell: For each value, the most cells of a stretch. It may be infinite.
+        dwell_at_ends: Whether `min_dwell` holds for the first and the last stretch too: for both,
+            or as a pair. A pair of equals is kept as one.
+        max_switches: The most switches.
+        volume: Limits on a weighted sum over the cells.
+
+    Raises:
+        InputError: An argument has the wrong type or range.
+
+    Example:
+        >>> Rules(min_dwell=(1, 2), max_switches=2).broken_by([0, 1, 0, 0])
+        'min_dwell'
     """
 
     min_dwell: tuple[int, ...] | None = None
@@ -109,7 +129,7 @@ class Rules:
 
     @property
     def held_ends(self) -> tuple[bool, bool]:
-        """Whether `min_dwell` holds for the first run, and for the last."""
+        """Whether `min_dwell` holds for the first stretch, and for the last."""
         ends = self.dwell_at_ends
         return ends if isinstance(ends, tuple) else (ends, ends)
 
@@ -160,6 +180,11 @@ class Rules:
             if (short[[0, -1]] & self.held_ends).any():
                 return "dwell_at_ends"
         return None
+
+
+def dwells(control: Floats | Integers, dwell: int) -> bool:
+    """Whether each inner stretch has at least `dwell` cells. It is quicker than `broken_by`."""
+    return dwell == 1 or bool((np.diff(np.flatnonzero(np.diff(control.ravel()))) >= dwell).all())
 
 
 def _ends(data: Any) -> bool | tuple[bool, bool]:

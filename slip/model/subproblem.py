@@ -14,9 +14,8 @@ from slip import arrays, limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
 from slip.model import tables
-from slip.model.dwell import dwells
 from slip.model.graph import Graph
-from slip.model.rules import Rules, Volume
+from slip.model.rules import Rules, Volume, dwells
 
 type Status = Literal["optimal", "feasible", "time_limit"]
 
@@ -24,6 +23,8 @@ type Status = Literal["optimal", "feasible", "time_limit"]
 OPTIMALITY_GAP = 1e-6
 #: Objectives that differ by less than this many jumps count as equal.
 ROUND_OFF = 1e-9
+#: By a MIP solver's tolerances, a bound may exceed the objective by this share and so many jumps.
+_SLACK_SHARE, _SLACK_JUMPS = 1e-3, 0.01
 
 _plain_grid = lru_cache(maxsize=4)(Graph.grid)
 _NO_RULES = Rules()
@@ -50,8 +51,8 @@ class Subproblem:
         graph: Which cells are neighbours. The default is a chain or grid of the shape of `cost`,
             in which every jump weighs 1.
         weights: Positive integers, for cells of unequal size.
-        min_dwell: On a chain, the fewest cells of a run of equal values in u + d, other than the
-            first run and the last.
+        min_dwell: On a chain, the fewest cells of a stretch of equal values in u + d, other than
+            the first stretch and the last.
         value_costs: `[i, new] − [i, old]` is added to the objective for each cell i.
         jump_costs: `[a, b]` stands for |a − b| in the jumps. On a chain a jump goes from the
             earlier cell to the later, and an infinite cost forbids it; a fixed neighbour of cell 0
@@ -184,7 +185,7 @@ class Subproblem:
 
     @property
     def has_dwell_rules(self) -> bool:
-        """Whether `rules` asks more of the runs' lengths than the integer `min_dwell` does."""
+        """Whether `rules` asks more of the stretches than the integer `min_dwell` does."""
         rules = self.rules or _NO_RULES
         held_ends = rules.dwell_at_ends and self.min_dwell > 1
         return bool(held_ends or {"min_dwell", "max_dwell"} & set(rules.chain_rules))
@@ -404,7 +405,7 @@ class Subproblem:
             raise InputError("The step has a transition that jump_costs forbids.")
         if objective >= 0:
             step, objective = np.zeros_like(step), 0.0
-        highest = 0.999 * objective + 0.01 * self.scale  # with room for a MIP solver's tolerances
+        highest = (1 - _SLACK_SHARE) * objective + _SLACK_JUMPS * self.scale
         if not (isinstance(bound, Real) and (bound <= highest or bound == np.inf)):
             raise InputError(f"{bound} is no lower bound: the step has the objective {objective}.")
         status: Status = "time_limit" if timed_out else "feasible"

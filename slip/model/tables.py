@@ -12,7 +12,7 @@ from slip.model.graph import Graph
 
 #: Tolerances are in jumps, or in this share of the largest gain if a jump costs less than that.
 LEAST_SCALE = 1e-6
-_MODERATE = f"at most {limits.PRICE:g} in size, or sums overflow"
+_MODERATE = f"at most {limits.COST:g} in size, or sums overflow"
 
 
 def places_of(control: ArrayLike, values: Sequence[int], name: str = "control") -> Integers:
@@ -33,11 +33,11 @@ def checked_costs(data: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
 
 
 def check_size_of_costs(costs: Floats, name: str) -> None:
-    arrays.refuse_where(np.abs(costs) > limits.PRICE, costs, name, _MODERATE)
+    arrays.refuse_where(np.abs(costs) > limits.COST, costs, name, _MODERATE)
 
 
 def check_heaviest_jump(graph: Graph, alpha: float) -> None:
-    if (cost := alpha * graph.heaviest_jump) > limits.PRICE:
+    if (cost := alpha * graph.heaviest_jump) > limits.COST:
         raise InputError(f"The cost of a jump is {cost:g}, but must be {_MODERATE}.")
 
 
@@ -57,7 +57,7 @@ def checked_jump_costs(data: ArrayLike, count: int, graph: Graph, alpha: float) 
         where = "where the cells form no chain"
         arrays.refuse_where(np.isinf(table), table, name, f"finite {where}")
         arrays.refuse_where(table != table.T, table, name, f"the same in both directions {where}")
-    largest = limits.PRICE / max(1.0, graph.heaviest_jump) / max(1.0, alpha)
+    largest = limits.COST / max(1.0, graph.heaviest_jump) / max(1.0, alpha)
     allowed = f"at most {largest:g}, or sums overflow"
     arrays.refuse_where(np.isfinite(table) & (table > largest), table, name, allowed)
     return arrays.read_only(table)

@@ -16,6 +16,10 @@ from slip.model import tables
 
 #: A move between two values counts at most this often in the trust region.
 _LONGEST_MOVE = 32
+#: Gaps or jump costs that differ by less than this share are equal but for round-off.
+_ROUND_OFF = 1e-12
+#: A number this close to a value, as a share, is that value: text files keep only so many digits.
+_AS_WRITTEN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Values:
         costs = plain.lengths(jump_norm or 1) if jump_costs is None else plain._sorted(jump_costs)
         heights = tables.differences(plain.codes)
         unit = float(costs[0, -1] / max(heights[0, -1], 1))
-        if np.isfinite(unit) and np.allclose(costs, unit * heights, rtol=1e-12, atol=0):
+        if np.isfinite(unit) and np.allclose(costs, unit * heights, rtol=_ROUND_OFF, atol=0):
             return cls(table, given, plain.names, unit)
         return cls(table, given, plain.names, 1.0, costs)
 
@@ -72,7 +76,7 @@ class Values:
 
     @cached_property
     def is_linear(self) -> bool:
-        even = np.allclose(np.diff(self.table, axis=0), self.step, rtol=1e-12, atol=0)
+        even = np.allclose(np.diff(self.table, axis=0), self.step, rtol=_ROUND_OFF, atol=0)
         return self.are_integers or even
 
     @cached_property
@@ -82,11 +86,12 @@ class Values:
             return None
         lengths = self.lengths(1)
         unit = max(lengths[lengths > 0].min(), lengths.max() / _LONGEST_MOVE)
+        # A half rounds up, whatever the round-off.
         return np.maximum(np.rint(lengths / unit + 1e-9), lengths > 0).astype(np.int64)
 
     @property
     def labels(self) -> list[str]:
-        """For people to read."""
+        """The name of each value, or else its numbers as text."""
         return list(self.names or self._texts)
 
     @property
@@ -123,9 +128,9 @@ class Values:
         entries = found if self.table.ndim > 1 else found[..., None]
         errors = np.array([np.abs(entries - row).max(axis=-1) for row in rows])
         nearest, sizes = errors.argmin(axis=0), np.abs(rows).max(axis=1)
-        # Text files keep only so many digits. Zero is as exact as the smallest other value.
+        # Zero is taken to be as exact as the smallest other value.
         sizes = np.maximum(sizes, min(sizes[sizes > 0], default=0))
-        wrong = errors.min(axis=0) > 1e-5 * sizes[nearest]
+        wrong = errors.min(axis=0) > _AS_WRITTEN * sizes[nearest]
         arrays.refuse_where(
             np.broadcast_to(wrong[..., None], entries.shape).reshape(found.shape),
             found,

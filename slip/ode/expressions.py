@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from enum import Flag, auto
-from functools import reduce
-from operator import or_
 
 import casadi
 from casadi import SX
@@ -33,14 +30,6 @@ _ROOTS = {
 }
 
 
-class Reads(Flag):
-    """What an operation depends on."""
-
-    STATE = auto()
-    CONTROL = auto()
-    TIME = auto()
-
-
 class Parts:
     """The parts of expressions in y, u and t that call for care in an integration.
 
@@ -60,13 +49,14 @@ class Parts:
         self.roots: list[tuple[str, SX]] = []
         program = casadi.Function("program", [y, u, t], [expressions])
         nodes = program.instructions_sx().elements()
-        for k, operation, inputs, reads in _walk(program, list(Reads), _union):
+        for k, operation, inputs, reads in _walk(program, [{"y"}, {"u"}, {"t"}], _union):
             self._note(operation, nodes[k], inputs, reads)
 
-    def _note(self, operation: int, node: SX, inputs: list[Reads], reads: Reads) -> None:
+    def _note(self, operation: int, node: SX, inputs: list[set[str]], reads: set[str]) -> None:
+        """`reads` names which of y, u and t the operation depends on, and `inputs` its operands."""
         if operation == casadi.OP_OUTPUT:
             return
-        if reads == Reads.TIME:
+        if reads == {"t"}:
             if operation in _JUMPS:
                 self.time_switches.append(_JUMPS[operation](node))
                 is_comparison = operation in (casadi.OP_LT, casadi.OP_LE)
@@ -76,8 +66,8 @@ class Parts:
             elif operation == casadi.OP_CALL and _is_linear_table(table := node.which_function()):
                 self.time_kinks.append(table.jacobian()(node.dep(0), 0))
             return
-        self.data += [node.dep(k) for k, each in enumerate(inputs) if each == Reads.TIME]
-        if operation in _JUMPS and reads not in Reads.CONTROL:
+        self.data += [node.dep(k) for k, each in enumerate(inputs) if each == {"t"}]
+        if operation in _JUMPS and not reads <= {"u"}:
             self.state_switches.append(_JUMPS[operation](node))
         if operation in _ROOTS and inputs[0]:
             self.roots.append((_ROOTS[operation], node.dep(0)))
@@ -118,8 +108,8 @@ def _is_linear_table(function: casadi.Function) -> bool:
     )
 
 
-def _union(_operation: int, parts: list[Reads]) -> Reads:
-    return reduce(or_, parts, Reads(0))
+def _union(_operation: int, parts: list[set[str]]) -> set[str]:
+    return set().union(*parts)
 
 
 def _degree_of(operation: int, parts: list[float]) -> float:

@@ -5,13 +5,14 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError
-from slip.ode.calls import call, for_rows
-from slip.ode.system import System
+from slip.ode.system import System, call, for_rows
 
 #: So many steps in which a switch changes are examined, each down to round-off.
 _MOST_CROSSINGS, _BISECTIONS = 64, 60
 #: A smaller share of a rate is no jump: a root is still this steep over the width of round-off.
 _LEAST_JUMP = 1e-4
+#: The time stays this share of a step inside it, since the data may jump at its very ends.
+_INSET = 1e-6
 #: Radau's equations are singular where a mode grows by exp(3.64) in a step. A root near or beyond
 #: that is not the one that shorter steps lead to.
 _MOST_GROWTH = 2.0
@@ -43,9 +44,9 @@ def state_jump(system: System, starts: Floats, ends: Floats, data: Floats) -> fl
     u, t, h = data[:, :-2], data[:, -2], data[:, -1]
 
     def along(function: casadi.Function, shares: Floats, steps: Integers) -> Floats:
-        """At a share of each of these steps. Data may jump at their very ends."""
+        """The function at a share of each of these steps."""
         y = starts[steps] + shares[:, None] * (ends[steps] - starts[steps])
-        times = t[steps] + shares.clip(1e-6, 1 - 1e-6) * h[steps]
+        times = t[steps] + shares.clip(_INSET, 1 - _INSET) * h[steps]
         return for_rows(function, y, u[steps], times)[0]
 
     every = np.arange(len(data))
@@ -78,7 +79,7 @@ class Growth:
         self.bound = system.function(casadi.fmin(*discs))
 
     def outruns(self, bound: float, y: Floats, data: Floats) -> bool:
-        """For the step from y with the data (u, t, h)."""
+        """Whether it does in the step from y with the data (u, t, h) and Gershgorin's `bound`."""
         u, t, h = data[:-2], data[-2], data[-1]
         if not h * bound > _MOST_GROWTH:
             return False

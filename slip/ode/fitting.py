@@ -1,7 +1,6 @@
 """Steps that fit one control: short only where the solution changes fast."""
 
 import math
-from collections.abc import Iterator
 
 import casadi
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from slip.arrays import Floats
 from slip.errors import EvaluationError
 from slip.model.horizon import round_off
-from slip.ode.calls import bind, for_rows
 from slip.ode.faults import Growth, not_finite
-from slip.ode.integrators import SPLIT
-from slip.ode.simulation import NEGLIGIBLE, Path, Simulation
+from slip.ode.integrators import NEGLIGIBLE, SPLIT
+from slip.ode.simulation import Path, Simulation
+from slip.ode.system import bind, for_rows, function_of
 from slip.ode.times import Steps
 
 #: The error allowed in one step: in a first pass, which finds out how large the states and the cost
@@ -24,6 +23,10 @@ _LEAP = 0.25
 _SPURIOUS = 0.1
 #: The usual bounds on the factor from one step's length to the next, and the margin of safety.
 _SHRINK, _GROW, _SAFETY = 0.1, 5.0, 0.8
+#: The error of a step falls with this power of its length.
+_ORDER = 5
+#: A step grows by up to this factor to reach a stop, which spares a tiny one after it.
+_REACH = 1.1
 #: A start, or a new value of the control, can cause a fast transient that takes so many attempts.
 _ATTEMPTS_AT_START, _ATTEMPTS_AT_STOP = 2000, 100
 
@@ -49,16 +52,14 @@ class Fitting:
         )
         leap = casadi.norm_inf((end - y) / units)
         bound = self._growth.bound(y, u, t + h / 2) if self._growth else 0 * h
-        results = [casadi.vertcat(error, leap, bound), end, grown]
-        self._attempt = casadi.Function(
-            "attempt", [y, sizes, cost_size, data], [casadi.densify(part) for part in results]
-        )
+        measures = casadi.vertcat(error, leap, bound)
+        self._attempt = function_of([y, sizes, cost_size, data], measures, end, grown)
 
     def run(self, stops: Steps, control: Floats) -> Path:
         """On the `stops`, each cut as often as it needs."""
-        path = self._run(stops, control, np.abs(self._simulation.initial), math.inf, _ROUGH)
+        path = self._march(stops, control, np.abs(self._simulation.initial), math.inf, _ROUGH)
         cost_size = np.abs(path.costs).sum() + path.sensitivity
-        return self._run(stops, control, path.sizes, cost_size or math.inf, _FINE)
+        return self._march(stops, control, path.sizes, cost_size or math.inf, _FINE)
 
     def finds_spurious_root(self, path: Path) -> bool:
         """Whether an implicit step ends elsewhere than shorter ones would."""
@@ -73,49 +74,43 @@ class Fitting:
         errors = for_rows(self._attempt, y, np.abs(y), no_cost, data)[0][:, 0]
         return not (errors <= _SPURIOUS).all()
 
-    def _run(
-        self, stops: Steps, control: Floats, sizes: Floats, cost_size: float, tolerance: float
-    ) -> Path:
-        times = [stops.times[0], *self._march(stops, control, sizes.copy(), cost_size, tolerance)]
-        return self._simulation.run(Steps(np.array(times), stops.borders), control)
-
     def _march(
         self, stops: Steps, control: Floats, sizes: Floats, cost_size: float, tolerance: float
-    ) -> Iterator[float]:
-        """The end of each accepted step."""
+    ) -> Path:
+        """The path on steps that are each as long as the tolerance allows. `sizes` grows."""
         y, data = self._simulation.initial.copy(), np.empty(control.shape[1] + 2)
         attempt = bind(self._attempt, y, sizes, np.array([cost_size]), data)
         t, *ends = stops.times.tolist()
+        times = [t]
         h, span, shortest = math.inf, ends[-1] - t, round_off(stops.borders) / 10
         credit: float = _ATTEMPTS_AT_START
         for cell, stop in zip(stops.cells, ends, strict=True):
             credit += 1 + _ATTEMPTS_AT_STOP * bool(t == stops.borders[cell])
             data[:-2] = control[cell]
             while t < stop:
-                after = stop if stop - t <= 1.1 * h else t + h
+                after = stop if stop - t <= _REACH * h else t + h
                 data[-2:] = t, after - t
                 measures, end, grown = attempt()
                 (error, leap, bound), credit = measures[0].tolist(), credit - 1
                 if credit < 0:
-                    raise _too_short(t)
+                    raise EvaluationError(
+                        f"The steps become too short near t = {t:.4g} at this control. The state "
+                        "may blow up or oscillate there, or be caught at a threshold where the "
+                        "dynamics jump."
+                    )
                 if h <= shortest and not math.isfinite(error):
                     raise not_finite("state", self._simulation.system, y, data)
                 if (tolerance == _FINE and leap > _LEAP) or (
                     self._growth and error <= tolerance and self._growth.outruns(bound, y, data)
                 ):
-                    error = max(error, 32 * tolerance)  # halves the step, or more
-                factor = _SAFETY * max(error / tolerance, 1e-10) ** -0.2 if error < math.inf else 0
+                    error = max(error, 2**_ORDER * tolerance)  # halves the step, or more
+                excess = max(error / tolerance, 1e-10)  # never 0
+                factor = _SAFETY * excess ** (-1 / _ORDER) if error < math.inf else 0
                 length, is_accepted = after - t, error <= tolerance or h <= shortest
                 # A step that a stop has cut short says nothing against a longer one.
                 h = max(min(max(factor, _SHRINK) * length, max(h, _GROW * length)), shortest)
                 if is_accepted:
                     credit += self._attempts * length / span
                     t, y[:], sizes[:] = after, end, grown
-                    yield t
-
-
-def _too_short(t: float) -> EvaluationError:
-    return EvaluationError(
-        f"The steps become too short near t = {t:.4g} at this control. The state may blow up or "
-        "oscillate there, or be caught at a threshold where the dynamics jump."
-    )
+                    times.append(t)
+        return self._simulation.run(Steps(np.array(times), stops.borders), control)

@@ -8,16 +8,30 @@ import casadi
 import numpy as np
 from casadi import MX, SX, Function
 
-from slip.ode.system import System
+from slip.ode.system import System, function_of
 
 #: The share of a step at which it is split. As it is irrational, no cycle in the data can meet the
-#: stages of both the step and its parts in one phase, which would make them agree in error.
+#: Runge-Kutta stages of both the step and its parts in one phase, and make them agree in error.
 SPLIT = math.sqrt(2) / 3
 
 _NODES = np.array(casadi.collocation_points(3, "radau"))
+#: Newton's method goes on to round-off, so that F is smooth, and fails quietly. `_collocation`
+#: judges its answer.
+_NEWTON = {
+    "abstol": 1e-14,
+    "abstolStep": 1e-14,
+    "max_iter": 30,
+    "line_search": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+}
+#: An equation counts as solved if its gap is below this share of the size of its terms.
+_SOLVED = 1e-11
+#: A state is measured against at least this share of the largest one.
+NEGLIGIBLE = 1e-6
 
-#: Takes the function (y, u, t) → (rhs, cost), then y, u, the times of the stages as a function of
-#: their share of the step, and its length. Gives the next y and the step's cost.
+#: Takes the function (y, u, t) → (rhs, cost), then y, u, the time as a function of the share of
+#: the step, and its length. Gives the next y and the step's cost.
 type Integrator = Callable[[Function, Any, Any, Clock, Any], tuple[Any, Any]]
 type Clock = Callable[[Any], Any]
 
@@ -37,25 +51,21 @@ def rk4(rates: Function, y: SX, u: SX, at: Clock, h: SX) -> tuple[SX, SX]:
 
 
 def radau(rates: Function, y: MX, u: MX, at: Clock, h: MX) -> tuple[MX, MX]:
-    """Radau IIA with three stages: L-stable, of order 5. Where Newton's method fails, NaN."""
+    """Radau IIA on three nodes: L-stable, of order 5. Where Newton's method fails, NaN."""
     sizes = (y.numel(), u.numel(), 3, 1, y.numel())
     equations = _collocation(rates, *(SX.sym("given", size) for size in sizes))
-    options = {"abstol": 1e-14, "abstolStep": 1e-14, "max_iter": 30, "line_search": False}
-    quiet = {"error_on_fail": False, "show_eval_warnings": False}
-    newton = casadi.rootfinder(
-        "stages", "newton", equations.slice("gap", [0, 1], [0]), options | quiet
-    )
+    newton = casadi.rootfinder("stages", "newton", equations.slice("gap", [0, 1], [0]), _NEWTON)
     # Newton's tolerances are absolute, so each unknown gets a unit of its own size.
     times = at(casadi.DM(_NODES))
     unit = casadi.fabs(y) + h * casadi.fabs(rates(y, u, times[-1])[0])
-    unit += 1e-6 * casadi.mmax(unit) + 1e-100
+    unit += NEGLIGIBLE * casadi.mmax(unit) + 1e-100  # never 0
     given = casadi.vertcat(y, u, times, h, casadi.stop_diff(unit, 1))
     _, end, cost = equations(newton(0, given), given)
     return end, cost
 
 
 def _collocation(rates: Function, y: SX, u: SX, times: SX, h: SX, unit: SX) -> Function:
-    """From the stages' distances to y: the gaps in their equations, the next y, and the cost."""
+    """From the Runge-Kutta stages' distances to y: their equations' gaps, the next y, the cost."""
     nodes, powers = _NODES[:, None], np.arange(3)
     tableau = nodes ** (powers + 1) / (powers + 1) @ np.linalg.inv(nodes**powers)
     unknowns, units = SX.sym("distances", y.numel(), 3), casadi.repmat(unit, 1, 3)
@@ -63,7 +73,7 @@ def _collocation(rates: Function, y: SX, u: SX, times: SX, h: SX, unit: SX) -> F
     slopes, costs = rates.map(3)(stages, u, times.T)
     gaps, flat = casadi.vec(unknowns - h * slopes @ tableau.T / units), casadi.vec(unknowns)
     terms = casadi.fabs(casadi.jacobian(gaps, flat)) @ (1 + casadi.fabs(flat))
-    failure = casadi.if_else(casadi.logic_all(casadi.fabs(gaps) <= 1e-11 * terms), 0, math.nan)
+    failure = casadi.if_else(casadi.logic_all(casadi.fabs(gaps) <= _SOLVED * terms), 0, math.nan)
     results = [gaps, stages[:, -1] + failure, h * costs @ tableau[-1]]
     return Function("collocation", [flat, casadi.vertcat(y, u, times, h, unit)], results)
 
@@ -95,10 +105,6 @@ class Step:
             cost = h / 2 * (rates(y, u, at(0))[1] + rates(end, u, at(1))[1])
         slopes = casadi.gradient(cost + casadi.dot(adjoint, end), casadi.vertcat(y, u))
         #: (y, data) → (next y, cost)
-        self.forward = _function([y, data], end, cost)
+        self.forward = function_of([y, data], end, cost)
         #: (next adjoint, y, data) → (adjoint, ∂F/∂u)
-        self.backward = _function([adjoint, y, data], slopes[:count], slopes[count:])
-
-
-def _function(arguments: list[Any], *results: Any) -> Function:
-    return Function("step", arguments, [casadi.densify(result) for result in results])
+        self.backward = function_of([adjoint, y, data], slopes[:count], slopes[count:])

@@ -1,7 +1,6 @@
 """F and its gradient for one system, with a warning where they are less accurate than they seem."""
 
 import itertools
-import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,13 +10,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, log
 from slip.model.horizon import shaped
 from slip.model.protocols import HasChecks
-from slip.ode.accuracy import GRADIENT, OBJECTIVE, Pair, Pairs, Standard, settle
-from slip.ode.integration import Integration, Setting
+from slip.ode.integration import (
+    GRADIENT,
+    OBJECTIVE,
+    Integration,
+    Pair,
+    Pairs,
+    Setting,
+    Standard,
+    settle,
+)
 from slip.ode.simulation import Path
 from slip.ode.system import System
+
+#: A path that judges the given steps should change this many times less than they may err, and
+#: still serves if it changes that many times more, since a change overstates its error.
+_FINER, _COARSER = 100, 10
 
 
 @dataclass
@@ -31,7 +42,7 @@ class _Evaluation:
 
 
 class ReducedObjective(HasChecks):
-    """For controls whose values have this `shape`."""
+    """F of the control alone, for values of this `shape`. It keeps the latest evaluation."""
 
     def __init__(self, system: System, shape: tuple[int, ...], setting: Setting) -> None:
         self.system, self._setting = system, setting
@@ -130,7 +141,9 @@ class ReducedObjective(HasChecks):
 
     def _reference(self, control: Floats, standard: Standard) -> Path:
         """A path that is just good enough to judge the given steps by."""
-        loose = standard._replace(sought=standard.given / 100, accepted=10 * standard.given)
+        loose = standard._replace(
+            sought=standard.given / _FINER, accepted=_COARSER * standard.given
+        )
         return settle(self._integration.pairs(control), loose)[0].fine
 
     @property
@@ -142,7 +155,7 @@ class ReducedObjective(HasChecks):
         if doubt not in self._doubts_seen:
             self._doubts_seen.add(doubt)
             if warning := find():
-                logging.getLogger("slip").warning("%s", warning)
+                log.warning("%s", warning)
 
 
 def _fault_of_jump(path: Path) -> str | None:

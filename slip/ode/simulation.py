@@ -5,25 +5,22 @@ from functools import cached_property, lru_cache
 
 import casadi
 import numpy as np
-from casadi import Function
 
 from slip import limits
 from slip.arrays import Floats
-from slip.ode.calls import call, for_rows
 from slip.ode.faults import not_finite, state_jump
-from slip.ode.integrators import Step
-from slip.ode.system import System
+from slip.ode.integrators import NEGLIGIBLE, Step
+from slip.ode.system import System, call, for_rows, function_of
 from slip.ode.times import Steps
 
-#: A state is measured against at least this share of the largest one.
-NEGLIGIBLE = 1e-6
+#: The states are scaled by this to see how much the costs depend on them.
+_NUDGE = 0.999
 
 
 class Simulation:
     def __init__(self, system: System, step: Step, initial: Floats) -> None:
         self.system, self.step, self.initial = system, step, initial
-        slope = casadi.densify(casadi.gradient(system.final, system.y))
-        self.final = Function("final", [system.y], [system.final, slope])
+        self.final = function_of([system.y], system.final, casadi.gradient(system.final, system.y))
         self.running = system.function(system.cost)
         # Building a loop takes as long as running it.
         self.forward = lru_cache(16)(lambda count: step.forward.mapaccum(count))
@@ -31,6 +28,7 @@ class Simulation:
 
     def run(self, steps: Steps, control: Floats) -> "Path":
         """`control` has a row for each cell."""
+        # `size` counts the numbers that a step takes, with those of the adjoint.
         count, size = len(steps.cells), 4 * self.initial.size + 3 * control.shape[1] + 10
         limits.require_memory(8 * size * count, f"An ODE with {count:,} steps")
         data = np.hstack([control.take(steps.cells, axis=0), steps.clock])
@@ -81,7 +79,7 @@ class Path:
             return None
         time = state_jump(system, y, self.states[1:], data)
         if time is None and not self.simulation.step.is_implicit:
-            # A state that is caught at a threshold stands still, and only the stages pass it.
+            # A state that is caught at a threshold stands still, and only trial slopes pass it.
             u, t, h = data[:, :-2], data[:, -2], data[:, -1]
             (slopes,) = for_rows(system.function(system.rhs), y, u, t + h / 2)
             return state_jump(system, y, y + h[:, None] * slopes, data)
@@ -103,5 +101,5 @@ class Path:
             return np.append(running, call(simulation.final, y[-1])[0])
 
         with np.errstate(all="ignore"):
-            changes = np.abs(costs(0.999 * self.states) - costs(self.states))
+            changes = np.abs(costs(_NUDGE * self.states) - costs(self.states))
             return float(changes[np.isfinite(changes)].sum())

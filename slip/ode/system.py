@@ -1,6 +1,7 @@
-"""The dynamics and the costs as expressions, and what their structure says about F."""
+"""The dynamics and the costs as expressions: what their structure says, and their values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,8 +10,12 @@ import numpy as np
 from casadi import SX
 
 from slip.arrays import Floats
+from slip.errors import EvaluationError
 from slip.model.protocols import Curvature
 from slip.ode.expressions import Parts, degree
+
+#: An eigenvalue of a Hessian with a unit diagonal may lie this far below 0 by round-off alone.
+_ROUND_OFF = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +40,7 @@ class System:
 
     def function(self, *results: SX) -> casadi.Function:
         """The results as a function of (y, u, t)."""
-        dense = [casadi.densify(result) for result in results]
-        return casadi.Function("of_y_u_t", [self.y, self.u, self.t], dense)
+        return function_of([self.y, self.u, self.t], *results)
 
     def degree_in_control(self) -> float:
         return degree(self.rates, self.u)
@@ -75,4 +79,42 @@ def _is_semidefinite(matrix: Floats) -> bool:
     if not np.isfinite(matrix).all() or (matrix.diagonal() <= 0).any():
         return False
     scale = np.sqrt(matrix.diagonal())
-    return bool((np.linalg.eigvalsh(matrix / np.outer(scale, scale)) >= -1e-14).all())
+    return bool((np.linalg.eigvalsh(matrix / np.outer(scale, scale)) >= -_ROUND_OFF).all())
+
+
+def function_of(arguments: list[SX], *results: SX) -> casadi.Function:
+    """A function whose results are dense, as `bind` needs them."""
+    return casadi.Function("f", arguments, [casadi.densify(result) for result in results])
+
+
+def bind(function: casadi.Function, *arguments: Floats) -> Callable[[], list[Floats]]:
+    """A call that reads these very arrays, and overwrites its last results.
+
+    That spares CasADi's copies, which cost more than the steps. Our rows are CasADi's columns.
+    """
+    buffer, evaluate = function.buffer()
+    results = [np.empty(function.size_out(k)[::-1]) for k in range(function.n_out())]
+    for k, array in enumerate(arguments):
+        buffer.set_arg(k, array.data)
+    for k, array in enumerate(results):
+        buffer.set_res(k, array.data)
+
+    def run(_kept_alive: object = arguments) -> list[Floats]:
+        try:
+            evaluate()
+        except RuntimeError as error:
+            raise EvaluationError("The integrator failed at this control.") from error
+        if buffer.ret():
+            raise EvaluationError("The integrator failed at this control.")
+        return results
+
+    return run
+
+
+def call(function: casadi.Function, *arguments: Floats) -> list[Floats]:
+    return bind(function, *(np.ascontiguousarray(each, float) for each in arguments))()
+
+
+def for_rows(function: casadi.Function, *arguments: Floats) -> list[Floats]:
+    """The function of each row of the arguments, of which there must be at least one."""
+    return call(function.map(len(arguments[0])), *arguments)

@@ -9,9 +9,8 @@ from casadi import SX
 
 from slip.arrays import Floats, Integers
 from slip.model.horizon import round_off
-from slip.ode.calls import for_rows
 from slip.ode.integrators import SPLIT
-from slip.ode.system import System
+from slip.ode.system import System, for_rows, function_of
 
 #: The data are looked at this often, and switches more often if they are cheap. A cycle that is
 #: shorter than two looks can be missed.
@@ -73,11 +72,12 @@ def break_times(system: System, borders: Floats) -> tuple[Floats, Floats]:
     slopes = casadi.jacobian(casadi.vertcat(SX(0, 1), *parts.time_gaps), system.t)
     turns = [slope < 0 for slope in slopes.nonzeros() if not slope.is_constant()]
     both = casadi.vertcat(_fingerprint(parts.time_switches), _fingerprint(parts.time_kinks + turns))
-    marks = casadi.Function("marks", [system.t], [casadi.densify(both)])
+    marks = function_of([system.t], both)
 
     def at(times: Floats) -> Floats:
         return np.nan_to_num(for_rows(marks, times)[0])
 
+    # Breaks are located to within `near`, which leaves them inside a step's margin of round-off.
     near = round_off(borders) / 4
     around = np.concatenate([borders[:-1] + near, borders[1:] - near])
     count = np.clip(_MOST_NUMBERS // marks.n_instructions(), _SAMPLES, _MOST_SAMPLES)

@@ -10,7 +10,7 @@ from typing import Any
 
 from slip import kernels
 from slip.clock import Clock
-from slip.errors import SlipError
+from slip.errors import SlipError, log
 from slip.limits import cores
 from slip.tracebacks import describe
 
@@ -60,6 +60,11 @@ class Ranks:
             self._tickets.close()
         if self.size > 1:
             self.comm.Free()
+
+    def warn(self, message: str, *arguments: object) -> None:
+        """Log a warning that all ranks have come to, but only once."""
+        if self.rank == 0:
+            log.warning(message, *arguments)
 
     def gather[T](self, work: Callable[[], T]) -> list[T]:
         """What `work` returns on each rank. If it fails on one, all raise, so none waits."""

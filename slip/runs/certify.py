@@ -15,10 +15,10 @@ from slip import arrays, kernels
 from slip.arrays import Integers
 from slip.bounds.semidefinite.certificate import Certificate
 from slip.bounds.semidefinite.levels import Levels
+from slip.bounds.semidefinite.node import Goal
 from slip.bounds.semidefinite.program import Program
 from slip.bounds.semidefinite.quadratic import NotQuadraticError, Quadratic
 from slip.bounds.semidefinite.search import Search
-from slip.bounds.semidefinite.trend import Goal
 from slip.clock import Clock
 from slip.errors import InputError
 from slip.methods.objective import Point
@@ -27,7 +27,7 @@ from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
 from slip.methods.rounding import admissible
 from slip.methods.run import Hooks, Run, Stop, change_of_problem
-from slip.methods.stationarity import prove
+from slip.methods.trust_region import prove
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats, holding_warnings
 from slip.runs.certified import Certified

@@ -16,8 +16,7 @@ from slip import arrays
 from slip.errors import InputError
 from slip.io.array_file import read_arrays, write_arrays
 from slip.io.files import require_format
-from slip.methods.iterates import Change, Iterates
-from slip.methods.result import Checkpoint, Iterate, StartResult, Trial
+from slip.methods.result import Change, Checkpoint, Iterate, Iterates, StartResult, Trial
 
 #: The newest format. A run is stored in the oldest that can hold it.
 FORMAT = 3

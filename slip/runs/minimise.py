@@ -13,7 +13,7 @@ from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result
 from slip.methods.run import Hooks, Run
 from slip.methods.standstill import explain_standstill
-from slip.methods.stationarity import prove
+from slip.methods.trust_region import prove
 from slip.model.problem import Problem
 from slip.parallel.ranks import Ranks
 from slip.repeats import counting_repeats
@@ -112,7 +112,7 @@ def _lower_bound(run: Run, starts: Callable[[Objective], Starts]) -> float | Non
         wanted = run.options.start_name in ("relaxed_tv", "multistart")
     if not wanted or not run.objective.is_convex:
         return None
-    from slip.bounds.convex import lower_bound  # slow to import
+    from slip.bounds.frank_wolfe import lower_bound  # slow to import
 
     with run.clock.timing("setup"):
         return lower_bound(run.objective, run.point, lambda objective: starts(objective).with_tv)

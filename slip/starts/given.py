@@ -1,6 +1,5 @@
 """A start that the user gives: a value, an array, or a control from any other grid."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from slip.methods.rounding import admissible, keeping_the_integral
 from slip.model.cells import Cells
 from slip.model.encoding import Encoding
 from slip.model.grid import Grid
-
-log = logging.getLogger("slip")
 
 
 def given_start(objective: Objective, start: Any, *, refined: bool) -> Integers:
@@ -68,8 +65,8 @@ def _resampled(objective: Objective, start: Stored, refined: bool) -> Integers:
 
 
 def _kept(objective: Objective, control: Integers) -> Integers:
-    if (broken := objective.broken_rule(control)) and objective.ranks.rank == 0:
-        log.warning("The start breaks the rule %s, so a control near it is taken.", broken)
+    if broken := objective.broken_rule(control):
+        objective.ranks.warn("The start breaks the rule %s, so a control near it is taken.", broken)
     return admissible(objective, control)
 
 
@@ -93,8 +90,8 @@ def _cells_of(objective: Objective, start: Stored, shape: tuple[int, ...], refin
         *shape, *grid.shape
     ):
         raise InputError(f"{sizes}. Only a start of the same proportions is resampled.")
-    if objective.ranks.rank == 0 and not refined:
-        log.warning("%s, so it is resampled.", sizes)
+    if not refined:
+        objective.ranks.warn("%s, so it is resampled.", sizes)
     return Grid(shape, grid.domain)
 
 

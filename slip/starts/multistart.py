@@ -14,7 +14,7 @@ from slip.methods.objective import Objective
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus, StartResult
 from slip.methods.run import Hooks, Run, Stage, Stop
-from slip.methods.tiles import tiles_pay
+from slip.methods.tiles.probe import tiles_pay
 from slip.parallel.pool import CAN_FORK, can_fork, share_out
 from slip.parallel.ranks import Ranks
 from slip.repeats import holding_warnings

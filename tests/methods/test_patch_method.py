@@ -85,7 +85,7 @@ def test_the_lipschitz_test_drops_a_patch_that_cannot_win():
 
 
 def test_proofs_on_the_patches_say_nothing_of_the_whole_grid(monkeypatch):
-    monkeypatch.setattr("slip.methods.stationarity.proved_radius", lambda *_: 0)
+    monkeypatch.setattr("slip.methods.trust_region.proved_radius", lambda *_: 0)
     result = slip.optimize(SumNear(9, [0, 0, 0, 0]), 0, radius=2, patches="SQR2")
     assert (result.status, result.proved_radius) == ("stationary", None)
     assert "each patch" in result.message

@@ -70,7 +70,7 @@ def test_only_a_proof_makes_a_control_stationary(monkeypatch):
     proved = run(Linear([-1, 2, -1, -1]), on_subproblem=lambda sub, trial: seen.append(sub))
     assert (proved.status, proved.proved_radius, proved.subproblems) == ("stationary", 6, 2)
     assert oracle.optimum(seen[-1]) == 0
-    monkeypatch.setattr("slip.methods.stationarity.proved_radius", lambda *_: 0)
+    monkeypatch.setattr("slip.methods.trust_region.proved_radius", lambda *_: 0)
     guessed = run(Linear([-1, 2, -1, -1]), solver=Enumerate(proves=False))
     assert (guessed.status, guessed.proved_radius) == ("no_step_found", None)
     assert "not proved" in guessed.message
@@ -108,7 +108,7 @@ def test_the_proof_keeps_to_the_time_limit(monkeypatch):
 def test_the_proof_is_tried_once_and_only_at_a_runs_own_end(monkeypatch):
     shapes = []
     monkeypatch.setattr(
-        "slip.methods.stationarity.proved_radius", lambda sub, _: shapes.append(sub.shape) or 1
+        "slip.methods.trust_region.proved_radius", lambda sub, _: shapes.append(sub.shape) or 1
     )
     arguments = {"n": (4, 2), "refine": 1, "solver": Enumerate(proves=False), "threads": 1}
     for limit, proved in [(0, None), (None, 1)]:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from slip import Grid, InputError, Patches
-from slip.model import stencil
-from slip.model.design import Design
 from slip.model.elements import Elements, Faces
+from slip.model.encoding import Design
+from slip.model.stencil import isotropic_stencil
 
 
 def indicator(grid, inside):
@@ -44,7 +44,7 @@ def test_no_jump_is_charged_to_a_hole_unless_there_is_a_boundary_value():
     ("sides", "worst"), [((1, 1), 0.0136), ((1, 2), 0.04), ((1, 1, 1), 0.0142)]
 )
 def test_the_worst_error_of_the_stencil(sides, worst):
-    directions, weights, error = stencil.isotropic(sides)
+    directions, weights, error = isotropic_stencil(sides)
     normals = np.random.default_rng(0).normal(size=(5000, len(sides)))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     measured = np.abs(normals @ (directions * sides).T) @ weights / np.prod(sides)
@@ -66,7 +66,7 @@ def test_the_isotropic_perimeter_of_a_ball(shape, exact):
 @pytest.mark.parametrize("place", [0.2, 0.5])
 def test_jumps_near_the_border_cost_as_much_as_any(shape, place):
     grid = Grid(shape)
-    directions, weights, _ = stencil.isotropic((1 / 6,) * len(shape))
+    directions, weights, _ = isotropic_stencil((1 / 6,) * len(shape))
     in_the_open = weights @ np.abs(directions[:, 0]) * 6 ** (len(shape) - 1)
     half = indicator(grid, lambda x: x[0] < place)
     assert grid.graph(isotropic=True).jumps(half) == pytest.approx(in_the_open)

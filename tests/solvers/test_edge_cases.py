@@ -57,7 +57,7 @@ CASES = {
         cost=np.sign(sub.cost) * 10.0 ** rng.uniform(-12, 12, sub.shape)
     ),
     "walls": with_walls,
-    "largest costs": lambda sub, rng: rescaled(sub, limits.PRICE / 4),
+    "largest costs": lambda sub, rng: rescaled(sub, limits.COST / 4),
     "smallest costs": lambda sub, rng: rescaled(sub, 1e-280),
     "far values": spread_out,
     "heavy cells": lambda sub, rng: sub.replace(

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import slip
+from slip.solvers.auto import proved_radius
 from slip.solvers.graph.flips import prepare_search
-from slip.solvers.proof import proved_radius
 from tests.ctrl_c import stopped_by_ctrl_c
 from tests.oracle import assert_optimal, assert_valid, optimum, subproblems
 from tests.solvers.instances import bumpy_subproblem

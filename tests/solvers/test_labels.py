@@ -13,9 +13,9 @@ import slip
 from slip import Graph, Subproblem, kernels
 from slip.model.rules import Rules, Volume
 from slip.solvers import get_solver, prepare, solver_names
+from slip.solvers.auto import proved_radius
 from slip.solvers.labels import chain
 from slip.solvers.mip.table_model import TableModel
-from slip.solvers.proof import proved_radius
 from tests import oracle
 
 BACK_ENDS = ["highs", "scip", *(["gurobi"] if find_spec("gurobipy") else [])]

@@ -7,7 +7,7 @@ from hypothesis import given
 import slip
 from slip.kernels import _chain
 from slip.solvers.chain import solvers
-from slip.solvers.chain.forest import RootedForest
+from slip.solvers.chain.solvers import RootedForest
 from tests import oracle
 from tests.solvers.chains import long_chain
 

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from slip import Graph, Subproblem
-from slip.methods.tiles.moves import Moves
-from slip.methods.tiles.tasks import Tasks
-from slip.methods.tiles.tiling import Tiling
+from slip.methods.tiles.sweep import Tasks
+from slip.methods.tiles.tiling import Moves, Tiling
 from slip.parallel.ranks import Ranks
 from tests import oracle
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slip
-from slip.model.dwell import round_with_dwell
+from slip.methods.rounding import round_with_dwell
 
 
 class Tank:

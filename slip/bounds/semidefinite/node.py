@@ -1,5 +1,8 @@
 """One branch of the search: the method of multipliers, with a proof now and then."""
 
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,8 +11,11 @@ from slip.bounds.semidefinite.certificate import Leaf
 from slip.bounds.semidefinite.lagrangian import SMALL, Lagrangian, Share, log_barrier
 from slip.bounds.semidefinite.proof import Branch
 from slip.bounds.semidefinite.spheres import Metric, descend, dots, normalised, whole_lanes
-from slip.bounds.semidefinite.trend import Goal, Trend
 
+#: A branch is stuck unless so many attempts at a proof gain this share of what its bound lacks.
+_PATIENCE, _LEAST_SHARE = 3, 0.2
+#: The factors by which the penalty rises and falls.
+_RISE, _FALL = 2.5, 0.5
 #: The most steps of L-BFGS between two moves of the multipliers, and for the y of a proof.
 _STEPS, _PROOF_STEPS = 30, 100
 #: Moves between two attempts at a proof.
@@ -24,6 +30,56 @@ _MIXED = 0.15
 _BARRIER_OF_TOLERANCE, _BARRIER_OF_LACK = 0.3, 0.05
 #: A proof takes a dense factorisation, so it must promise this share of what the bound lacks.
 _WORTH_A_PROOF = 0.1
+
+
+class Goal(NamedTuple):
+    """A branch is closed at the bound `cutoff`, which lies `tolerance` below the best J."""
+
+    cutoff: float
+    tolerance: float
+
+
+@dataclass
+class Trend:
+    """Where the work on a branch is heading.
+
+    At each attempt: the relaxation's value, what the multipliers promise, and what is proved.
+    """
+
+    values: list[float] = field(default_factory=list)
+    estimates: list[float] = field(default_factory=list)
+    bounds: list[float] = field(default_factory=list)
+
+    def is_slow(self, goal: Goal) -> bool:
+        return self.falls_short(goal) or self._is_stuck(goal)
+
+    def falls_short(self, goal: Goal) -> bool:
+        """Whether the relaxation, fairly well solved, is on its way to a value below the cutoff."""
+        if len(self.values) < 2:
+            return False
+        before, value = self.values[-2:]
+        lag = value - self.estimates[-1] - goal.tolerance / 2
+        return max(0, 3 * (value - before), lag) < goal.cutoff - value
+
+    def next_penalty(self, penalty: float, goal: Goal, barrier: float) -> float:
+        """A higher penalty moves the multipliers faster, but leaves them less exact."""
+        if len(self.values) < 2:
+            return penalty
+        (before, value), (promised, estimate) = self.values[-2:], self.estimates[-2:]
+        # What the relaxation lacks, what it has gained, and how far the multipliers lag behind it.
+        lack, gain, lag = goal.cutoff - value, value - before, value - estimate - barrier
+        if lag < min(0.7 * gain, 0.5 * lack):
+            return min(_RISE * penalty, 100)
+        if lag > max(2 * gain, 0.5 * lack, goal.tolerance):
+            is_catching_up = estimate - promised > 0.2 * lag
+            return max(_FALL * penalty, min(penalty, 1 if is_catching_up else 0.1))
+        return penalty
+
+    def _is_stuck(self, goal: Goal) -> bool:
+        if len(self.bounds) <= _PATIENCE:
+            return False
+        before = self.bounds[-_PATIENCE - 1]
+        return self.bounds[-1] - before < _LEAST_SHARE * (goal.cutoff - before)
 
 
 class Node:

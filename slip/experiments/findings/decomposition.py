@@ -9,7 +9,7 @@ from slip.experiments.page import Findings, Picture
 from slip.experiments.tasks import load_instance
 from slip.model.patches import Patches
 from slip.runs import plots
-from slip.solvers.mip.relaxation import lp_relaxation
+from slip.solvers.mip.highs import lp_relaxation
 
 _DIFFERENCES = (
     "The printed target does not give the published values. We use u_d = 2.5 on A and "

@@ -6,7 +6,7 @@ import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
-from slip.methods.tiles.moves import squares
+from slip.methods.tiles.tiling import squares
 
 #: If a change is felt in more than this share of the domain, F does not count as local.
 WIDEST_REACH = 1 / 32

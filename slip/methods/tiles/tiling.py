@@ -1,7 +1,8 @@
-"""What a sweep tries: its tiles, and for each of them radii and dampings.
+"""What a sweep tries: its moves, its tiles, and for each of them radii and dampings.
 
-The *reach* is the share of the domain in which a change of one cell is felt. A *damping* is the
-share of F's curvature that a cell is charged for moving, since the linear model lacks it.
+A *move* offers every cell one other value, so that its subproblem is binary. The *reach* is the
+share of the domain in which a change of one cell is felt. A *damping* is the share of F's curvature
+that a cell is charged for moving, since the linear model lacks it.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,6 @@ import numpy as np
 from slip import limits
 from slip.arrays import Floats, Integers
 from slip.methods.objective import Objective
-from slip.methods.tiles.moves import Moves
 
 #: A tile is this many reaches large, so that most of a step's effect stays within it.
 _REACHES = 5
@@ -26,6 +26,50 @@ _DAMPINGS = (0.01, 0.15)
 _THIN_DAMPINGS = (0.2, 0.9)
 #: A step much wider than the reach meets this share of the curvature: the ½ of Taylor's series.
 FULL_DAMPING = 0.5
+
+
+class Moves(NamedTuple):
+    """Each table has a row for each move, and a column for the place of the cell's own value.
+
+    `lengths` count in the trust region, and `squares` are those of the change of the value.
+    """
+
+    targets: Integers
+    lengths: Integers
+    squares: Floats
+
+    @classmethod
+    def of(cls, objective: Objective) -> "Moves":
+        """Numbers fall or rise to the next. Unless that leads everywhere, cells also go straight
+        to each value, which is known as an expansion move.
+        """
+        values, codes = objective.values, np.array(objective.codes)
+        places = np.arange(len(codes))
+        rows = []
+        if values.is_linear or values.table.ndim == 1:
+            rows += [np.maximum(places - 1, 0), np.minimum(places + 1, places[-1])]
+        if len(places) > 2 and not _is_a_ladder(objective):
+            rows += [np.full_like(places, place) for place in places]
+        targets, distances = np.array(rows), values.distances
+        lengths = abs(codes[targets] - codes) if distances is None else distances[places, targets]
+        return cls(targets, lengths, squares(objective, places, targets))
+
+
+def squares(objective: Objective, old: Integers, new: Integers) -> Floats:
+    """The squared distances between the values at these places."""
+    mixing = objective.mixing
+    rows = mixing.coordinates if mixing.is_line else objective.values.rows.astype(float)
+    return ((rows[new] - rows[old]) ** 2).sum(axis=-1)
+
+
+def _is_a_ladder(objective: Objective) -> bool:
+    """Whether the way between two values leads over those between them, for F and for jumps."""
+    values = objective.values
+    if objective.mixing.points is not values.table:  # the control enters nonlinearly
+        return False
+    if values.jump_costs is None:
+        return values.is_linear or values.table.ndim == 1
+    return values.table.ndim == 1 and np.array_equal(values.jump_costs, values.lengths(1))
 
 
 class Tiling(NamedTuple):

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from slip.arrays import Floats, Integers
-from slip.methods.iterates import Change
+from slip.methods.result import Change
 from slip.runs.plots import slices
 from slip.runs.report.stored_run import StoredRun
 

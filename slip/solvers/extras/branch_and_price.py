@@ -22,7 +22,7 @@ from slip.model.subproblem import Solution, Subproblem
 from slip.solvers.graph.lagrangian import relax
 from slip.solvers.interface import CLASSIC, Feature
 from slip.solvers.mip import Model
-from slip.solvers.mip.radius import RadiusRows
+from slip.solvers.mip.formulation import RadiusRows
 from slip.solvers.mip.scip import optimise
 from slip.solvers.mip.search import ABSOLUTE_GAP, Outcome, Search, checked_parameters
 

@@ -71,7 +71,9 @@ class ChainSearch:
 
     def _forward(self, ascent: Ascent, limits: Limits, seconds: float) -> _labels.ForwardPass:
         most = max(1, _GUIDE_BYTES // (8 * self._chain.states))
-        return _labels.ForwardPass(self._chain, limits, _guides(self._labelling, ascent)[:most], seconds)
+        return _labels.ForwardPass(
+            self._chain, limits, _guides(self._labelling, ascent)[:most], seconds
+        )
 
 
 def _kernel_of(labelling: Labelling) -> _labels.Chain:

@@ -14,8 +14,7 @@ from slip.errors import InputError, UnsupportedError
 from slip.model import tables
 from slip.model.graph import Graph
 from slip.model.rules import Rules
-from slip.solvers.labels.budget import Budget
-from slip.solvers.labels.labelling import Labelling, inner_jumps, outer_jumps, require_size
+from slip.solvers.labels.labelling import Budget, Labelling, inner_jumps, outer_jumps, require_size
 
 #: Meeting a narrow volume with uneven measures is a subset sum. Its search gets so many paths.
 _SUBSET_PATHS = 2e7

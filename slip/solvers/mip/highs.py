@@ -1,21 +1,29 @@
-"""The HiGHS back end. It also solves our LPs and writes model files."""
+"""All that runs on HiGHS: its back end, the LP relaxation, and the writing of model files."""
 
 import math
+import os
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from highspy import HighsModelStatus as Status
 
-from slip.arrays import Floats
+from slip import arrays
+from slip.arrays import Floats, Mask
 from slip.clock import Clock
-from slip.errors import SlipError
+from slip.errors import InputError, SlipError
+from slip.model.subproblem import Subproblem
 from slip.solvers.mip.formulation import Formulation
+from slip.solvers.mip.model import Model
 from slip.solvers.mip.plugins import Node
 from slip.solvers.mip.search import ABSOLUTE_GAP, FEASIBILITY, Outcome, Search, set_parameters
+from slip.solvers.mip.table_model import model_of
 
 #: HiGHS takes no cuts during its search, so they get so many rounds before it.
 _ROOT_ROUNDS = 10
@@ -173,3 +181,96 @@ def _set_option(highs: highspy.Highs, name: str, value: Any) -> None:
     given = float(value) if kind == highspy.HighsOptionType.kDouble else str(value)
     if highs.setOptionValue(name, given) != highspy.HighsStatus.kOk:
         raise ValueError(value)
+
+
+@dataclass(frozen=True, eq=False)
+class LpRelaxation:
+    """An optimal vertex of the LP.
+
+    Attributes:
+        bound: Its objective, which is a lower bound on that of any step.
+        control: The relaxed u + d.
+        fractional: The mask of the cells whose relaxed control is not an admissible value.
+        multiplier: The price of one unit of the radius.
+    """
+
+    bound: float
+    control: Floats
+    fractional: Mask
+    multiplier: float
+
+
+def lp_relaxation(sub: Subproblem) -> LpRelaxation:
+    """Solve the subproblem without its integer conditions, by the simplex method.
+
+    The value equals the Lagrangian bound (Theorem 7.9), which the solver "lagrangian" finds faster.
+
+    Args:
+        sub: A subproblem without tables, rules or dwell times.
+
+    Returns:
+        An optimal vertex, with its `bound`, the relaxed `control`, the mask of its `fractional`
+        cells, and the `multiplier` of the radius.
+
+    Raises:
+        UnsupportedError: The subproblem has tables, rules or dwell times.
+        SlipError: HiGHS failed.
+
+    Example:
+        >>> lp = lp_relaxation(slip.Subproblem([-1, -1], [0, 0], radius=1))
+        >>> lp.bound, lp.control.tolist()
+        (-1.0, [0.5, 0.5])
+    """
+    model = Model(sub, relaxed=True)
+    if (lp := solve_lp(model)) is None:
+        raise SlipError("HiGHS reached a limit before it had solved the LP relaxation.")
+    control = sub.control + lp.values[model.steps].reshape(sub.shape)
+    fractional = model.fractional(lp.values).reshape(sub.shape)
+    return LpRelaxation(
+        bound=min(0.0, lp.objective * sub.scale),
+        control=arrays.read_only(np.where(fractional, control, np.rint(control))),
+        fractional=arrays.read_only(fractional),
+        multiplier=max(0.0, -float(lp.row_duals[0]) * sub.scale),
+    )
+
+
+def export_model(sub: Subproblem, path: str | os.PathLike[str], *, scaled: bool = False) -> None:
+    """Write the subproblem's integer program to a file, for any MIP solver.
+
+    The step of cell [ix, iy] is the variable d_ix_iy. The file's optimum is the subproblem's.
+
+    Args:
+        sub: The subproblem, with or without tables and rules.
+        path: The file. Its suffix, .mps or .lp, names the format.
+        scaled: Whether to divide the objective by `sub.scale`, which suits a solver's tolerances
+            better if the costs are tiny.
+
+    Raises:
+        InputError: The suffix is unknown, or the file cannot be written.
+        UnsupportedError: The tables of the subproblem are too large.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".mps", ".lp"):
+        raise InputError(f"Cannot tell a model format from '{path}': it must end in .mps or .lp.")
+    model = model_of(sub)
+    highs = load(model, {})
+    # Readers disagree on a constant in the objective, so it becomes the cost of a fixed column.
+    highs.addVar(1, 1)
+    highs.changeObjectiveOffset(0)
+    costs = np.append(model.cost, model.offset) * (1 if scaled else sub.scale)
+    highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+    for group, columns in (model.groups | {"d": model.steps.reshape(sub.shape)}).items():
+        for index, column in np.ndenumerate(columns):
+            highs.passColName(int(column), "_".join([group, *map(str, index)]))
+    highs.passColName(len(model.cost), "one")
+    for row in range(len(model.row_upper)):
+        highs.passRowName(row, f"row_{row}" if row else "radius")
+    try:
+        # Written aside first, so that a failure leaves an older file whole.
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, f"model{path.suffix.lower()}")
+            if highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
+                raise InputError(f"HiGHS could not write '{path}'.")
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {error.strerror}.") from error

@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from slip.arrays import Floats, Integers, Mask
 from slip.model.subproblem import Subproblem
 from slip.solvers.interface import CLASSIC, Feature, require_support
-from slip.solvers.mip.formulation import Formulation
-from slip.solvers.mip.radius import RadiusRows, is_large
+from slip.solvers.mip.formulation import Formulation, RadiusRows, is_large
 
 #: A cost of more than so many jumps is beyond the range of a back end's tolerances.
 _WALL = 1e7

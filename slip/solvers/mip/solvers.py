@@ -15,7 +15,7 @@ from slip.errors import InputError, UnsupportedError
 from slip.model.subproblem import Solution, Subproblem
 from slip.solvers import solve
 from slip.solvers.interface import CLASSIC, EVERYTHING, TABLES, Feature, require_support
-from slip.solvers.mip import cuts, heuristic
+from slip.solvers.mip import cuts, lines
 from slip.solvers.mip.formulation import Formulation
 from slip.solvers.mip.model import Model
 from slip.solvers.mip.plugins import (
@@ -79,8 +79,8 @@ class MipSolver:
         search = Search(
             self._model(sub),
             clock,
-            heuristic=partial(heuristic.improve, sub) if "p" in on else None,
-            priorities=heuristic.priorities(sub.graph) if "b" in on else None,
+            heuristic=partial(lines.improve, sub) if "p" in on else None,
+            priorities=lines.priorities(sub.graph) if "b" in on else None,
             separators=[*(cuts.separators() if "c" in on else ()), *separators],
             branching=BRANCHING_RULES.load(self.branching),
         )

@@ -8,9 +8,8 @@ from slip.arrays import Floats, Integers
 from slip.model.subproblem import Subproblem
 from slip.model.tables import weighted
 from slip.solvers.labels.labelling import Labelling
-from slip.solvers.mip.formulation import Formulation
+from slip.solvers.mip.formulation import Formulation, RadiusRows
 from slip.solvers.mip.model import Model
-from slip.solvers.mip.radius import RadiusRows
 
 
 def model_of(sub: Subproblem, *, rough: bool = False) -> Formulation:
@@ -22,7 +21,7 @@ class TableModel(Formulation):
 
     - `jumps`: if the jumps are distances on a line, whether an edge crosses each gap of it; else,
       for each edge and pair of values, whether its ends hold that pair;
-    - `starts`: for the rules of a chain, whether a run of each value starts at each cell;
+    - `starts`: for the rules of a chain, whether a stretch of each value starts at each cell;
     - `carries`: those of the radius and of the volume's two limits, see `RadiusRows`.
 
     A `rough` model has one row for each limit of the volume, which may admit a hair too much.
@@ -115,14 +114,14 @@ class TableModel(Formulation):
                 spans = sliding_window_view(self.choices[:, place], int(longest) + 1)
                 self._add([(spans, 1)], longest)
             if rules.min_dwell and (shortest := min(rules.min_dwell[place], cells + 1)) > 1:
-                # A run that started fewer than `shortest` cells ago is still going on.
+                # A stretch that started fewer than `shortest` cells ago is still going on.
                 recent = np.arange(cells)[:, None] - np.arange(shortest)
                 held = recent >= (0 if holds_first else 1)
                 started = (self.starts[np.maximum(recent, 0), place], held)
                 self._add([started, (chosen[:, place], -1)], 0)
                 if holds_last:
                     self.upper[self.starts[max(cells - shortest + 1, 1) :, place]] = 0
-                if holds_last and shortest > cells:  # a first run may not be the last
+                if holds_last and shortest > cells:  # a first stretch may not be the last
                     self._add([(self.choices[None, :, place], 1)], cells - 1)
                 if holds_first and shortest > cells:
                     self.upper[self.starts[0, place]] = 0

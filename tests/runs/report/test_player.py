@@ -5,7 +5,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from slip.methods.iterates import Change
+from slip.methods.result import Change
 from slip.runs.report.page import write_report
 from slip.runs.report.player import Player
 from slip.runs.report.stored_run import StoredRun

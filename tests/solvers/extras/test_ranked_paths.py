@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 from hypothesis import given
 
-from slip.solvers.extras.ranked_paths import ranked_steps
+from slip.solvers.extras.k_shortest import ranked_steps
 from tests.oracle import all_steps, subproblems
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import slip
-from slip.solvers.mip.heuristic import best_on_lines, improve, priorities
+from slip.solvers.mip.lines import best_on_lines, improve, priorities
 from tests.oracle import all_steps, subproblems
 
 

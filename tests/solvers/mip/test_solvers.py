@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import slip
 from slip.solvers import get_solver
-from slip.solvers.mip import heuristic
+from slip.solvers.mip import lines
 from tests.oracle import assert_optimal, random_labelled, random_subproblem, subproblems
 from tests.solvers.mip.examples import fractional_subproblems, gentle_slope, rough_slope, triangle
 
@@ -75,7 +75,7 @@ def test_cuts_are_added_and_solutions_injected_only_on_request(name, capfd):
 def test_the_back_ends_log_shows_the_injected_step(name, parameters, log_line, monkeypatch, capfd):
     sub = rough_slope()
     best = slip.solve(sub, "highs")
-    monkeypatch.setattr(heuristic, "improve", lambda *_: best.step)
+    monkeypatch.setattr(lines, "improve", lambda *_: best.step)
     slip.solve(sub, name, switches="p", parameters=parameters)
     digits = (f"{best.objective:e}" if name == "scip" else str(best.objective))[:6]
     assert re.search(log_line.format(digits), capfd.readouterr().out, re.MULTILINE)

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 import slip
-from slip.solvers.mip import heuristic
+from slip.solvers.mip import lines
 from slip.solvers.mip.thread import SolverThread
 from tests.solvers.mip.examples import gentle_slope
 
@@ -18,7 +18,7 @@ def test_an_exception_in_a_callback_gets_through(name, error, where, monkeypatch
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(heuristic, "improve", fail)
+    monkeypatch.setattr(lines, "improve", fail)
     options = {"separators": [fail]} if where == "separator" else {"switches": "p"}
     with pytest.raises(error):
         slip.solve(gentle_slope(5), name, **options)
