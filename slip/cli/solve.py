@@ -12,7 +12,7 @@ import click
 import slip
 from slip.cli.options import parse_assignments
 from slip.errors import InputError, SlipError
-from slip.io.files import expand_home, make_folder, writing
+from slip.io.files import expand_home, make_folder
 
 if TYPE_CHECKING:
     from slip.solvers.timing import TimedSolver
@@ -137,7 +137,7 @@ def _work_on(
     lp: bool,
     decompose: bool,
 ) -> dict[str, Any]:
-    import numpy as np
+    from slip.io.array_file import write_array
 
     for path in outputs.values():
         make_folder(path.parent)
@@ -151,8 +151,7 @@ def _work_on(
     if solution.details.get("nodes") is not None:
         report["nodes"] = int(solution.details["nodes"])
     if "step" in outputs:
-        with writing(outputs["step"]) as file:
-            np.save(file, solution.step)
+        write_array(outputs["step"], solution.step)
     if lp or "picture" in outputs:
         relaxed = slip.lp_relaxation(sub)
         report |= {"lp_bound": relaxed.bound, "fractional_cells": int(relaxed.fractional.sum())}

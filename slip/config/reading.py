@@ -1,19 +1,20 @@
 """Loading the config of a run, which reports all its mistakes together."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.resources import files
+from dataclasses import dataclass, field
 from inspect import Parameter
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
 
 from slip import fem
-from slip.config.keys import Keys
 from slip.config.problem_source import find_problem
-from slip.config.start_file import read_start
 from slip.config.validation import (
     ANY,
     Signature,
@@ -22,16 +23,34 @@ from slip.config.validation import (
     validate_solver,
 )
 from slip.errors import InputError, SlipError, did_you_mean
-from slip.io.array_file import read_arrays
+from slip.io.array_file import read_array, read_arrays
 from slip.io.document import Document, match_name
 from slip.io.files import expand_home
-from slip.methods.options import START_NAMES, Options, conflicts
+from slip.methods.options import START_NAMES, Level, Options, Stored, Table, Whole, conflicts
+from slip.model.cells import Cells
 from slip.model.defaults import SINCE_FORMAT_2
+from slip.model.elements import Elements, Faces
+from slip.model.grid import Grid
 from slip.model.patches import Patches, parse_kind
 from slip.model.problem import is_factory
 
 #: A start that is a decimal number. A long exponent, as in 3e512, suggests a folder's name instead.
 _DECIMAL = r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d\d?)?|\d+[eE][-+]?\d\d?)"
+
+
+@pydantic.dataclasses.dataclass(frozen=True, kw_only=True)
+class Keys(Options):
+    """The options of a run, as far as a file can say them, and a few more."""
+
+    format: Annotated[Literal[1, 2, 3], "1, 2 or 3, the only formats that this slip reads"] = 1
+    problem: Annotated[str, "a built-in name or file.py:Name"]
+    petsc: Table = field(default_factory=dict)
+    store_subproblems: Annotated[bool, "true or false"] = False
+
+    start: Annotated[Level | str | Path, "the name of a start, a value, or a path"] = "zero"  # type: ignore[assignment]
+    solver: Annotated[str, "the name of a solver"] = "auto"
+    patches: Annotated[str | dict[str, Any] | None, "a name such as SQR9, or a table"] = None  # type: ignore[assignment]
+    max_iterations: Annotated[Whole | None, "a whole number of at least 0"] = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +98,7 @@ class Config:
 
 
 def shipped_configs() -> dict[str, Path]:
-    folder = Path(str(files("slip") / "configs"))
+    folder = Path(__file__).parents[1] / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -222,3 +241,30 @@ def _start(document: Document, valid: dict[str, Any], source: Any) -> Any:
             )
         return read_start(path)
     return "zero"
+
+
+def read_start(path: Path) -> Stored:
+    if not path.is_dir():
+        return Stored(read_array(path, name="control"), None, str(path))
+    if not (path / "control.npy").exists():
+        raise InputError(f"{path} is no run folder: it has no control.npy.")
+    control = read_array(path / "control.npy", name="control")
+    try:
+        cells = _cells(path)
+    except (OSError, ValueError, KeyError, TypeError):
+        cells = Grid(control.shape)
+    return Stored(control, cells, str(path))
+
+
+def _cells(folder: Path) -> Cells:
+    """The run's cells, with only as much geometry as a transfer to other cells needs."""
+    summary = json.loads((folder / "summary.json").read_bytes())
+    stored = read_arrays(folder / "cells.npz") if (folder / "cells.npz").exists() else {}
+    design, domain = stored.get("design"), np.array(summary["domain"])
+    if "centroids" not in stored:
+        return Grid(summary["shape"], domain, summary["cell_weights"], design=design)
+    centroids, no_faces = stored["centroids"], Faces(np.empty(0, dtype=np.int64), np.empty(0))
+    sizes = np.ones(len(centroids))
+    return Elements(
+        centroids, sizes, no_faces, no_faces, domain, lambda: no_faces.cells, design=design
+    )

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from slip.experiments.definition import Run, Solves
+from slip.experiments.definition import Experiment, Run, Solves
 
 #: Objectives are equal if they differ by less than this share of a jump's cost, and by round-off.
 _TOLERANCE, _ROUND_OFF = 1e-5, 1e-9
@@ -97,6 +97,22 @@ class Measurements:
     def _is_beaten(self, instance: Instance, objective: float) -> bool:
         best = self._best[instance]
         return objective - best > _TOLERANCE * instance.jump + _ROUND_OFF * abs(best)
+
+
+@dataclass
+class Outcome:
+    """What an experiment has come to, by which `command` and on which `machines`.
+
+    `missing` counts the known tasks without a record, `failed` included.
+    """
+
+    experiment: Experiment
+    command: str
+    machines: Sequence[str]
+    measurements: Measurements = field(default_factory=Measurements)
+    seconds: float = 0.0
+    missing: int = 0
+    failed: int = 0
 
 
 def grouped[T, K: Hashable](items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:

@@ -4,6 +4,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -14,20 +15,16 @@ from numpy.typing import NDArray
 from slip import arrays, limits
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.io.files import blaming, expand_home, reporting_read_errors, writing
+from slip.io.files import blaming, decode, expand_home, reporting_read_errors, write_bytes, writing
 from slip.io.table import parse_columns, parse_table
-from slip.io.text import decode
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK"
 
 
 def read_array(
-    path: str | PathLike[str],
-    shape: Sequence[int] | None = None,
-    name: str = "array",
-    values: Sequence[int] | None = None,
+    path: str | PathLike[str], shape: Sequence[int] | None = None, name: str = "array"
 ) -> Floats:
-    """The finite array in a file, which must have `shape` and only `values`, if given.
+    """The finite array in a file, which must have `shape`, if that is given.
 
     Row ix and column iy of a text file is entry [ix, iy], as for `np.savetxt`. A single row or
     column is a chain. An .npz file holds the array under `name`, or holds no other.
@@ -39,10 +36,7 @@ def read_array(
         else:
             array = parse_table(_text(file, path), shape)
     with blaming(path):
-        array = arrays.finite_floats(_shaped(array, shape, name), name)
-        if values is not None:
-            arrays.refuse_outside(array, values, name)
-    return array
+        return arrays.finite_floats(_shaped(array, shape, name), name)
 
 
 def read_columns(path: Path) -> tuple[NDArray, list[list[str]]]:
@@ -65,6 +59,13 @@ def read_arrays(path: Path) -> dict[str, NDArray]:
         if not _is_numpy(file, path):
             raise InputError("It is no NumPy file (.npz or .npy).")
         return _load(file, path.stem)
+
+
+def write_array(path: Path, array: NDArray) -> None:
+    """Write an .npy file, whole or not at all."""
+    # Given the file itself, NumPy would hide why writing failed.
+    np.save(content := BytesIO(), array)
+    write_bytes(path, content.getbuffer())
 
 
 def write_arrays(path: Path, stored: Mapping[str, Any], *, durable: bool = False) -> None:

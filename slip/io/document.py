@@ -9,8 +9,7 @@ from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLE
 
 from slip import limits
 from slip.errors import InputError
-from slip.io.files import expand_home, reporting_read_errors
-from slip.io.text import decode
+from slip.io.files import decode, expand_home, reporting_read_errors
 
 type Key = tuple[str, ...]
 

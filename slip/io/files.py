@@ -1,5 +1,6 @@
-"""Paths as people type them, writing files whole or not at all, and naming one that fails."""
+"""Files as people name and encode them, writing one whole or not at all, and blaming it."""
 
+import codecs
 import csv
 import io
 import json
@@ -14,6 +15,8 @@ from typing import IO, Any
 from slip.errors import InputError, SlipError
 
 _PARTIAL = re.compile(r"\..+\.\d+\.part")
+#: The fence around a code block that was pasted from a page. The lines inside keep their numbers.
+_MARKDOWN_FENCE = re.compile(r"```\w* *(\n.*\n)```", re.DOTALL)
 
 
 def expand_home(path: str | PathLike[str]) -> Path:
@@ -21,6 +24,27 @@ def expand_home(path: str | PathLike[str]) -> Path:
         return Path(path).expanduser()
     except RuntimeError:  # a name such as ~notes, which is no user's home
         return Path(path)
+
+
+def decode(content: bytes) -> str:
+    """Text in any of the encodings that people's programs save it in."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in content[:2]:
+        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252", "latin-1"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+        fenced = _MARKDOWN_FENCE.fullmatch(text.rstrip())
+        return fenced[1] if fenced else text
+    raise InputError("it is no text file")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from slip import arrays, limits
 from slip.errors import InputError
 from slip.io.array_file import is_archive, read_array, read_arrays, write_arrays
-from slip.io.files import blaming, expand_home
+from slip.io.files import blaming, expand_home, require_format
 from slip.model.graph import Graph
 from slip.model.rules import Rules, Volume
 from slip.model.subproblem import Subproblem
@@ -153,9 +153,7 @@ def _parts(stored: _Stored) -> dict[str, Any]:
 
 
 def _own_format(stored: _Stored) -> dict[str, Any]:
-    version = arrays.whole_number(stored.get("format", FORMAT), "format")
-    if not 1 <= version <= FORMAT:
-        raise InputError(f"The file has format {version}, but this slip reads 1 to {FORMAT}.")
+    require_format(arrays.whole_number(stored.get("format", FORMAT), "format"), FORMAT, "The file")
     cost = stored["cost"]
     edges, positions = stored.get("edges"), stored.get("positions")
     if edges is None:

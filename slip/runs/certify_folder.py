@@ -6,7 +6,6 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from slip.bounds.semidefinite.quadratic import NotQuadraticError
 from slip.clock import Throttle
 from slip.config.reading import Config, load_config
 from slip.errors import InputError, SlipError
-from slip.io.array_file import read_arrays
+from slip.io.array_file import read_arrays, write_array
 from slip.io.files import remove_partial_files, reporting_write_errors, write_json, writing
 from slip.io.lock import locked
 from slip.methods.options import Options, explaining
@@ -27,21 +26,19 @@ from slip.runs.certified import Certified
 from slip.runs.certify import Certifier
 from slip.runs.checkpoint import Identity, read_checkpoint
 from slip.runs.execution import finish, status_after
-from slip.runs.folder import CERTIFICATE, CHECKPOINT, RunFolder
-from slip.runs.summary import SUMMARY, read_summary, with_stored_bound
+from slip.runs.folder import (
+    CERTIFICATE,
+    CHECKPOINT,
+    SUMMARY,
+    RunFolder,
+    read_summary,
+    with_stored_bound,
+)
 
 #: The least time between two saves. A certificate is large, so they are rarer than a run's.
 _SAVE_SECONDS = 5.0
 #: A control is better only if it lowers J by more than this share of F, which round-off cannot.
 _BETTER = 1e-9
-
-
-class Outcome(NamedTuple):
-    """What is proved of the `best` control and of the run's `own`. The best is in `better`."""
-
-    best: Certified
-    own: Certified
-    better: Path | None
 
 
 @counting_repeats()
@@ -51,8 +48,11 @@ def certify_folder(
     time_limit: float | None,
     callback: Callable[[Certified], object],
     on_hessian: Callable[[float], object],
-) -> Outcome:
-    """Do what `slip certify` does. After an error or Ctrl-C too, the folder has the bound."""
+) -> tuple[Certified, Certified, Path | None]:
+    """Do what `slip certify` does. After an error or Ctrl-C too, the folder has the bound.
+
+    Returns what is proved of the best control and of the run's own, and the folder of a better one.
+    """
     if not read_summary(path):
         raise InputError(f"{path} is no run folder. Give one that 'slip run' has written.")
     for name in (CHECKPOINT, "config.yaml", "control.npy"):
@@ -95,7 +95,7 @@ def certify_folder(
                     folder.store_better(result, certifier.best, None)
             raise
         assert certifier.best
-        return Outcome(result, own, folder.store_better(result, certifier.best, ranks))
+        return result, own, folder.store_better(result, certifier.best, ranks)
 
 
 def _run_in(path: Path) -> tuple[Config, Checkpoint]:
@@ -163,8 +163,7 @@ class _Folder:
         with locked(path):
             if not read_summary(path).get("pictures"):
                 folder = RunFolder(path, self._config_of(path), overwrite=True)
-                with writing(path / "start.npy") as file:
-                    np.save(file, next(iter(run.iterates)))
+                write_array(path / "start.npy", next(iter(run.iterates)))
                 folder.record(run)
                 if ranks:
                     finish(run, path, folder, ranks)

@@ -1,13 +1,16 @@
 """The folder in which a run leaves its results (docs/reference/formats.md)."""
 
 import dataclasses
-import io
+import json
+import math
+import platform
 import re
 import shutil
 import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,13 +22,12 @@ from ruamel.yaml import YAML
 from slip.arrays import Integers
 from slip.clock import Clock, Throttle
 from slip.errors import InputError
-from slip.io.array_file import write_arrays
+from slip.io.array_file import write_array, write_arrays
 from slip.io.files import (
     make_folder,
     remove_partial_files,
     reporting_write_errors,
     visible_entries,
-    write_bytes,
     write_json,
     write_table,
     writing,
@@ -33,12 +35,12 @@ from slip.io.files import (
 from slip.io.instances import save_subproblem
 from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
 from slip.model.defaults import SINCE_FORMAT_2
+from slip.model.grid import Grid
 from slip.model.subproblem import Subproblem
 from slip.runs import cells_file, plots
 from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
-from slip.runs.summary import SUMMARY, read_summary, summarise
 
-CHECKPOINT, CERTIFICATE = "checkpoint.npz", "certificate.npz"
+SUMMARY, CHECKPOINT, CERTIFICATE = "summary.json", "checkpoint.npz", "certificate.npz"
 #: The .npz files in a run's folder that are no subproblems.
 RECORDS = (CHECKPOINT, CERTIFICATE, "iterates.npz", "patches.npz", cells_file.NAME)
 #: The least time between two saves, and so about what a killed run loses.
@@ -49,6 +51,22 @@ _LONGEST_NAME = 100
 _OPTIONAL = ("fields", "patches.npz", "starts.csv", cells_file.NAME)
 #: Where a run, a sweep or an experiment goes if the user names no folder.
 RUNS = Path("results/runs")
+#: What a summary takes from the result as it is, and the libraries whose versions it names.
+_COPIED = (
+    *("objective", "f", "tv", "lower_bound", "gap", "relaxed_f", "status", "converged"),
+    *("message", "proved_radius", "iterations", "subproblems"),
+)
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "casadi",
+    "dolfinx",
+    "petsc4py",
+    "mpi4py",
+    "highspy",
+    "pyscipopt",
+    "gurobipy",
+)
 
 
 def choose_folder(out: Path | None, name: str, *, resume: bool) -> Path:
@@ -69,15 +87,6 @@ def choose_folder(out: Path | None, name: str, *, resume: bool) -> Path:
                 path.mkdir()
                 break
     return path
-
-
-def finished_summary(folder: Path, config: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The summary, if the folder holds this very run, with nothing left to do."""
-    summary = read_summary(folder)
-    if not (summary.get("converged") and summary["pictures"]):
-        return None
-    read_checkpoint(folder / CHECKPOINT)[1].require_same(Identity.of(config), folder)
-    return summary
 
 
 class RunFolder:
@@ -143,9 +152,7 @@ class RunFolder:
     def save(self, result: Result) -> None:
         """The checkpoint comes first, since all else follows from it."""
         write_checkpoint(self.path / CHECKPOINT, result.checkpoint, self._identity, self._format)
-        # Given the file itself, NumPy would hide why writing failed.
-        np.save(content := io.BytesIO(), result.control)
-        write_bytes(self.path / "control.npy", content.getbuffer())
+        write_array(self.path / "control.npy", result.control)
         iterates = iterate_arrays(result.checkpoint.iterates, self._format)
         write_arrays(self.path / "iterates.npz", iterates)
         if result.patches:
@@ -220,11 +227,68 @@ class RunFolder:
             yaml.dump(to_jsonable_python(self._config | defaults, fallback=str), file)
 
     def _write_summary(self, result: Result) -> None:
-        summary = {"format": self._format, **summarise(result, self._certified)}
+        summary = {"format": self._format, **_summarise(result, self._certified)}
         summary["seconds"]["waited"] = self._waiting.elapsed
         write_json(
             self.path / SUMMARY, summary | {"ranks": self._ranks, "pictures": self._pictures}
         )
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The folder's summary, or nothing if it has none of ours."""
+    with suppress(OSError, ValueError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if isinstance(summary, dict) and isinstance(summary.get("pictures"), list):
+            return summary
+    return {}
+
+
+def with_stored_bound[R: Result](result: R, summary: Mapping[str, Any]) -> R:
+    """With the summary's lower bound, if that is the better, and the result does not refute it."""
+    stored = summary.get("lower_bound")
+    own = -math.inf if result.lower_bound is None else result.lower_bound
+    if isinstance(stored, float) and own < stored <= result.objective:
+        return dataclasses.replace(result, lower_bound=stored)
+    return result
+
+
+def _summarise(result: Result, certified: Mapping[str, Any]) -> dict[str, Any]:
+    """What a summary says of the result. `certified` is the summary of `certify`, or empty."""
+    result, weights = with_stored_bound(result, certified), result.grid.weights
+    is_graded = weights.max() > 1 and isinstance(result.grid, Grid)
+    # A control that `certify` has proved optimal is still so after a resume.
+    is_same = result.converged and result.objective == certified.get("objective")
+    is_proved = is_same and certified.get("status") == "global"
+    return {
+        **{name: getattr(result, name) for name in _COPIED},
+        **({"status": "global", "message": certified.get("message")} if is_proved else {}),
+        "seconds": dict(result.seconds),
+        "shape": result.grid.shape,
+        "domain": result.grid.domain.tolist(),
+        "cell_weights": weights.tolist() if is_graded else 1,
+        "starts": [
+            {
+                "name": start.name,
+                "objective": None if start.status == "failed" else start.objective,
+                "status": start.status,
+            }
+            for start in result.starts
+        ],
+        "patches": [
+            {"cells": int(mask.sum()), "seconds": seconds}
+            for mask, seconds in zip(result.patches, result.patch_seconds, strict=True)
+        ],
+        "versions": _versions(),
+    }
+
+
+def _versions() -> dict[str, str]:
+    """Of slip, Python, and the libraries that this run has loaded."""
+    versions = {"slip": version("slip"), "python": platform.python_version()}
+    for name in _LIBRARIES:
+        if name in sys.modules:
+            versions[name] = getattr(sys.modules[name], "__version__", None) or version(name)
+    return versions
 
 
 def _is_checkpoint(path: Path) -> bool:

@@ -19,9 +19,9 @@ from slip.io.lock import locked
 from slip.parallel.pool import Workers, share_out
 from slip.parallel.ranks import Ranks
 from slip.runs import plots
+from slip.runs.checkpoint import Identity, read_checkpoint
 from slip.runs.execution import execute
-from slip.runs.folder import finished_summary
-from slip.runs.summary import read_summary
+from slip.runs.folder import CHECKPOINT, read_summary
 from slip.tracebacks import describe
 
 FORMAT = 1
@@ -111,8 +111,11 @@ def _run_one(sweep: Sweep, out: Path, point: Point) -> Row:
     folder = out / folder_name(point)
     try:
         config = load_config(sweep.config, {"threads": 1, **sweep.overrides, **point})
-        summary = finished_summary(folder, config.resolved())
-        if summary is None:
+        summary = read_summary(folder)
+        if summary.get("converged") and summary["pictures"]:  # nothing is left to do
+            _, identity = read_checkpoint(folder / CHECKPOINT)
+            identity.require_same(Identity.of(config.resolved()), folder)
+        else:
             execute(config, Ranks(), folder, resume=True)
             summary = read_summary(folder)
         return {key: summary[key] for key in _RESULTS} | {"seconds": summary["seconds"]["total"]}

@@ -8,7 +8,7 @@ from PIL import Image
 import slip
 from slip.config.reading import shipped_configs
 from slip.experiments.definition import load_experiment
-from slip.experiments.gallery import _settings
+from slip.experiments.page import _settings
 from slip.experiments.table import published
 from tests.toys import write_config
 

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 import slip
 from scripts import api_reference
 from slip.cli import commands
-from slip.config.keys import Keys
+from slip.config.reading import Keys
 from slip.methods.options import Options
 from slip.solvers import solver_names
 from slip.solvers.registry import solver_class

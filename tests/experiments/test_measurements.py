@@ -6,7 +6,7 @@ import pytest
 import slip
 from slip.experiments.definition import Solves, load_experiment
 from slip.experiments.measurements import Answer, Solved, finite_gaps, scaled_total
-from slip.experiments.schedule import solve_tasks
+from slip.experiments.reproduce import solve_tasks
 from slip.experiments.tasks import RunTask, load_instance, perform, recall
 
 

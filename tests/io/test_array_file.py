@@ -111,7 +111,6 @@ def npy_that_claims(shape):
         ("a,b\n", {}, "no numbers"),
         ("", {}, "no numbers"),
         ("1 2 3\n4 5 6", {"shape": (3, 2)}, r"shape \(2, 3\).*Transpose"),
-        ("0 1\n2 1", {"values": (0, 1), "name": "start"}, r"start\[1, 0\] is 2.0.*of \[0, 1\]"),
         (saved(np.save, [[0, np.nan]]), {}, r"array\[0, 1\] is nan"),
         (saved(np.save, [1j]), {}, "real and numeric"),
         (saved(np.save, np.zeros((2,) * 5)), {}, "1 to 4 axes"),

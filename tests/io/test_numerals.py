@@ -5,7 +5,7 @@ import pytest
 
 import slip
 from slip import InputError
-from slip.config.start_file import read_start
+from slip.config.reading import read_start
 from slip.io.array_file import read_array
 from slip.io.document import Document
 from slip.io.table import parse_table

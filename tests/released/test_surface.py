@@ -16,7 +16,7 @@ import pytest
 
 import slip
 from slip.cli import commands
-from slip.config.keys import Keys
+from slip.config.reading import Keys
 from slip.problems import BUILT_IN
 from slip.solvers.registry import solver_class
 from tests.conftest import ROOT

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from slip import limits
 from slip.errors import InputError
+from slip.io.files import decode
 from slip.io.meshes.blocks import SHAPES, Block, Label, RawMesh, named, rows_by_tag
-from slip.io.text import decode
 
 type Key = tuple[int, int]
 """A dimension and a number, which together tell a group or an entity of the geometry."""

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -29,12 +28,8 @@ _TYPES = {
 }
 
 
-class _Tags(NamedTuple):
-    """The `rows` of a block for each number in the set of tags with this name."""
-
-    name: str
-    block: Block
-    rows: dict[Label, Integers]
+type _Tags = tuple[str, Block, dict[Label, Integers]]
+"""The name of a set of tags, a block, and the block's rows for each number in that set."""
 
 
 def read(content: bytes, folder: Path) -> RawMesh:
@@ -108,7 +103,7 @@ def _tags(grid: Element, blocks: list[Block], folder: Path) -> Iterator[_Tags]:
         if is_whole and name != "gmsh:geometrical" and len(np.unique(values)) <= limits.MESH_GROUPS:
             parts = np.split(values.astype(np.int64), np.cumsum(sizes)[:-1])
             for block, part in zip(blocks, parts, strict=True):
-                yield _Tags(name, block, rows_by_tag(part))
+                yield name, block, rows_by_tag(part)
 
 
 def _are_whole(numbers: NDArray) -> bool:
@@ -120,7 +115,7 @@ def _label(tags: list[_Tags], names: dict[tuple[int, Label], str]) -> None:
 
     A set of tags with only one number also gives the group its own name.
     """
-    used = {(t.name, t.block.dimension, number) for t in tags for number in t.rows}
+    used = {(name, block.dimension, number) for name, block, rows in tags for number in rows}
     sets_with = Counter((dimension, number) for _, dimension, number in used)
     numbers_in = Counter(name for name, _, _ in used)
     for name, block, rows in tags:

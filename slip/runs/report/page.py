@@ -14,8 +14,7 @@ from slip.errors import InputError
 from slip.io.files import make_folder, reporting_write_errors, write_text
 from slip.runs.report import charts
 from slip.runs.report.player import Player
-from slip.runs.report.selection import Absent, select
-from slip.runs.report.stored_run import StoredRun
+from slip.runs.report.stored_run import Absent, StoredRun, select
 
 #: With more runs than this, their picture files would make the page too large to pass on.
 MOST_WITH_PICTURES = 24

@@ -1,16 +1,17 @@
-"""A run folder read back as plain data. Nothing that its config names is loaded."""
+"""The folders of runs and sweeps, read back as plain data. Nothing that a config names is run."""
 
 import csv
 import io
 import json
 import logging
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -20,12 +21,11 @@ from slip import limits
 from slip.errors import InputError
 from slip.io.array_file import read_arrays
 from slip.io.document import Document
-from slip.io.files import reporting_read_errors, require_format
-from slip.io.text import decode
-from slip.methods.iterates import Change
+from slip.io.files import decode, reporting_read_errors, require_format, visible_entries
 from slip.methods.options import Value
-from slip.methods.result import Iterate
+from slip.methods.result import Change, Iterate
 from slip.model.grid import Grid
+from slip.runs import sweep
 from slip.runs.cells_file import NAME, StoredCells
 from slip.runs.checkpoint import FORMAT, dotted, stored_changes
 
@@ -82,7 +82,7 @@ class StoredRun:
 
     @classmethod
     def read(cls, folder: Path) -> "StoredRun":
-        stored = read_versioned(folder / "summary.json", FORMAT)
+        stored = _read_versioned(folder / "summary.json", FORMAT)
         with _blaming(folder / "summary.json"):
             summary = Summary.model_validate(stored)
             if len(summary.domain) == len(summary.shape):
@@ -119,7 +119,71 @@ class StoredRun:
         return pictures
 
 
-def read_versioned(path: Path, known_format: int) -> dict[str, Any]:
+class Absent(NamedTuple):
+    """A run of a sweep that has left no results."""
+
+    status: str
+    error: str
+
+
+def select(folders: Iterable[Path]) -> tuple[str, dict[str, StoredRun], dict[str, Absent]]:
+    """A title, the runs, and the absent ones, by their paths below the folder that holds all."""
+    found: dict[Path, StoredRun | Absent] = {}
+    named = {folder.resolve(): folder for folder in folders}
+    for path, folder in named.items():
+        if _is_run(folder):
+            found[path] = StoredRun.read(folder)
+        elif (folder / "sweep.json").exists():
+            found |= {path / name: entry for name, entry in _sweep_entries(folder).items()}
+        else:
+            raise InputError(_why_no_run(folder))
+    root = os.path.commonpath([path.parent for path in found])
+    labelled = {str(path.relative_to(root)): entry for path, entry in found.items()}
+    runs = {label: entry for label, entry in labelled.items() if isinstance(entry, StoredRun)}
+    absent = {label: entry for label, entry in labelled.items() if isinstance(entry, Absent)}
+    title = next(iter(named)).name if len(named) == 1 else f"Comparison of {len(found)} runs"
+    return title, runs, absent
+
+
+def _is_run(folder: Path) -> bool:
+    return (folder / "summary.json").exists()
+
+
+def _sweep_entries(folder: Path) -> dict[str, StoredRun | Absent]:
+    """In the order of its table, and then those that the table does not list."""
+    _read_versioned(folder / "sweep.json", sweep.FORMAT)
+    table = folder / "sweep.csv"
+    entries: dict[str, StoredRun | Absent] = {}
+    for row in _read_rows(table) if table.exists() else []:
+        name, status = row.get("folder"), row.get("status")
+        if not name or not status or Path(name).name != name:
+            raise InputError(f"Cannot read {table}: A row lacks its status or its folder.")
+        known = status if status in ("failed", "waiting") else "missing"
+        entries[name] = Absent(known, row.get("error", ""))
+    runs = {path.name: StoredRun.read(path) for path in _runs_in(folder)}
+    if not runs:
+        raise InputError(f"The sweep in {folder} has no run with results.")
+    return entries | runs
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    return sorted(filter(_is_run, visible_entries(folder)))
+
+
+def _why_no_run(folder: Path) -> str:
+    if not folder.exists():
+        return f"There is no folder {folder}."
+    if not folder.is_dir():
+        return f"{folder} is a file, not a run folder."
+    reason = f"{folder} is not the folder of a run or a sweep: it has no summary.json."
+    if (folder / "checkpoint.npz").exists():
+        return f"{reason} slip run --resume writes it again."
+    if _runs_in(folder):
+        return f"{reason} To compare the runs in it, give {folder / '*'}"
+    return reason
+
+
+def _read_versioned(path: Path, known_format: int) -> dict[str, Any]:
     """A JSON file of ours, unless a later slip wrote it."""
     with _blaming(path):
         stored = json.loads(path.read_bytes())
@@ -129,14 +193,14 @@ def read_versioned(path: Path, known_format: int) -> dict[str, Any]:
     return stored
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
+def _read_rows(path: Path) -> list[dict[str, str]]:
     with _blaming(path):
         return list(csv.DictReader(io.StringIO(decode(path.read_bytes())), restval=""))
 
 
 def _read_history(path: Path, summary: Summary) -> list[Iterate]:
     """The rows up to the summary's control. The summary is saved last, so it may lag behind."""
-    rows = read_rows(path)
+    rows = _read_rows(path)
     with _blaming(path):
         history = [
             row

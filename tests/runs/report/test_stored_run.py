@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from slip import InputError
-from slip.methods.iterates import Iterates
+from slip.methods.result import Iterates
 from slip.runs.report.stored_run import StoredRun
 from tests.runs.report.runs import interrupt_at, make_run
 
