@@ -1,13 +1,18 @@
 """Whether a user's function takes its arguments in the order in which it gets them."""
 
 import inspect
+import logging
 from collections.abc import Sequence
 
 from slip.errors import InputError
 
 
 def require_signature(function: object, name: str, arguments: Sequence[str]) -> None:
-    """Names are free, but one that promises another of the `arguments` is refused."""
+    """Refuse a function that cannot take the `arguments`.
+
+    Names are free, but those that suggest another order get a warning. They are refused if they
+    misplace the time, or are just three or more of the `arguments` in another order.
+    """
     wanted = f"{name} must be a function of ({', '.join(arguments)})"
     if not callable(function):
         raise InputError(f"{wanted}.")
@@ -23,4 +28,10 @@ def require_signature(function: object, name: str, arguments: Sequence[str]) -> 
         raise InputError(refusal) from None
     for own, meant in zip(written, arguments, strict=False):
         if own != meant and own in arguments and meant in written:
-            raise InputError(f"{refusal} Its {own} would get {meant}; put them in this order.")
+            if "t" in (own, meant) or (len(written) > 2 and set(written) == set(arguments)):
+                raise InputError(f"{refusal} Its {own} would get {meant}; put them in this order.")
+            logging.getLogger(__name__).warning(
+                f"{name} takes ({', '.join(written)}), and gets ({', '.join(arguments)}) in this "
+                f"order. So its {own} stands for {meant}. If that is meant, all is well."
+            )
+            return

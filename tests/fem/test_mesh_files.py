@@ -166,6 +166,9 @@ def test_the_version_is_a_number(name, version, tmp_path):
 def test_parts_that_are_not_joined_earn_a_warning(tmp_path, caplog):
     fem.from_mesh(written(tmp_path, moved(5, (1, 1, 0)), ("triangle", [(0, 1, 2), (0, 5, 3)])))
     assert "two nodes in one place, as at (1, 1)" in caplog.text
+    far = moved(5, (1, 1, 0)) + np.array([5e6 + 0.25, 5e6, 0])
+    fem.from_mesh(written(tmp_path, far, ("triangle", [(0, 1, 2), (0, 5, 3)])))
+    assert "as at (5000001.25, 5000001)" in caplog.text
 
 
 def test_xdmf_from_meshio(tmp_path):

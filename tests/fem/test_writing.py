@@ -91,7 +91,7 @@ def test_arguments_of_forms_costs_and_fields():
         lambda: fem.TimeControlProblem(equation, lambda t, y, u: t * y * dx),
         lambda: fem.TimeControlProblem(equation, lambda y, u, rate: rate * dx),
         lambda: fem.TimeControlProblem(equation, final=lambda y, u: u * y * dx),
-        lambda: fem.ControlProblem(stationary, lambda u, y: y * dx),
+        lambda: fem.StateEquation(MESH, lambda u, y, v: (y - u) * v * dx),
         lambda: fem.ControlProblem(stationary, lambda y, u: y * dx, target=lambda x, t: t),
         lambda: fem.StateEquation(MESH, lambda y, u, v: y * v * dx, fem.Dirichlet(scaled)),
     ]:
@@ -142,6 +142,7 @@ def test_comparisons_in_stationary_forms():
     "law",
     [
         lambda y, u, t: 5 if u == 2 else 0,
+        lambda y, u, t: 5 if u == 0 else 0,
         lambda y, u, t: 5 if u[1] != 2 else 0,
         lambda y, u, t: 5 if ufl.eq(u, 2) else 0,
         lambda y, u, t: 5 if u else 0,
@@ -172,6 +173,42 @@ def test_python_may_ask_whether_there_are_data():
         return ufl.replace((y - known[ufl.grad(y)] * u) * v * dx, {u: source})
 
     assert fem.StateEquation(MESH, weak_form).solve().x.array == pytest.approx(6)
+
+
+def test_names_that_only_suggest_a_mistake_get_a_warning(caplog):
+    equation = fem.StateEquation(MESH, lambda u, v, w: (u - v) * w * dx)
+    assert fem.ControlProblem(equation, lambda u, y: u * dx).objective([2, 2]) == pytest.approx(2)
+    assert "its v stands for u" in caplog.text and "its u stands for y" in caplog.text
+
+
+def test_python_may_choose_among_terms(caplog):
+    two, three, f = Constant(MESH.domain, 2.0), Constant(MESH.domain, 3.0), 2 * MESH.x[0]
+
+    def highest(source):
+        equation = fem.StateEquation(MESH, lambda y, u, v: (y - source(u)) * v * dx)
+        return equation.solve(2).x.array.max()
+
+    assert highest(lambda u: sum(c for c in (two, three) if c != two) * u) == pytest.approx(6)
+    assert highest(lambda u: u + (f or 0)) == pytest.approx(4)
+    assert highest(lambda u: u + (f if f != 0 else 0)) == pytest.approx(4)
+    assert not caplog.text
+    assert highest(lambda u: sum(c for c in (0, u, two * u) if c != 0)) == pytest.approx(6)
+    assert "always true" in caplog.text
+
+
+def test_a_decorator_must_not_hide_the_time():
+    def bare(function):
+        return lambda *arguments, **keywords: function(*arguments, **keywords)
+
+    def optional(y, u, v, rate, t=0):
+        return (rate - u * (1 + (t > 2))) * v * dx
+
+    for hidden in (optional, bare(optional), lambda y, u, v, rate, s: optional(y, u, v, rate, s)):
+        with pytest.raises(slip.InputError, match=r"functools\.wraps"):
+            in_time(bare(hidden))
+    wrapped = functools.wraps(optional)(bare(optional))
+    assert in_time(wrapped).solve(np.ones(3)).x.array == pytest.approx(4)
+    assert in_time(bare(heat)).solve(np.ones(3)).x.array == pytest.approx(3)
 
 
 def test_ufl_is_unchanged_for_other_threads_and_afterwards(monkeypatch):

@@ -7,6 +7,7 @@ If UFL lacks what we replace, that is an error.
 
 import dis
 import functools
+import logging
 import operator
 import sys
 import threading
@@ -41,6 +42,11 @@ _UNDECIDED = (
     "such as (u == 2), or write ufl.conditional(ufl.eq(u, 2), a, b), with ufl.And, ufl.Or, "
     "ufl.Not, ufl.min_value and ufl.max_value."
 )
+_AS_WRITTEN = (
+    "Python decides on a comparison with a number by how the term is written, whatever its values: "
+    "`if u != 0` is always true. To ask for the values, multiply by (u != 0), or write "
+    "ufl.conditional."
+)
 _PATCHING = threading.RLock()
 # UFL's own sum of two forms and multiple of one, from before any patch.
 _ADD, _SCALE = ufl.Form.__add__, ufl.Form.__rmul__
@@ -56,6 +62,11 @@ class Quantity(ufl.Constant):
 
     def evaluate(self, *_: object) -> NoReturn:
         raise TypeError("An integral or a value at a point is not a number yet.")
+
+
+_UNKNOWNS = (Symbol, Time, Quantity)
+_FIELDS = (classes.Coefficient, classes.GeometricQuantity)
+_SYMBOLS = (*_UNKNOWNS, classes.Argument, classes.SpatialCoordinate)
 
 
 class Quantities:
@@ -240,7 +251,8 @@ def _equal(left: classes.Expr, right: Any) -> Any:
     if left == right or all(isinstance(side, classes.ConstantValue) for side in (left, right)):
         return None
     if left.ufl_shape != right.ufl_shape:
-        if _varies(left) or _varies(right):
+        asks_for_term = isinstance(right, classes.Zero) and not isinstance(left, Symbol)
+        if (_varies(left) or _varies(right)) and not asks_for_term:
             raise ValueError(f"It compares the shapes {left.ufl_shape} and {right.ufl_shape}")
         return None
     pairs = [(left[k], right[k]) if k else (left, right) for k in np.ndindex(left.ufl_shape)]
@@ -254,20 +266,29 @@ def _unequal(left: classes.Expr, right: Any) -> Any:
 
 
 def _truth(expression: classes.Expr) -> bool | None:
-    """Of data, `if source` and `if source != 0` ask only whether there are any."""
+    """Python may ask whether a term is there, or is a certain one, but not for its values."""
+    parts = expression.ufl_operands
+    if isinstance(expression, classes.AndCondition | classes.NotCondition):  # == of vectors
+        return all(map(_truth, parts)) == isinstance(expression, classes.AndCondition)
     if isinstance(expression, classes.EQ | classes.NE):
-        left, right = expression.ufl_operands
-        if (is_same := left == right) or (
-            isinstance(right, classes.Zero) and not _varies(left) and not _is_zero(left)
-        ):
-            return is_same == isinstance(expression, classes.EQ)
-    if isinstance(expression, classes.Condition) or _varies(expression):
+        left, right = parts
+        is_equal = isinstance(expression, classes.EQ)
+        has_number = any(isinstance(part, classes.ConstantValue) for part in parts)
+        refused = (*_UNKNOWNS, *_FIELDS) if has_number else _UNKNOWNS
+        # `term != 0` asks whether there is a term, but `u == 0` hardly does.
+        asks_for_term = isinstance(right, classes.Zero) and not (
+            is_equal and isinstance(left, Symbol | Time | classes.Indexed)
+        )
+        if left == right or asks_for_term or not _varies(expression, refused):
+            is_constant = has_number and isinstance(left, dolfinx.fem.Constant)
+            if (is_constant and left.value == float(right)) or (
+                asks_for_term and _varies(left, _UNKNOWNS)
+            ):
+                logging.getLogger(__name__).warning(_AS_WRITTEN)
+            return (left == right) == is_equal
+    if isinstance(expression, classes.Condition) or _varies(expression, _UNKNOWNS):
         raise Evaluated(_UNDECIDED)
     return None
-
-
-def _is_zero(data: classes.Expr) -> bool:
-    return isinstance(data, dolfinx.fem.Constant) and not data.value.any()
 
 
 def _refuse_lookup(expression: classes.Expr) -> None:
@@ -281,9 +302,8 @@ def _refuse_lookup(expression: classes.Expr) -> None:
         raise Evaluated(_UNDECIDED)
 
 
-def _varies(expression: classes.Expr) -> bool:
-    symbols = (Symbol, Time, Quantity, classes.Argument, classes.SpatialCoordinate)
-    return any(isinstance(node, symbols) for node in traverse_unique_terminals(expression))
+def _varies(expression: classes.Expr, kinds: tuple[type, ...] = _SYMBOLS) -> bool:
+    return any(isinstance(node, kinds) for node in traverse_unique_terminals(expression))
 
 
 @contextmanager

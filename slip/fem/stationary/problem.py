@@ -18,6 +18,7 @@ from slip.errors import EvaluationError, InputError
 from slip.fem.fields import output
 from slip.fem.fields.assembly import holding
 from slip.fem.fields.controls import Placement
+from slip.fem.fields.thresholds import Thresholds, to_neighbours
 from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.meshes import spaces
 from slip.fem.stationary.equation import StateEquation
@@ -25,7 +26,7 @@ from slip.fem.stationary.objective import Objective, WrittenObjective
 from slip.fem.symbolic import curvature, forms
 from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.model.protocols import HasMixture
+from slip.model.protocols import HasChecks, HasMixture
 
 
 class _Mixture(NamedTuple):
@@ -35,7 +36,7 @@ class _Mixture(NamedTuple):
     gradient: Callable[[ArrayLike], Floats]
 
 
-class ControlProblem(FormProblem, HasMixture):
+class ControlProblem(FormProblem, HasChecks, HasMixture):
     """Minimise `objective(y, u)` subject to a state equation, or to a list of them.
 
     It has the attributes of a `slip.Problem`. `convex` and `quadratic` are true where the forms
@@ -132,6 +133,8 @@ class ControlProblem(FormProblem, HasMixture):
         gradient = self._placement.on_cells(by_element)
         if not np.isfinite(gradient).all():
             raise EvaluationError("The gradient is NaN or infinite at this control.")
+        for each in self._thresholds:
+            each.warn([to_neighbours(each.state)])
         return gradient
 
     def state(self, control: ArrayLike) -> Any:
@@ -213,6 +216,11 @@ class ControlProblem(FormProblem, HasMixture):
         own = ControlProblem  # a subclass's methods expect a control, not shares
         return _Mixture(partial(own.objective, other), partial(own.gradient, other))
 
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        self._solve(control)
+        faults = (each.fault([to_neighbours(each.state)]) for each in self._thresholds)
+        return next(filter(None, faults), None)
+
     def data_revision(self) -> int:
         watches = [equation.watch for equation in self._equations]
         return sum(watch.revision() for watch in (*watches, self._objective.watch))
@@ -261,6 +269,9 @@ class ControlProblem(FormProblem, HasMixture):
         self._variables = [*(equation.y for equation in equations), self._u]
         for k, equation in enumerate(equations):
             equation.share_factors(equations[:k])
+        self._thresholds = Thresholds.of(
+            (form, each.y) for each in equations for form in (each.form, *written.forms)
+        )
         self._objective = Objective(written, self._mesh.domain, self._variables)
         self._objective.watch.follow(self._store_objective)
 

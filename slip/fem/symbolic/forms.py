@@ -27,6 +27,8 @@ _LINEAR_OPERATORS = (
     *(classes.Sum, classes.IndexSum, classes.Indexed, classes.ComponentTensor, classes.ListTensor),
     *(classes.Grad, classes.Restricted, classes.Variable),
 )
+#: Operators through which a function of the time may jump.
+_BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
 # A finer quadrature has so many more degrees, which is three more Gauss points along each axis.
 _FINER_BY = 6
 
@@ -164,6 +166,17 @@ def node_degree(node: classes.Expr, parts: list[float]) -> float:
         or (isinstance(node, classes.Conditional) and not parts[0])
     )
     return max(parts) if linear else math.inf
+
+
+def may_jump(form: ufl.Form, t: dolfinx.fem.Constant) -> bool:
+    """Whether t enters something with branches, as in a table, a sign or a sawtooth."""
+    for integral in form.integrals():
+        in_time = degrees(integral.integrand(), [t])
+        for node in filter(in_time.get, in_time):
+            is_root = isinstance(node, classes.Power) and node_degree(node, [1, 0]) == math.inf
+            if isinstance(node, _BRANCHING) or (is_root and in_time[node.ufl_operands[0]]):
+                return True
+    return False
 
 
 def require_real(expression: classes.Expr, name: str) -> None:

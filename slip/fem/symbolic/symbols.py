@@ -170,5 +170,7 @@ def _explain(error: Exception, frames: list[inspect.FrameInfo]) -> str:
     if re.search(r"\bForm\b", str(error)) or any(isinstance(v, ufl.Form) for v in inside_ufl):
         return f"{location} does with an integral what UFL cannot. {_OF_INTEGRALS}"
     hint = " Use ufl.exp, ufl.conditional and the like, not math, NumPy or `if`."
+    if "required positional argument" in str(error):
+        hint = " If a decorator hides the function's parameters, give it functools.wraps."
     hint = hint if isinstance(error, TypeError) or "with a sequence" in str(error) else ""
     return f"is not valid UFL {location}: {str(error).rstrip('.')}.{hint}"

@@ -20,6 +20,7 @@ from slip.fem.symbolic.symbols import Time
 _TIME = ("t", "time")
 _CONTROL = re.compile(r"u(_\w+|\d*)|controls?|ctrl|modes?")
 _NOT_TIME = re.compile(rf"{_CONTROL.pattern}|[xyzv]|state|rate")
+_MOST_DECORATORS = 8  # ends the search where functions hold each other
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -34,6 +35,12 @@ def with_time(
     if (signature := _signature(function)) is None:
         return None
     parameters = list(signature.parameters.values())
+    if _hides_time(function, len(arguments)):
+        raise InputError(
+            f"The {name} takes *args, which hides that the function behind it asks for the time. "
+            "Give the decorator's wrapper @functools.wraps(function), or name its parameters "
+            f"({', '.join(arguments)}, t)."
+        )
     wanted = f"The {name} must be a function of ({', '.join(arguments)}), and may take the time t"
     refusal = f"{wanted} after that. It takes ({', '.join(signature.parameters)})"
     for k, (own, meant) in enumerate(zip(parameters, arguments, strict=False)):
@@ -90,6 +97,28 @@ def _signature(function: Any) -> inspect.Signature | None:
         return inspect.signature(function)
     except (TypeError, ValueError):  # no function, or one written in C
         return None
+
+
+def _hides_time(function: Any, count: int, depth: int = _MOST_DECORATORS) -> bool:
+    """Whether it takes only *args, and holds a function with a t after `count` parameters."""
+    signature = _signature(function)
+    parameters = list(signature.parameters.values()) if signature else []
+    if not parameters or parameters[0].kind is not Parameter.VAR_POSITIONAL:
+        times = [each for each in parameters[count:] if each.name in _TIME]
+        return depth < _MOST_DECORATORS and any(t.default is t.empty or _is_blank(t) for t in times)
+    is_plain = inspect.isfunction(function)
+    held = (
+        inspect.getclosurevars(function).nonlocals
+        if is_plain
+        else getattr(function, "__dict__", {})
+    )
+    # A wrapper that has a t of its own, or passes one by name, has seen to the time.
+    names = (*function.__code__.co_consts, *function.__code__.co_varnames) if is_plain else ()
+    return (
+        depth > 0
+        and not any(t in names or (t,) in names for t in _TIME)
+        and any(_hides_time(each, count, depth - 1) for each in held.values())
+    )
 
 
 def _is_blank(parameter: Parameter) -> bool:

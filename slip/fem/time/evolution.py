@@ -6,6 +6,7 @@ for what share of it. It turns a control into `rows`, each an array for the cont
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import ufl
@@ -16,29 +17,29 @@ from slip.arrays import Floats
 from slip.errors import InputError
 from slip.fem.fields.assembly import Watch, owned
 from slip.fem.fields.controls import Placement
-from slip.fem.meshes.mesh import Mesh
 from slip.fem.symbolic import forms
 from slip.fem.time.checkpoints import Trajectory
-from slip.fem.time.stepper import Dynamics, Pieces, Stepper, Substeps
+from slip.fem.time.stepper import Dynamics, Piece, Pieces, Stepper, Substeps
 from slip.model.horizon import TimeGrid, round_off, shaped
 
 # What Python's objects add to each stored state.
 _BOOKKEEPING_BYTES = 250
 # The check of the state assembles anew, which is slow, so it takes only so many steps.
 _STEPS_CHECKED = 5
-#: The share of the window, and the number of the row.
-type Shares = list[tuple[float, int]]
 
 
 class InTime:
     """Cells and windows are given by their borders, which need not agree.
 
     A window weighs the forms at the values of its cells by their overlap. Only for a form that is
-    affine in the control is that the form at the mean value.
+    affine in the control is that the form at the mean value. If the form's data may jump in time,
+    each cell reads them within its own part of the window.
     """
 
-    def __init__(self, cells: Floats, windows: Floats, is_affine: bool, mesh: Mesh) -> None:
-        self._comm = mesh.comm
+    def __init__(self, cells: Floats, windows: Floats, form: ufl.Form, dynamics: Dynamics) -> None:
+        self._comm, self._cells, self._windows = dynamics.mesh.comm, cells, windows
+        self._may_jump = forms.may_jump(form, dynamics.t)
+        self._takes_means = forms.degree(form, [dynamics.u.function]) <= 1 and not self._may_jump
         borders = np.union1d(cells, windows)
         is_real = np.diff(borders) > round_off(cells)
         lengths, starts = np.diff(borders)[is_real], borders[:-1][is_real]
@@ -47,22 +48,31 @@ class InTime:
         self.overlaps = sparse.csr_array(
             (lengths / np.bincount(window, lengths)[window], (window, cell))
         )
-        self._is_affine = is_affine
 
     def rows(self, control: Floats) -> Floats:
         by_cell = control.reshape(len(control), -1)
-        return self.overlaps @ by_cell if self._is_affine else by_cell
+        return self.overlaps @ by_cell if self._takes_means else by_cell
 
-    def shares(self, window: int) -> Shares:
-        if self._is_affine:
-            return [(1.0, window)]
+    def pieces(self, rows: Floats, window: int) -> Pieces:
+        if self._takes_means:
+            return [Piece(1.0, window, rows[window])]
         entries = slice(*self.overlaps.indptr[window : window + 2])
-        return list(zip(self.overlaps.data[entries], self.overlaps.indices[entries], strict=True))
+        shares, cells = self.overlaps.data[entries], self.overlaps.indices[entries]
+        pieces = [Piece(share, k, rows[k]) for share, k in zip(shares, cells, strict=True)]
+        if len(pieces) == 1 or not self._may_jump:
+            return pieces
+        whole, inwards = self._windows[window : window + 2], [1, -1]
+        parts = self._cells[cells[:, None] + [0, 1]].clip(*whole)
+        parts += np.multiply(inwards, round_off(self._cells))
+        return [
+            piece._replace(clock=partial(np.interp, xp=whole, fp=part))
+            for piece, part in zip(pieces, parts, strict=True)
+        ]
 
     def gradient(self, by_row: Floats) -> Floats:
         # Unlike an all-reduce, this adds in the same order on every rank.
         total = np.sum(self._comm.allgather(by_row), axis=0)
-        return self.overlaps.T @ total if self._is_affine else total
+        return self.overlaps.T @ total if self._takes_means else total
 
 
 class InSpace:
@@ -75,8 +85,8 @@ class InSpace:
     def rows(self, control: Floats) -> Floats:
         return self._placement.on_elements(control)[None, : self._size]
 
-    def shares(self, window: int) -> Shares:
-        return [(1.0, 0)]
+    def pieces(self, rows: Floats, window: int) -> Pieces:
+        return [Piece(1.0, 0, rows[0])]
 
     def gradient(self, by_row: Floats) -> Floats:
         return self._placement.on_cells(by_row)
@@ -112,8 +122,7 @@ class Evolution:
     ) -> InTime | InSpace:
         if self.cells is None:
             return InSpace(placement, self.dynamics.u.size)
-        is_affine = forms.degree(form, [self.dynamics.u.function]) <= 1
-        return InTime(self.cells.lines[0], windows, is_affine, self.dynamics.mesh)
+        return InTime(self.cells.lines[0], windows, form, self.dynamics)
 
     def checked(self, control: ArrayLike) -> Floats:
         return shaped(control, "control", self.shape)
@@ -136,10 +145,10 @@ class Evolution:
         by_row, new = np.zeros_like(rows), next(states)
         slopes = slopes_at(self.steps, new)
         for n, old in zip(range(self.steps - 1, -1, -1), states, strict=True):
-            pieces = _pieces(self.schedule, rows, n)
+            pieces = self.schedule.pieces(rows, n)
             by_old, by_value = self.stepper.pull_back(n, old[-1], new, pieces, slopes)
-            for (_, row), gain in zip(self.schedule.shares(n), by_value, strict=True):
-                by_row[row] += gain
+            for piece, gain in zip(pieces, by_value, strict=True):
+                by_row[piece.row] += gain
             slopes, new = slopes_at(n, old), old
             slopes[-1] += by_old
         return self.schedule.gradient(by_row)
@@ -151,7 +160,7 @@ class Evolution:
             np.linspace(0, self.steps - 1, _STEPS_CHECKED).astype(int),
         )
         return max(
-            self.stepper.correction(n, old[-1], new, _pieces(self.schedule, rows, n), finer)
+            self.stepper.correction(n, old[-1], new, self.schedule.pieces(rows, n), finer)
             for n, (old, new) in enumerate(itertools.pairwise(self.trajectory(control).forwards()))
             if n in chosen
         )
@@ -163,8 +172,4 @@ class Evolution:
 
     def _advance(self, control: Floats) -> Callable[[int, Substeps], Substeps]:
         rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
-        return lambda n, old: stepper.advance(n, old[-1], _pieces(schedule, rows, n))
-
-
-def _pieces(schedule: InTime | InSpace, rows: Floats, n: int) -> Pieces:
-    return [(share, rows[row]) for share, row in schedule.shares(n)]
+        return lambda n, old: stepper.advance(n, old[-1], schedule.pieces(rows, n))

@@ -201,6 +201,9 @@ class TimeControlProblem(FormProblem, HasChecks):
         """
         series.write_xdmf(self._reduced.evolution, control, Path(folder))
 
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        return self._reduced.check_gradient(control)
+
     def data_revision(self) -> int:
         return self._reduced.watch.revision()
 

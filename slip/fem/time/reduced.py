@@ -1,28 +1,28 @@
 """F(u) = ∫ running cost dt + final cost, and its gradient by the discrete adjoint."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
-from ufl import classes
 
 from slip.arrays import Floats
 from slip.errors import EvaluationError
-from slip.fem.fields.assembly import CANCELLATION, Watch
+from slip.fem.fields.assembly import CANCELLATION, Watch, assign
 from slip.fem.fields.controls import Placement
+from slip.fem.fields.thresholds import Passage, Thresholds, to_neighbours
 from slip.fem.symbolic import forms
-from slip.fem.symbolic.symbols import Time
 from slip.fem.time.cost import Cost, has_constant_hessian, hessian
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.stepper import Substeps
 
-#: Operators through which a function of the time may jump.
-_BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
+# A state that starts on a threshold does not pass it. So the first step counts from this share on.
+_OFF_START = 1e-9
 
 
 class _Expansion(NamedTuple):
@@ -34,14 +34,13 @@ class _Expansion(NamedTuple):
 
 
 class _Term(NamedTuple):
-    """A cost at one substep of a step, with the control's row, and whether after a jump there."""
+    """A weighted cost at a `point` (state, control, time), from this substep and this row."""
 
     cost: Cost
     weight: float
+    substep: int
     row: int
-    time: float
-    substep: int = -1
-    is_after_jump: bool = False
+    point: tuple[Floats, Floats, float]
 
 
 class ReducedObjective:
@@ -68,13 +67,16 @@ class ReducedObjective:
             None if form is None else Cost(form, dynamics) for form in (running, final)
         )
         self._y, self._u, self._placement = dynamics.y, dynamics.u, placement
-        self._may_jump = running is not None and _may_jump(running, dynamics.t)
+        self._may_jump = running is not None and forms.may_jump(running, dynamics.t)
         has_control = running is not None and forms.degree(running, [self._u.function]) > 0
         self.sampled = sampled and has_control
         self._follow(evolution)
         symbols = [self._y.function, self._u.function, dynamics.rate, dynamics.t]
         self.watch = Watch(dynamics.mesh.domain, [running, final, evolution.inputs], symbols)
         self._latest: tuple[Floats, float] | None = None
+        self._thresholds = Thresholds.of(
+            (form, self._y.function) for form in (dynamics.form, running, final) if form
+        )
 
     def objective(self, control: ArrayLike) -> float:
         u = self._prepared(control)
@@ -86,6 +88,11 @@ class ReducedObjective:
         found = self._from_expansion(u)
         return found[1] if found else self._stepped_gradient(u)
 
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        u = self._prepared(control)
+        faults = (each.fault(self._passages(u, each.form)) for each in self._thresholds)
+        return next(filter(None, faults), None)
+
     def on(self, evolution: Evolution) -> Self:
         """The same costs, as they are stored now, integrated on other steps."""
         other = copy.copy(self)
@@ -95,11 +102,7 @@ class ReducedObjective:
 
     def terms(self, rows: Floats, n: int, substeps: Substeps) -> list[float]:
         """What the substeps that end in state n add to F."""
-        return [
-            float(term.weight)
-            * term.cost(self._state(term, n, substeps), rows[term.row], term.time)
-            for term in self._terms(n)
-        ]
+        return [float(t.weight) * t.cost(*t.point) for t in self._terms(rows, n, substeps)]
 
     def _follow(self, evolution: Evolution) -> None:
         """Choose the windows of time, over each of which the control is integrated."""
@@ -170,28 +173,50 @@ class ReducedObjective:
 
         def slopes_at(n: int, substeps: Substeps) -> Substeps:
             slopes = np.zeros_like(substeps)
-            for term in self._terms(n):
-                point = self._state(term, n, substeps), rows[term.row], term.time
-                slopes[term.substep] += term.weight * term.cost.slope(self._y, *point)
-                by_row[term.row] += term.weight * term.cost.slope(self._u, *point)
+            for cost, weight, substep, row, point in self._terms(rows, n, substeps):
+                slopes[substep] += weight * cost.slope(self._y, *point)
+                by_row[row] += weight * cost.slope(self._u, *point)
             return slopes
 
         gradient = self.evolution.pull_back(u, slopes_at) + self.schedule.gradient(by_row)
         if not np.isfinite(gradient).all():
             raise EvaluationError("The gradient is NaN or infinite at this control.")
+        for each in self._thresholds:
+            each.warn(self._passages(u, each.form))
         return gradient.reshape(u.shape)
 
-    def _state(self, term: _Term, n: int, substeps: Substeps) -> Floats:
-        state = substeps[term.substep]
-        return self.evolution.stepper.after_jump(n, state) if term.is_after_jump else state
-
-    def _terms(self, n: int) -> Iterator[_Term]:
+    def _terms(self, rows: Floats, n: int, substeps: Substeps) -> Iterator[_Term]:
         if self.running:
             for window, length, time, substep, has_jumped in self._nodes(n):
-                for share, row in self.schedule.shares(window):
-                    yield _Term(self.running, share * length, row, time, substep, has_jumped)
+                state = substeps[substep]
+                if has_jumped:
+                    state = self.evolution.stepper.after_jump(n, state)
+                for share, row, value, clock in self.schedule.pieces(rows, window):
+                    point = state, value, clock(time)
+                    yield _Term(self.running, share * length, substep, row, point)
         if self.final and n == self.evolution.steps:
-            yield _Term(self.final, 1.0, 0, self.evolution.dynamics.times[n] - self._margin)
+            time = self.evolution.dynamics.times[n] - self._margin
+            yield _Term(self.final, 1.0, -1, 0, (substeps[-1], rows[0], time))
+
+    def _passages(self, u: Floats, form: ufl.Form) -> Iterator[Passage]:
+        """The ways that the state takes in this form: in time, or for the final cost in space."""
+        evolution, dynamics = self.evolution, self.evolution.dynamics
+        rows, trajectory = evolution.schedule.rows(u), evolution.trajectory(u)
+
+        def enter(n: int, rate: Floats) -> None:
+            self._u.set(evolution.schedule.pieces(rows, n)[-1].value)
+            dynamics.t.value = dynamics.times[n + 1] - self._margin
+            assign(dynamics.rate, rate)
+
+        for n, (old, new) in enumerate(itertools.pairwise(trajectory.forwards())):
+            change = new[-1] - old[-1]
+            start = old[-1] if n else old[-1] + _OFF_START * change
+            passage = Passage(start, new[-1], partial(enter, n, change / self._length))
+            if not self.final or form is not self.final.form:
+                yield passage
+            elif n == evolution.steps - 1:
+                self._y.set(new[-1])
+                yield to_neighbours(self._y.function)._replace(enter=passage.enter)
 
     def _nodes(self, n: int) -> Iterator[tuple[int, float, float, int, bool]]:
         """The quadrature nodes at state n: window, weight, time, substep, and if after a jump."""
@@ -214,16 +239,3 @@ class ReducedObjective:
                 time = after if n < steps else before
             has_jumped = self.sampled and n in self.evolution.stepper.jumps
             yield min(n, steps - self.sampled), weight, time, -1, has_jumped
-
-
-def _may_jump(form: ufl.Form, t: Time) -> bool:
-    """Whether t enters something with branches, as in a table, a sign or a sawtooth."""
-    for integral in form.integrals():
-        in_time = forms.degrees(integral.integrand(), [t])
-        for node in filter(in_time.get, in_time):
-            is_root = (
-                isinstance(node, classes.Power) and forms.node_degree(node, [1, 0]) == math.inf
-            )
-            if isinstance(node, _BRANCHING) or (is_root and in_time[node.ufl_operands[0]]):
-                return True
-    return False

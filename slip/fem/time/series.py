@@ -70,7 +70,7 @@ def write_xdmf(evolution: Evolution, control: ArrayLike, folder: Path) -> None:
     count = int(np.clip(_MOST_BYTES // frame_bytes, 2, _MOST_FRAMES))
     with output.xdmf(mesh, folder) as write:
         for n, state in frames(evolution, control, _evenly(evolution.steps, count)):
-            u.set(sum(w * rows[row] for w, row in evolution.schedule.shares(max(n - 1, 0))))
+            u.set(sum(p.share * p.value for p in evolution.schedule.pieces(rows, max(n - 1, 0))))
             write(
                 u.function,
                 output.named_fields(mesh, "state", state, state.function_space),

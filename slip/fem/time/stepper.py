@@ -1,6 +1,7 @@
 """One time step S(y, old, u) = 0, and its adjoint."""
 
 import math
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,12 +26,23 @@ from slip.fem.time.boundary_values import BoundaryValues
 from slip.fem.time.linear_form import LinearForm, Variable
 from slip.model.horizon import round_off
 
-#: The values of the control in one step, each after its share of the step.
-type Pieces = list[tuple[float, Floats]]
+type Pieces = list[Piece]
 #: A row for the state at the end of each substep of a step. The last is the step's result.
 type Substeps = Floats
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # its multiples never repeat
+
+
+class Piece(NamedTuple):
+    """A value of the control, from this row of the schedule, and its share of a window of time.
+
+    `clock` maps a time in the window to that at which the piece reads the form's data.
+    """
+
+    share: float
+    row: int
+    value: Floats
+    clock: Callable[[float], float] = float
 
 
 class Scheme(NamedTuple):
@@ -117,7 +129,7 @@ class Stepper:
         self._boundary = BoundaryValues(dynamics.conditions, space, mesh)
         self._boundary.store(self._times[1] - self._margin)
         self._options = PetscOptions(mesh.environment.petsc_options)
-        self._jacobian = _StepJacobian(form, y.function, u, self._boundary.fixed)
+        self._jacobian = _StepJacobian(form, dynamics, self._boundary.fixed, self._each_piece)
         self._operator = Linearisation(mesh, self._jacobian, y.function, self._options)
         self.fields, others = self._operator.fields, [self._old.function, self._t, self._old_t]
         self._operator_varies = forms.degree(forms.derivative(form, y.function), others) > 0
@@ -131,7 +143,7 @@ class Stepper:
     def store(self) -> None:
         self._residual.store()
         self._boundary.store(self._times[1] - self._margin)
-        self._factored_for: Pieces | None = None
+        self._factored_for: list[tuple[float, bytes]] | None = None
 
     def advance(self, n: int, old: Floats, pieces: Pieces) -> Substeps:
         first = self._solve(n, 0, old, old, pieces)
@@ -178,7 +190,7 @@ class Stepper:
         self._enter(n, substep, old, pieces)
         adjoint = -self._linearised(new).solve_transposed(slope)
         by_old, by_value = np.zeros_like(old), []
-        for share, value in pieces:
+        for share, value in self._each_piece():
             point = {self._y: new, self._old: old, self._u: value}
             by_old += share * self._residual.pull_back(self._old, adjoint, point)
             by_value.append(share * self._residual.pull_back(self._u, adjoint, point))
@@ -212,7 +224,7 @@ class Stepper:
         assemble, residual = Vector(form, self._space, []), np.zeros_like(new)
         self._y.set(new)
         self._old.set(old)
-        for share, value in pieces:
+        for share, value in self._each_piece():
             self._u.set(value)
             residual += share * assemble()
         return operator.relative_step(residual, np.abs(new) + np.abs(old))
@@ -224,51 +236,64 @@ class Stepper:
         """Returns the time at which the substep ends."""
         is_inner = self._reach and not substep
         time = self._dynamics.substep_time(n) if is_inner else self._times[n + 1] - self._margin
-        self._old_t.value, self._t.value = self._times[n] + self._margin, time
-        self._old_state, self._jacobian.pieces = old, pieces
+        self._span, self._old_state, self._pieces = (
+            (self._times[n] + self._margin, time),
+            old,
+            pieces,
+        )
         if self._operator_varies:
             self._old.set(old)
         return time
 
+    def _each_piece(self) -> Iterator[tuple[float, Floats]]:
+        """The shares and values of the control in this substep, each with its times in force."""
+        for piece in self._pieces:
+            self._old_t.value, self._t.value = map(piece.clock, self._span)
+            yield piece.share, piece.value
+
     def _residual_at(self, new: Floats) -> Floats:
         states = {self._y: new, self._old: self._old_state}
-        terms = [w * self._residual(states | {self._u: u}) for w, u in self._jacobian.pieces]
+        terms = [w * self._residual(states | {self._u: u}) for w, u in self._each_piece()]
         return sum(terms[1:], terms[0])
 
     def _linearised(self, new: Floats) -> Linearisation:
         """∂S/∂y, which is assembled and factored only if it has changed."""
-        pieces, before = self._jacobian.pieces, self._factored_for
-        is_outdated = before is None or self._operator_varies
-        if not is_outdated and self._jacobian.depends_on_control:
-            is_outdated = self.fields.comm.allreduce(_as_bytes(pieces) != _as_bytes(before or []))
+        is_outdated = self._factored_for is None or self._operator_varies
+        values = []
+        if not self._operator_varies and self._jacobian.differs_by_piece:
+            values = [(piece.share, piece.value.tobytes()) for piece in self._pieces]
+            is_outdated = self.fields.comm.allreduce(values != self._factored_for)
         if is_outdated:
             self._factored_for = None
             self._y.set(new)
             self._operator.update()
-            self._factored_for = pieces
+            self._factored_for = values
         return self._operator
 
 
 class _StepJacobian(Jacobian):
     """The sum of the Jacobians at the `pieces` of the control, by their shares."""
 
-    def __init__(self, form: ufl.Form, state: Function, control: Variable, fixed: Mask) -> None:
+    def __init__(
+        self,
+        form: ufl.Form,
+        dynamics: Dynamics,
+        fixed: Mask,
+        pieces: Callable[[], Iterator[tuple[float, Floats]]],
+    ) -> None:
+        y, u = dynamics.y.function, dynamics.u.function
         # The base class gets a control that is not in the form, so it stores no element matrices.
-        super().__init__(form, state, Function(control.function.function_space), fixed, (0, 1))
-        self._variable = control
-        self.depends_on_control = (
-            forms.degree(forms.derivative(form, state), [control.function]) > 0
-        )
-        self.pieces: Pieces = []
+        super().__init__(form, y, Function(u.function_space), fixed, (0, 1))
+        self._variable, self._pieces = dynamics.u, pieces
+        self.differs_by_piece = forms.degree(forms.derivative(form, y), [u, dynamics.t]) > 0
 
     def update(self, gap: Floats | None = None) -> Floats | float:
-        if len(self.pieces) == 1 or not self.depends_on_control:
-            self._variable.set(self.pieces[0][1])
-            return super().update(gap)
         lifted: Floats | float = 0.0
         total = None
-        for share, value in self.pieces:
+        for share, value in self._pieces():
             self._variable.set(value)
+            if share == 1 or not self.differs_by_piece:
+                return super().update(gap)
             lifted = lifted + share * super().update(gap)
             self.matrix.scale(share)
             if total is not None:
@@ -285,7 +310,3 @@ def _step_form(dynamics: Dynamics, old: Function, old_t: Time) -> ufl.Form:
     terms = [(forms.Literal(domain, w), ufl.replace(dynamics.form, at)) for w, at in ends]
     integrals = [i.reconstruct(w * i.integrand()) for w, form in terms for i in form.integrals()]
     return expand_derivatives(ufl.Form(integrals))
-
-
-def _as_bytes(pieces: Pieces) -> list[tuple[float, bytes]]:
-    return [(share, value.tobytes()) for share, value in pieces]

@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from slip import limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
+from slip.fem.fields.points import shown
 from slip.fem.meshes import locating
 from slip.fem.meshes.parts import Groups
 from slip.fem.meshes.unstructured.reference import WITHOUT_PRISMS, Reference
@@ -177,12 +178,12 @@ class WholeMesh:
             "The mesh has %s, as at %s, so nothing flows across there. If that is no slit, join "
             "the parts: in Gmsh, with Coherence or BooleanFragments.",
             fault,
-            _shown(point),
+            shown(point),
         )
 
     def _refuse(self, elements: Integers, fault: str) -> None:
         if count := len(np.unique(elements)):
-            point = _shown(self.nodes(elements[:1])[0].mean(axis=0))
+            point = shown(self.nodes(elements[:1])[0].mean(axis=0))
             others = f" So are {count - 1:,} more." if count > 1 else ""
             raise InputError(f"The mesh's element at {point} is {fault}.{others}")
 
@@ -269,7 +270,3 @@ def _members(blocks: list[Block], number_of_row: Integers) -> Groups:
             parts[block.dimension, label].append(number_of_row[start + rows])
         start += len(block.nodes)
     return {key: np.unique(np.concatenate(members)) for key, members in parts.items()}
-
-
-def _shown(point: Floats) -> str:
-    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
