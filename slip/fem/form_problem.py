@@ -6,9 +6,8 @@ from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
 from slip.errors import InputError
-from slip.fem.symbolic.curvature import Shape
 from slip.model.problem import DerivedProblem
-from slip.model.protocols import Curvature, HasChecks, HasPictures
+from slip.model.protocols import HasChecks, HasPictures
 
 # Shares by which Newton's method may move a state: half of its digits with the quadrature as it
 # is, and with a finer one far more than a usual error of discretisation.
@@ -30,14 +29,6 @@ class FormProblem(DerivedProblem, HasChecks, HasPictures):
 
     def state_error(self, control: ArrayLike) -> float:
         return self._correction(control, finer=False)
-
-    def _curvature(self) -> Curvature:
-        shape = self._shape()
-        return Curvature(shape.convex, shape.degree <= 2)
-
-    @abstractmethod
-    def _shape(self) -> Shape:
-        """F has the shape of the costs if the states are affine in u. Otherwise none is known."""
 
     @abstractmethod
     def _correction(self, control: ArrayLike, finer: bool) -> float:

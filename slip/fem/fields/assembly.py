@@ -17,6 +17,7 @@ from petsc4py import PETSc
 from ufl.algorithms.analysis import extract_type
 
 from slip.arrays import Floats, Integers, Mask
+from slip.errors import EvaluationError
 from slip.fem import versions
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.compiler import compile_form
@@ -35,6 +36,14 @@ def owned(function: Function) -> Floats:
 def assign(function: Function, values: Floats | float) -> None:
     owned(function)[:] = values
     function.x.scatter_forward()
+
+
+def finite[T: (float, Floats)](result: T, name: str) -> T:
+    """The result, if it is finite. Otherwise the control cannot be evaluated."""
+    if not np.isfinite(result).all():
+        fault = "NaN or infinite" if np.ndim(result) else result
+        raise EvaluationError(f"The {name} is {fault} at this control.")
+    return result
 
 
 @contextmanager
@@ -77,15 +86,13 @@ class Vector:
     def __init__(self, form: ufl.Form, space: FunctionSpace, variables: Sequence[Function]) -> None:
         self._result = Function(space)
         self._form = None if form.empty() else compile_form(form)
-        self._slopes: list[tuple[Matrix, Function, Floats]] | None = None
-        self._slope_forms = None
-        if forms.degree(form, variables) <= 1:
-            slopes = {z: forms.derivative(form, z) for z in variables}
-            self._slope_forms = {z: compile_form(f) for z, f in slopes.items() if not f.empty()}
+        self._is_affine = bool(variables) and forms.degree(form, variables) <= 1
+        slopes = {z: forms.derivative(form, z) for z in variables if self._is_affine}
+        self._slope_forms = {z: compile_form(f) for z, f in slopes.items() if not f.empty()}
 
     def store(self) -> None:
-        """Take the current values of the variables as z₀."""
-        if self._slope_forms is not None:
+        """Take the current values of the variables as z₀. Needless without variables."""
+        if self._is_affine:
             self._offset = self._assemble().copy()
             self._slopes = [
                 (Matrix(slope), z, owned(z).copy()) for z, slope in self._slope_forms.items()
@@ -93,7 +100,7 @@ class Vector:
 
     def __call__(self) -> Floats:
         """This rank's own entries. They are valid until the next call, and must not be changed."""
-        if self._slopes is None:
+        if not self._is_affine:
             return self._assemble()
         changes = (slope @ (owned(z) - origin) for slope, z, origin in self._slopes)
         return sum(changes, self._offset)
@@ -115,8 +122,7 @@ class Functional:
         self.partials = {
             z: Vector(forms.derivative(form, z), z.function_space, variables) for z in variables
         }
-        self._origins: list[tuple[Function, Floats, Floats]] | None = None
-        self._is_quadratic = forms.degree(form, variables) <= 2
+        self._is_quadratic = bool(variables) and forms.degree(form, variables) <= 2
         self._variables = [z for z in variables if z in form.coefficients()]
 
     def store(self) -> None:
@@ -130,7 +136,7 @@ class Functional:
             ]
 
     def __call__(self) -> float:
-        if self._origins is not None:
+        if self._is_quadratic:
             value = self._offset + self._total(
                 sum(
                     ((slope + self.partials[z]()) * (owned(z) - origin)).sum() / 2
@@ -260,9 +266,10 @@ class Jacobian:
 
 def _is_scalar_lagrange(space: FunctionSpace) -> bool:
     element = space.ufl_element()
-    if space.value_shape or element.is_mixed or element.degree < 1:
-        return False
-    return element == basix.ufl.element("Lagrange", space.mesh.basix_cell(), element.degree)
+    is_scalar = not (space.value_shape or element.is_mixed) and element.degree >= 1
+    return is_scalar and element == basix.ufl.element(
+        "Lagrange", space.mesh.basix_cell(), element.degree
+    )
 
 
 def _pairs(dofs: Integers) -> tuple[Integers, Integers]:

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from slip import limits
 from slip.arrays import Floats
-from slip.errors import EvaluationError
+from slip.errors import EvaluationError, InputError
 from slip.fem.fields.scales import Fields
 from slip.fem.linalg.entries import Entries
 from slip.fem.linalg.petsc_options import PetscOptions
@@ -128,9 +128,8 @@ class Multigrid:
     """GAMG within CG or GMRES. It is set up once for each matrix, and serves the transpose too."""
 
     def __init__(self, matrix: PETSc.Mat, fields: Fields) -> None:
-        self._matrix, self._fields, self._options = matrix, fields, PetscOptions(_MULTIGRID)
-        self._solution, self._right_side = matrix.createVecs()
-        self._ksp: PETSc.KSP | None = None
+        self._matrix, self._fields = matrix, fields
+        self._inverse: Inverse | None = None
         self._examined: int | None = None
         self._is_symmetric = False
         self._failures = 0
@@ -140,27 +139,21 @@ class Multigrid:
         if self._examined != self._matrix.stateGet() and self._failures < _ATTEMPTS:
             self._examined = self._matrix.stateGet()
             self._drop_solver()
-            diagonal = entries.diagonal[
-                entries.diagonal != 1
-            ]  # 1 is a row of a Dirichlet condition
+            diagonal = entries.diagonal[entries.diagonal != 1]  # 1 is a Dirichlet condition's row
             is_positive = not self._fields.anywhere(diagonal <= 0)
             if is_positive or not self._fields.anywhere(diagonal >= 0):
                 self._is_symmetric = entries.asymmetry() < _ASYMMETRY
-                self._ksp = self._solver("cg" if self._is_symmetric and is_positive else "gmres")
-        return self._ksp is not None
+                self._inverse = self._solver(
+                    "cg" if self._is_symmetric and is_positive else "gmres"
+                )
+        return self._inverse is not None
 
     def __call__(self, right_side: Floats, transpose: bool) -> Floats:
-        ksp = self._ksp
-        assert ksp is not None
-        solve = ksp.solveTranspose if transpose and not self._is_symmetric else ksp.solve
-        self._right_side.array[:] = right_side
+        assert self._inverse is not None
         try:
-            solve(self._right_side, self._solution)
-        except PETSc.Error as error:
+            return self._inverse(right_side, transpose and not self._is_symmetric)
+        except InputError as error:  # it blames the options, but these are our own
             raise EvaluationError("could not be set up") from error
-        if ksp.getConvergedReason() < 0:
-            raise EvaluationError("did not converge")
-        return self._solution.array_r.copy()
 
     def give_up(self) -> None:
         """Leave this matrix to the LU."""
@@ -172,14 +165,10 @@ class Multigrid:
                 "that needs much more time and memory."
             )
 
-    def _solver(self, method: str) -> PETSc.KSP:
-        ksp = PETSc.KSP().create(self._matrix.comm)
-        ksp.setOperators(self._matrix)
-        ksp.setType(method)
-        self._options.apply(ksp)
-        return ksp
+    def _solver(self, method: str) -> Inverse:
+        return Inverse(self._matrix, PetscOptions(_MULTIGRID | {"ksp_type": method}), dimension=3)
 
     def _drop_solver(self) -> None:
-        if self._ksp is not None:
-            self._ksp.destroy()  # on several ranks, garbage collection would come too late
-        self._ksp = None
+        if self._inverse is not None:
+            self._inverse.ksp.destroy()  # on several ranks, garbage collection would come too late
+        self._inverse = None

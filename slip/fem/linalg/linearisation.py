@@ -129,18 +129,14 @@ class Linearisation:
             assign(self.state, state)
         return lifted
 
-    def solve(self, right_side: Floats, *, fresh: bool = False) -> Floats:
+    def solve(self, right_side: Floats, *, transpose: bool = False, fresh: bool = False) -> Floats:
         right_side = np.where(self.fixed, 0, right_side)
         if self.null_space is None:
-            return self.linear.solve(right_side, fresh=fresh)
+            return self.linear.solve(right_side, transpose=transpose, fresh=fresh)
+        if transpose:
+            return self.null_space.solve_transposed(self.linear, right_side)
         solution, self.surplus = self.null_space.solve(self.linear, right_side, fresh)
         return solution
-
-    def solve_transposed(self, right_side: Floats) -> Floats:
-        right_side = np.where(self.fixed, 0, right_side)
-        if self.null_space is None:
-            return self.linear.solve(right_side, transpose=True)
-        return self.null_space.solve_transposed(self.linear, right_side)
 
     def relative_step(self, residual: Floats, state: Floats) -> float:
         """Newton's step beyond round-off, as a share of a field of this state."""

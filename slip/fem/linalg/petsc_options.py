@@ -57,9 +57,9 @@ class PetscOptions:
             cause = cause.replace(self._prefix, "") or str(error)
             raise InputError(f"PETSc refuses the options {{{options}}}: {cause}") from error
 
-    def report_unused(self) -> None:
+    def report_unused(self, rank: int) -> None:
         """Call this after a solve, when PETSc has read all that it will."""
-        if not self._reported:
+        if rank == 0 and not self._reported:
             self._reported = True
             if unused := [name for name in self.given if not option_was_used(self._prefix + name)]:
                 logging.getLogger(__name__).warning(

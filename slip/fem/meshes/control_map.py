@@ -79,10 +79,7 @@ class ControlMap:
         order = np.lexsort((shares.col, -shares.data.round(9), shares.row))
         rows, firsts = np.unique(shares.row[order], return_index=True)
         cells = shares.col[order[firsts]]
-        self._warn_of_idle_cells(np.concatenate(self._comm.allgather(np.unique(cells))))
-        return csr_array((np.ones(len(rows)), (rows, cells)), shares.shape)
-
-    def _warn_of_idle_cells(self, used: ArrayLike) -> None:
+        used = np.concatenate(self._comm.allgather(np.unique(cells)))
         measures = self._grid.cell_measures.ravel()
         idle = 1 - measures[np.unique(used)].sum() / measures.sum()
         if idle > _MOST_IDLE and self._comm.rank == 0:
@@ -91,6 +88,7 @@ class ControlMap:
                 "cell, and %.0f %% of the cells have no effect. Lower n, or refine the mesh.",
                 100 * idle,
             )
+        return csr_array((np.ones(len(rows)), (rows, cells)), shares.shape)
 
 
 def checked_background(background: ArrayLike) -> Any:

@@ -135,15 +135,14 @@ class StateEquation:
         if self._floating:
             self._require_balance()
         self._is_solved = True
-        if self.mesh.comm.rank == 0:
-            self._options.report_unused()
+        self._options.report_unused(self.mesh.comm.rank)
 
     def pull_back(self, slope: Floats) -> Floats:
         """From ∂f/∂y, what f gains through the state for each element's control: −pᵀ·∂R/∂u.
 
         The adjoint p solves (∂R/∂y)ᵀp = ∂f/∂y.
         """
-        assign(self._adjoint, self._linearised().solve_transposed(slope))
+        assign(self._adjoint, self._linearised().solve(slope, transpose=True))
         if self._sensitivity is None:
             tested = ufl.replace(self.form, {self.form.arguments()[0]: self._adjoint})
             variables = [self.y, self.u, self._adjoint]

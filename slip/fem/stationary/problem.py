@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,19 +13,19 @@ from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.errors import EvaluationError, InputError
+from slip.errors import InputError
 from slip.fem.fields import output
-from slip.fem.fields.assembly import holding
+from slip.fem.fields.assembly import finite, holding
 from slip.fem.fields.controls import Placement
 from slip.fem.fields.thresholds import Thresholds, to_neighbours
 from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.meshes import spaces
 from slip.fem.stationary.equation import StateEquation
 from slip.fem.stationary.objective import Objective, WrittenObjective
-from slip.fem.symbolic import curvature, forms
+from slip.fem.symbolic import forms
 from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.model.protocols import HasChecks, HasMixture
+from slip.model.protocols import Curvature, HasChecks, HasMixture
 
 
 class _Mixture(NamedTuple):
@@ -36,7 +35,7 @@ class _Mixture(NamedTuple):
     gradient: Callable[[ArrayLike], Floats]
 
 
-class ControlProblem(FormProblem, HasChecks, HasMixture):
+class ControlProblem(FormProblem, HasMixture, HasChecks):
     """Minimise `objective(y, u)` subject to a state equation, or to a list of them.
 
     It has the attributes of a `slip.Problem`. `convex` and `quadratic` are true where the forms
@@ -108,10 +107,7 @@ class ControlProblem(FormProblem, HasChecks, HasMixture):
             EvaluationError: No state is found at this control, or F is not finite.
         """
         self._solve(control)
-        value = self._objective()
-        if not math.isfinite(value):
-            raise EvaluationError(f"The objective is {value} at this control.")
-        return value
+        return finite(self._objective(), "objective")
 
     def gradient(self, control: ArrayLike) -> Floats:
         """∂F/∂u for each cell, by the discrete adjoint.
@@ -130,12 +126,9 @@ class ControlProblem(FormProblem, HasChecks, HasMixture):
         *by_state, by_element = self._objective.partials()
         for equation, slope in zip(equations, by_state, strict=True):
             by_element += equation.pull_back(slope)
-        gradient = self._placement.on_cells(by_element)
-        if not np.isfinite(gradient).all():
-            raise EvaluationError("The gradient is NaN or infinite at this control.")
         for each in self._thresholds:
             each.warn([to_neighbours(each.state)])
-        return gradient
+        return finite(self._placement.on_cells(by_element), "gradient")
 
     def state(self, control: ArrayLike) -> Any:
         """The state at a control.
@@ -232,10 +225,10 @@ class ControlProblem(FormProblem, HasChecks, HasMixture):
     def _correction(self, control: ArrayLike, finer: bool) -> float:
         return max(equation.correction(finer) for equation in self._solve(control))
 
-    def _shape(self) -> curvature.Shape:
+    def _curvature(self) -> Curvature:
         if any(forms.degree(each.form, [each.y, each.u]) > 1 for each in self._equations):
-            return curvature.of_degree(math.inf)
-        return self._written.shape(self._variables)
+            return Curvature()
+        return self._written.shape(self._variables).curvature
 
     def _mixed(self, vertices: Floats, placement: Placement) -> Self:
         return self._rewritten(partial(mixed, values=vertices), (len(vertices),), (0, 1), placement)

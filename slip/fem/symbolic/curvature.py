@@ -17,6 +17,7 @@ from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
 from slip.fem.symbolic import forms
+from slip.model.protocols import Curvature
 
 # Geometric quantities that are never negative.
 _SIZES = (classes.CellVolume, classes.CellDiameter, classes.Circumradius, classes.FacetArea)
@@ -30,6 +31,11 @@ class Shape(NamedTuple):
     concave: bool = False
     nonnegative: bool = False
     nonpositive: bool = False
+
+    @property
+    def curvature(self) -> Curvature:
+        """That of F, if this is the shape of the costs and the states are affine in u."""
+        return Curvature(self.convex, self.degree <= 2)
 
 
 def of_degree(degree: float, nonnegative: bool = False, nonpositive: bool = False) -> Shape:
@@ -62,9 +68,7 @@ def of_node(node: classes.Expr, parts: Sequence[Shape]) -> Shape:
     match node:
         case classes.Sum() | classes.ListTensor():
             return of_sum(parts)
-        case classes.Indexed() | classes.IndexSum() | classes.ComponentTensor():
-            return first
-        case classes.Restricted() | classes.Variable():
+        case _ if isinstance(node, forms.LINEAR_OPERATORS) and not isinstance(node, classes.Grad):
             return first
         case classes.Conditional() if not first.degree:
             return of_sum(parts[1:])

@@ -23,7 +23,7 @@ from slip.fem.symbolic.measures import with_common_tags
 from slip.fem.symbolic.symbols import called, rebuilt, refusing_deep_forms, resolved
 
 COMPLEX_ADVICE = "Write its real and imaginary parts as two components."
-_LINEAR_OPERATORS = (
+LINEAR_OPERATORS = (
     *(classes.Sum, classes.IndexSum, classes.Indexed, classes.ComponentTensor, classes.ListTensor),
     *(classes.Grad, classes.Restricted, classes.Variable),
 )
@@ -161,7 +161,7 @@ def node_degree(node: classes.Expr, parts: list[float]) -> float:
         exponent = float(node.ufl_operands[1])
         return parts[0] * exponent if exponent.is_integer() and exponent > 0 else math.inf
     linear = (
-        isinstance(node, _LINEAR_OPERATORS)
+        isinstance(node, LINEAR_OPERATORS)
         or (isinstance(node, classes.Division) and not parts[1])
         or (isinstance(node, classes.Conditional) and not parts[0])
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from slip.arrays import Floats
 from slip.errors import EvaluationError
+from slip.fem.fields.assembly import finite
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.reduced import ReducedObjective
 from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER
@@ -27,6 +28,12 @@ _JITTER = 0.25
 _CONFIRMATION = 3
 # What so small a share of the state does to F may be round-off.
 _NOISE = 1e-7
+_CURES = {
+    IMPLICIT_EULER: ' For smooth data, scheme="crank_nicolson" needs fewer.',
+    CRANK_NICOLSON: (
+        ' After a sudden change, Crank-Nicolson oscillates; scheme="implicit_euler" does not.'
+    ),
+}
 
 
 class _Estimate(NamedTuple):
@@ -57,17 +64,10 @@ def doubt(reduced: ReducedObjective, control: Floats) -> str | None:
         return None
     if abs(value) <= other.noise and abs(other.value) < abs(others[0].value) / _CONFIRMATION:
         return None  # the steps are exact and F is 0, which the others only approach
-    cure = ""
-    if scheme == IMPLICIT_EULER:
-        cure = ' For smooth data, scheme="crank_nicolson" needs fewer.'
-    elif scheme == CRANK_NICOLSON:
-        cure = (
-            ' After a sudden change, Crank-Nicolson oscillates; scheme="implicit_euler" does not.'
-        )
     return (
         f"The steps in time are too long: F is {value:.4g} with steps={steps}, but about "
         f"{other.value:.3g} with shorter ones. Give the TimeEquation more steps, so that they "
-        f"resolve its data and end where these jump.{cure}"
+        f"resolve its data and end where these jump.{_CURES.get(scheme, '')}"
     )
 
 
@@ -78,17 +78,16 @@ def _estimate(reduced: ReducedObjective, control: Floats, steps: int) -> _Estima
         scheme=old.dynamics.scheme.damped(),
         jitter=_JITTER,
     )
-    evolution = Evolution(dynamics, old.cells, math.inf)  # its states pass by, and are not kept
+    # Its states are needed only once, so it gets the least memory: two states of two substeps.
+    evolution = Evolution(dynamics, old.cells, 4 * old.state_bytes)
     finer, fields = reduced.on(evolution), evolution.stepper.fields
     rows, value, size = finer.schedule.rows(control), 0.0, 0.0
     sizes = np.zeros(fields.count)
-    for n, substeps in enumerate(evolution.passing(control)):
+    for n, substeps in enumerate(evolution.trajectory(control).forwards()):
         terms = finer.terms(rows, n, substeps)
         value, size = value + sum(terms), size + sum(map(abs, terms))
         sizes = np.maximum(sizes, fields.sizes(substeps[-1]))
-    if not math.isfinite(value):
-        raise EvaluationError(f"The objective is {value} at this control.")
     moved = substeps + _NOISE * fields.spread(sizes) * np.abs(fields.probe)
     changes = np.abs(np.subtract(finer.terms(rows, n, moved), terms))
     noise = changes.sum() * (1 if reduced.final else steps)
-    return _Estimate(value, size, float(np.nan_to_num(noise, posinf=0)))
+    return _Estimate(finite(value, "objective"), size, float(np.nan_to_num(noise, posinf=0)))

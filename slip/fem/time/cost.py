@@ -22,9 +22,9 @@ class Cost:
         self.form, self._t = form, dynamics.t
         y, u = self._y, self._u = dynamics.y, dynamics.u
         both = [y.function, u.function]
-        self.is_quadratic = forms.degree(form, both) <= 2
-        self._is_stored = self.is_quadratic and forms.degree(form, [self._t]) == 0
-        self._value = Functional(form, both if self._is_stored else [])
+        self.degree_in_control = forms.degree(form, [u.function])
+        is_stored = forms.degree(form, both) <= 2 and forms.degree(form, [self._t]) == 0
+        self._value = Functional(form, both if is_stored else [])
         by_state, by_control = (forms.derivative(form, function) for function in both)
         self._slopes = {
             y: LinearForm(by_state, y.function.function_space, [y, u], self._t),
@@ -32,7 +32,7 @@ class Cost:
         }
         #: Whether its Hessian is constant, and has no entries between the state and the control.
         self.is_invariant = (
-            self.is_quadratic
+            forms.degree(form, both) <= 2
             and all(slope.is_stored for slope in self._slopes.values())
             and forms.degree(by_state, [u.function]) == 0
         )
@@ -40,10 +40,9 @@ class Cost:
     def store(self, typical_state: Floats) -> None:
         for slope in self._slopes.values():
             slope.store()
-        if self._is_stored:
-            self._y.set(typical_state)
-            self._u.set(np.zeros(self._u.size))
-            self._value.store()
+        self._y.set(typical_state)
+        self._u.set(np.zeros(self._u.size))
+        self._value.store()
 
     def __call__(self, state: Floats, value: Floats, time: float) -> float:
         self._y.set(state)

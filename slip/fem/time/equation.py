@@ -1,5 +1,6 @@
 """The evolution equation R(y, u, ∂y/∂t, t; v) = 0 for all v."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,22 +10,28 @@ from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
 from slip import arrays, limits
-from slip.errors import InputError, UnsupportedError
+from slip.errors import EvaluationError, InputError, UnsupportedError
 from slip.fem.fields import boundary
+from slip.fem.fields.assembly import Jacobian
 from slip.fem.fields.boundary import Dirichlet
 from slip.fem.fields.controls import Placement, weak_form_and_control
+from slip.fem.linalg.linearisation import Linearisation
+from slip.fem.linalg.petsc_options import PetscOptions
 from slip.fem.meshes import spaces
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.symbolic import forms
 from slip.fem.symbolic.symbols import Time, refusing_deep_forms
 from slip.fem.time import series
-from slip.fem.time.algebraic import has_algebraic_part
 from slip.fem.time.arguments import timed
 from slip.fem.time.boundary_values import BoundaryValues, in_time
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform, Variable
 from slip.fem.time.stepper import CRANK_NICOLSON, IMPLICIT_EULER, SCHEMES, Dynamics
 from slip.model.horizon import Horizon, TimeGrid, require_choice, round_off, time_span
+
+# A rate whose term is this small beside the others in its row would ring for millions of steps.
+_NEGLIGIBLE = 1e-7
+_TIMES_TRIED, _HIGHEST_LEVEL = 9, 3  # each try may take a factorisation
 
 
 class TimeEquation:
@@ -150,10 +157,51 @@ class TimeEquation:
 
 
 def _would_oscillate(dynamics: Dynamics) -> bool:
-    """Crank-Nicolson needs a state that fits the equation at the start of each step."""
-    space = dynamics.y.function.function_space
-    values = BoundaryValues(dynamics.conditions, space, dynamics.mesh)
+    """Crank-Nicolson needs a state that fits the equation at the start of each step.
+
+    It does not get one if a boundary value jumps, or if a field, a region or a combination of
+    components has no rate of its own. That is judged by ∂R/∂rate at the initial state, for a few
+    controls from 0 on and a few times.
+    """
+    values = BoundaryValues(dynamics.conditions, dynamics.rate.function_space, dynamics.mesh)
     values.store(dynamics.times[1] - dynamics.margin)
-    return bool(values.jumps(dynamics.times, dynamics.margin)) or has_algebraic_part(
-        dynamics, dynamics.initial_state(), values.fixed
+    if values.jumps(dynamics.times, dynamics.margin):
+        return True
+    form, y, u, times = dynamics.form, dynamics.y.function, dynamics.u, dynamics.times
+    unused, slope = Function(u.function.function_space), forms.derivative(form, dynamics.rate)
+    inertia, stiffness = (
+        Jacobian(_with_full_diagonal(form, by), by, unused, values.fixed, (0, 1))
+        for by in (dynamics.rate, y)
     )
+    mass = Linearisation(dynamics.mesh, inertia, dynamics.rate, PetscOptions({}))
+    levels = range(int(min(forms.degree(slope, [u.function]), _HIGHEST_LEVEL)) + 1)
+    middles = (times[:-1] + times[1:]) / 2
+    count = _TIMES_TRIED if forms.degree(slope, [dynamics.t]) else 1
+    chosen = np.unique(np.linspace(0, len(middles) - 1, count).astype(int))
+    dynamics.y.set(dynamics.initial_state())
+    for level, time in itertools.product(levels, middles[chosen]):
+        u.set(np.full(u.size, float(level)))
+        dynamics.t.value = time
+        mass.update()
+        if not mass.linear.entries.is_finite:
+            continue
+        stiffness.update()
+        own, others = np.abs(inertia.diagonal()), dynamics.length * np.abs(stiffness.diagonal())
+        is_lost = (own > 0) & (own < _NEGLIGIBLE * others) & np.isfinite(others)
+        is_lost |= mass.linear.entries.row_sizes(np.ones_like(own)) == 0  # spares the factorisation
+        if mass.fields.anywhere(is_lost & ~inertia.fixed):
+            return True
+        try:
+            mass.linear.require_regular()
+        except EvaluationError:
+            return True
+    return False
+
+
+def _with_full_diagonal(form: ufl.Form, variable: Function) -> ufl.Form:
+    """PETSc needs a place for each diagonal entry, also outside the parts that have a term."""
+    domain = variable.function_space.mesh
+    tags = next((each.subdomain_data() for each in form.integrals_by_type("cell")), None)
+    nothing = forms.Literal(domain, 0.0) * ufl.inner(variable, form.arguments()[0]) * ufl.dx
+    (integral,) = forms.prepared(nothing, "weak form", domain, form.arguments()).integrals()
+    return ufl.Form([*form.integrals(), integral.reconstruct(subdomain_data=tags)])

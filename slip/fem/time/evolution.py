@@ -5,7 +5,7 @@ for what share of it. It turns a control into `rows`, each an array for the cont
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -131,13 +131,15 @@ class Evolution:
         """The latest is kept, so that a gradient finds the states of the objective."""
         self.watch.follow(self.store)
         if self._latest is None or not np.array_equal(control, self._latest[0]):
-            steps = Trajectory(self.initial[None], self._advance(control), self.steps, self._slots)
+            rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
+            steps = Trajectory(
+                self.initial[None],
+                lambda n, old: stepper.advance(n, old[-1], schedule.pieces(rows, n)),
+                self.steps,
+                self._slots,
+            )
             self._latest = control, steps
         return self._latest[1]
-
-    def passing(self, control: Floats) -> Iterator[Substeps]:
-        """The initial state and each step's substeps, of which none is kept."""
-        return Trajectory(self.initial[None], self._advance(control), self.steps, 1).forwards()
 
     def pull_back(self, control: Floats, slopes_at: Callable[[int, Substeps], Substeps]) -> Floats:
         """What F gains through the states, given `slopes_at(n, substeps)`, its own ∂/∂y at each."""
@@ -146,9 +148,7 @@ class Evolution:
         slopes = slopes_at(self.steps, new)
         for n, old in zip(range(self.steps - 1, -1, -1), states, strict=True):
             pieces = self.schedule.pieces(rows, n)
-            by_old, by_value = self.stepper.pull_back(n, old[-1], new, pieces, slopes)
-            for piece, gain in zip(pieces, by_value, strict=True):
-                by_row[piece.row] += gain
+            by_old = self.stepper.pull_back(n, old[-1], new, pieces, slopes, by_row)
             slopes, new = slopes_at(n, old), old
             slopes[-1] += by_old
         return self.schedule.gradient(by_row)
@@ -169,7 +169,3 @@ class Evolution:
         """Work out all that rests on the user's Constants and Functions."""
         self._latest, self.initial = None, self.dynamics.initial_state()
         self.stepper.store()
-
-    def _advance(self, control: Floats) -> Callable[[int, Substeps], Substeps]:
-        rows, schedule, stepper = self.schedule.rows(control), self.schedule, self.stepper
-        return lambda n, old: stepper.advance(n, old[-1], schedule.pieces(rows, n))

@@ -1,6 +1,5 @@
 """A time equation and its costs, as a problem for the methods."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +23,7 @@ from slip.fem.time.equation import TimeEquation
 from slip.fem.time.evolution import Evolution
 from slip.fem.time.linear_form import Uniform
 from slip.fem.time.reduced import ReducedObjective
-from slip.model.protocols import HasChecks
+from slip.model.protocols import Curvature, HasChecks
 
 
 class TimeControlProblem(FormProblem, HasChecks):
@@ -211,15 +210,15 @@ class TimeControlProblem(FormProblem, HasChecks):
         evolution = self._reduced.evolution
         return evolution.correction(evolution.checked(control), finer)
 
-    def _shape(self) -> curvature.Shape:
+    def _curvature(self) -> Curvature:
         dynamics = self._reduced.evolution.dynamics
         unknowns = [dynamics.y.function, dynamics.rate, dynamics.u.function]
         if forms.degree(dynamics.form, unknowns) > 1:
-            return curvature.of_degree(math.inf)
+            return Curvature()
         shapes = []
         for time in dynamics.times[[0, -1]]:
             # The rules read only the sign of t, so the two ends stand for all times. An end at 0
             # takes the sign of the other.
             dynamics.t.value = time or dynamics.times[[0, -1]].sum()
             shapes += [curvature.of_form(f, unknowns) for f in self._costs if f is not None]
-        return curvature.of_sum(shapes)
+        return curvature.of_sum(shapes).curvature

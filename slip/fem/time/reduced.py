@@ -5,15 +5,14 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.errors import EvaluationError
-from slip.fem.fields.assembly import CANCELLATION, Watch, assign
+from slip.fem.fields.assembly import CANCELLATION, Watch, assign, finite
 from slip.fem.fields.controls import Placement
 from slip.fem.fields.thresholds import Passage, Thresholds, to_neighbours
 from slip.fem.symbolic import forms
@@ -25,22 +24,8 @@ from slip.fem.time.stepper import Substeps
 _OFF_START = 1e-9
 
 
-class _Expansion(NamedTuple):
-    """A quadratic F, around the control zero."""
-
-    value: float
-    gradient: Floats
-    hessian: Floats
-
-
-class _Term(NamedTuple):
-    """A weighted cost at a `point` (state, control, time), from this substep and this row."""
-
-    cost: Cost
-    weight: float
-    substep: int
-    row: int
-    point: tuple[Floats, Floats, float]
+#: A cost, its weight, its substep and row, and where it is taken: state, control and time.
+type _Term = tuple[Cost, float, int, int, tuple[Floats, Floats, float]]
 
 
 class ReducedObjective:
@@ -68,8 +53,7 @@ class ReducedObjective:
         )
         self._y, self._u, self._placement = dynamics.y, dynamics.u, placement
         self._may_jump = running is not None and forms.may_jump(running, dynamics.t)
-        has_control = running is not None and forms.degree(running, [self._u.function]) > 0
-        self.sampled = sampled and has_control
+        self.sampled = sampled and self.running is not None and self.running.degree_in_control > 0
         self._follow(evolution)
         symbols = [self._y.function, self._u.function, dynamics.rate, dynamics.t]
         self.watch = Watch(dynamics.mesh.domain, [running, final, evolution.inputs], symbols)
@@ -102,7 +86,7 @@ class ReducedObjective:
 
     def terms(self, rows: Floats, n: int, substeps: Substeps) -> list[float]:
         """What the substeps that end in state n add to F."""
-        return [float(t.weight) * t.cost(*t.point) for t in self._terms(rows, n, substeps)]
+        return [float(w) * cost(*point) for cost, w, _, _, point in self._terms(rows, n, substeps)]
 
     def _follow(self, evolution: Evolution) -> None:
         """Choose the windows of time, over each of which the control is integrated."""
@@ -134,37 +118,33 @@ class ReducedObjective:
             cost.store(self.evolution.initial)
 
     @cached_property
-    def _expansion(self) -> _Expansion | None:
-        if not has_constant_hessian(self.evolution, self.running, self.final):
+    def _expansion(self) -> tuple[float, Floats, Floats] | None:
+        """The value, gradient and Hessian of a quadratic F at the control zero."""
+        # The Hessian weighs the control by its cells, which sampling does not.
+        is_sampled = self.sampled and self.running and self.running.degree_in_control > 1
+        if is_sampled or not has_constant_hessian(self.evolution, self.running, self.final):
             return None
-        if (
-            self.sampled
-            and self.running
-            and forms.degree(self.running.form, [self._u.function]) > 1
-        ):
-            return None  # the Hessian weighs the control by its cells
         zero = np.zeros(self.evolution.shape)
         value, gradient = self._stepped_objective(zero), self._stepped_gradient(zero)
-        return _Expansion(value, gradient, hessian(self.evolution, self.running, self.final))
+        return value, gradient, hessian(self.evolution, self.running, self.final)
 
     def _from_expansion(self, u: Floats) -> tuple[float, Floats] | None:
-        if (expansion := self._expansion) is None:
+        if self._expansion is None:
             return None
+        at_zero, gradient, matrix = self._expansion
         with np.errstate(over="ignore", invalid="ignore"):
-            change = (expansion.hessian @ u.ravel()).reshape(u.shape)
-            terms = [expansion.value, (expansion.gradient * u).sum(), (change * u).sum() / 2]
+            change = (matrix @ u.ravel()).reshape(u.shape)
+            terms = [at_zero, (gradient * u).sum(), (change * u).sum() / 2]
             value, size = float(sum(terms)), np.abs(terms).sum()
         is_accurate = size <= CANCELLATION * abs(value) < math.inf
-        return (value, expansion.gradient + change) if is_accurate else None
+        return (value, gradient + change) if is_accurate else None
 
     def _stepped_objective(self, u: Floats) -> float:
         if self._latest is None or not np.array_equal(u, self._latest[0]):
             rows, total = self.schedule.rows(u), 0.0
             for n, substeps in enumerate(self.evolution.trajectory(u).forwards()):
                 total += sum(self.terms(rows, n, substeps))
-            if not math.isfinite(total):
-                raise EvaluationError(f"The objective is {total} at this control.")
-            self._latest = u, total
+            self._latest = u, finite(total, "objective")
         return self._latest[1]
 
     def _stepped_gradient(self, u: Floats) -> Floats:
@@ -179,11 +159,9 @@ class ReducedObjective:
             return slopes
 
         gradient = self.evolution.pull_back(u, slopes_at) + self.schedule.gradient(by_row)
-        if not np.isfinite(gradient).all():
-            raise EvaluationError("The gradient is NaN or infinite at this control.")
         for each in self._thresholds:
             each.warn(self._passages(u, each.form))
-        return gradient.reshape(u.shape)
+        return finite(gradient.reshape(u.shape), "gradient")
 
     def _terms(self, rows: Floats, n: int, substeps: Substeps) -> Iterator[_Term]:
         if self.running:
@@ -193,10 +171,10 @@ class ReducedObjective:
                     state = self.evolution.stepper.after_jump(n, state)
                 for share, row, value, clock in self.schedule.pieces(rows, window):
                     point = state, value, clock(time)
-                    yield _Term(self.running, share * length, substep, row, point)
+                    yield self.running, share * length, substep, row, point
         if self.final and n == self.evolution.steps:
             time = self.evolution.dynamics.times[n] - self._margin
-            yield _Term(self.final, 1.0, -1, 0, (substeps[-1], rows[0], time))
+            yield self.final, 1.0, -1, 0, (substeps[-1], rows[0], time)
 
     def _passages(self, u: Floats, form: ufl.Form) -> Iterator[Passage]:
         """The ways that the state takes in this form: in time, or for the final cost in space."""

@@ -167,34 +167,28 @@ class Stepper:
                 f"The step to t = {self._times[n + 1]:.4g} failed. {cause}. If there is a state at "
                 f"this control, try {remedy}."
             ) from error
-        if self.fields.comm.rank == 0:
-            self._options.report_unused()
+        self._options.report_unused(self.fields.comm.rank)
         return new
 
     def pull_back(
-        self, n: int, old: Floats, substeps: Substeps, pieces: Pieces, slopes: Substeps
-    ) -> tuple[Floats, list[Floats]]:
-        """From ∂F/∂substeps, what F gains through this step: by the old state and each value."""
-        if not self._reach:
-            return self._pull_substep(n, 0, old, substeps[0], pieces, slopes[0])
-        start = self._second_start(old, substeps[0])
-        by_start, later = self._pull_substep(n, 1, start, substeps[1], pieces, slopes[1])
-        slope = slopes[0] + self._reach * by_start
-        by_old, earlier = self._pull_substep(n, 0, old, substeps[0], pieces, slope)
-        by_value = [a + b for a, b in zip(earlier, later, strict=True)]
-        return by_old + (1 - self._reach) * by_start, by_value
+        self, n: int, old: Floats, new: Substeps, pieces: Pieces, slopes: Substeps, by_row: Floats
+    ) -> Floats:
+        """From ∂F/∂substeps, what F gains by the old state. That by the control joins `by_row`."""
 
-    def _pull_substep(
-        self, n: int, substep: int, old: Floats, new: Floats, pieces: Pieces, slope: Floats
-    ) -> tuple[Floats, list[Floats]]:
-        self._enter(n, substep, old, pieces)
-        adjoint = -self._linearised(new).solve_transposed(slope)
-        by_old, by_value = np.zeros_like(old), []
-        for share, value in self._each_piece():
-            point = {self._y: new, self._old: old, self._u: value}
-            by_old += share * self._residual.pull_back(self._old, adjoint, point)
-            by_value.append(share * self._residual.pull_back(self._u, adjoint, point))
-        return by_old, by_value
+        def through(substep: int, start: Floats, slope: Floats) -> Floats:
+            self._enter(n, substep, start, pieces)
+            adjoint = -self._linearised(new[substep]).solve(slope, transpose=True)
+            by_start = np.zeros_like(start)
+            for share, row, value, _ in self._each_piece():
+                point = {self._y: new[substep], self._old: start, self._u: value}
+                by_start += share * self._residual.pull_back(self._old, adjoint, point)
+                by_row[row] += share * self._residual.pull_back(self._u, adjoint, point)
+            return by_start
+
+        if not self._reach:
+            return through(0, old, slopes[0])
+        later = through(1, self._second_start(old, new[0]), slopes[1])
+        return through(0, old, slopes[0] + self._reach * later) + (1 - self._reach) * later
 
     @cached_property
     def jumps(self) -> frozenset[int]:
@@ -224,7 +218,7 @@ class Stepper:
         assemble, residual = Vector(form, self._space, []), np.zeros_like(new)
         self._y.set(new)
         self._old.set(old)
-        for share, value in self._each_piece():
+        for share, _, value, _ in self._each_piece():
             self._u.set(value)
             residual += share * assemble()
         return operator.relative_step(residual, np.abs(new) + np.abs(old))
@@ -245,15 +239,15 @@ class Stepper:
             self._old.set(old)
         return time
 
-    def _each_piece(self) -> Iterator[tuple[float, Floats]]:
-        """The shares and values of the control in this substep, each with its times in force."""
+    def _each_piece(self) -> Iterator[Piece]:
+        """The pieces of this substep, each with its times in force."""
         for piece in self._pieces:
             self._old_t.value, self._t.value = map(piece.clock, self._span)
-            yield piece.share, piece.value
+            yield piece
 
     def _residual_at(self, new: Floats) -> Floats:
         states = {self._y: new, self._old: self._old_state}
-        terms = [w * self._residual(states | {self._u: u}) for w, u in self._each_piece()]
+        terms = [p.share * self._residual(states | {self._u: p.value}) for p in self._each_piece()]
         return sum(terms[1:], terms[0])
 
     def _linearised(self, new: Floats) -> Linearisation:
@@ -279,7 +273,7 @@ class _StepJacobian(Jacobian):
         form: ufl.Form,
         dynamics: Dynamics,
         fixed: Mask,
-        pieces: Callable[[], Iterator[tuple[float, Floats]]],
+        pieces: Callable[[], Iterator[Piece]],
     ) -> None:
         y, u = dynamics.y.function, dynamics.u.function
         # The base class gets a control that is not in the form, so it stores no element matrices.
@@ -290,7 +284,7 @@ class _StepJacobian(Jacobian):
     def update(self, gap: Floats | None = None) -> Floats | float:
         lifted: Floats | float = 0.0
         total = None
-        for share, value in self._pieces():
+        for share, _, value, _ in self._pieces():
             self._variable.set(value)
             if share == 1 or not self.differs_by_piece:
                 return super().update(gap)

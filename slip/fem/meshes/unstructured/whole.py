@@ -14,7 +14,6 @@ from slip.fem.fields.points import shown
 from slip.fem.meshes import locating
 from slip.fem.meshes.parts import Groups
 from slip.fem.meshes.unstructured.reference import WITHOUT_PRISMS, Reference
-from slip.fem.meshes.unstructured.seams import unjoined
 from slip.io.meshes.blocks import Block, RawMesh
 from slip.model.elements import Faces
 
@@ -26,6 +25,13 @@ _SIMPLICES, _CUTS = 200_000, 8
 # Shares that are round-off: of an element's measure beside its box, of the mesh's thickness beside
 # its extent, and of the distance between two nodes beside that extent.
 _DEGENERATE, _FLAT, _SAME_NODE = 1e-12, 1e-9, 1e-10
+# Probes for seams lie this share of their element beyond its face. A narrower gap is rounding.
+_BEYOND = 1e-5
+# They keep this share of the face from its corners, where a notch of the domain may begin.
+_INSET = 0.05
+# Thin parts may cross between the corners and the middle of a face. So each face gets up to this
+# many more probes, as long as all of them take less than a second.
+_MORE_FOR_EACH, _MORE_IN_ALL = 200, 100_000
 _ONLY_GROUPS_ARE_SAVED = (
     "Once there are physical groups, Gmsh saves only their elements, so the domain needs one too."
 )
@@ -170,7 +176,7 @@ class WholeMesh:
         twins = KDTree((rim - rim[0]) / np.ptp(self.bounds, axis=1)).query_pairs(_SAME_NODE)
         if twins:
             fault, point = "two nodes in one place", rim[min(twins)[0]]
-        elif (seam := unjoined(self.reference, self.nodes(near), outer, is_whole)) is not None:
+        elif (seam := _unjoined(self.reference, self.nodes(near), outer, is_whole)) is not None:
             fault, point = "parts that touch or overlap without sharing their nodes", seam
         else:
             return
@@ -186,6 +192,35 @@ class WholeMesh:
             point = shown(self.nodes(elements[:1])[0].mean(axis=0))
             others = f" So are {count - 1:,} more." if count > 1 else ""
             raise InputError(f"The mesh's element at {point} is {fault}.{others}")
+
+
+def _unjoined(
+    reference: Reference, nodes: Floats, outer: Integers, is_whole: bool
+) -> Floats | None:
+    """A point where the mesh goes on beyond an outer face, if there is one.
+
+    `outer` lists element × faces of an element + face. A mesh `is_whole` if it is one piece.
+    """
+    owners, sides = np.divmod(outer, len(reference.faces))
+    more = 0 if is_whole else min(_MORE_FOR_EACH, _MORE_IN_ALL // len(outer))
+    count = reference.faces.shape[1]
+    shares = np.random.default_rng(0).dirichlet(np.ones(count), more)
+    shares = np.vstack([np.full(count, 1 / count), np.eye(count), shares])
+    nodes, origin = nodes - nodes[0, 0], nodes[0, 0]
+    probes, probed = [], []
+    for side, face in enumerate(reference.faces):
+        corners, own = reference.vertices[face], owners[sides == side]
+        middle = corners.mean(axis=0)
+        preimages = shares @ (corners + _INSET * (middle - corners))
+        preimages += _BEYOND * (middle - reference.vertices.mean(axis=0)) * reference.vertex_count
+        probes.append(reference.mapped(preimages, nodes[own]).reshape(-1, reference.dimension))
+        probed.append(np.repeat(own, len(preimages)))
+    points, owners = np.concatenate(probes), np.concatenate(probed)
+    slack = locating.noise(points)
+    for hits in locating.search(reference.element, nodes, points, slack):
+        for found in hits.points[hits.elements != owners[hits.points]][:1]:
+            return origin + points[found]
+    return None
 
 
 def _domain_blocks(blocks: list[Block], point_count: int) -> list[Block]:
