@@ -15,7 +15,7 @@ from slip.methods.steps import Region, Step, is_acceptable, record, try_steps, w
 from slip.methods.trust_region import conclude, trust_region
 from slip.model.patches import Patches
 from slip.model.subproblem import Subproblem
-from slip.solvers.graph.lagrangian import relax
+from slip.solvers.graph.solvers import relax
 
 
 def patch_method(run: Run, layout: Patches) -> RunStatus:

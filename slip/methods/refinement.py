@@ -13,10 +13,9 @@ from slip.errors import InputError, UnsupportedError
 from slip.methods.objective import Objective
 from slip.methods.patch_method import patch_method
 from slip.methods.radius import default_radius, shortfall, working_radius
-from slip.methods.refusals import refuse_unfit
+from slip.methods.refusals import refuse_unfit, rules_of
 from slip.methods.result import RunStatus
 from slip.methods.rounding import admissible
-from slip.methods.rule_options import rules_of
 from slip.methods.run import Run, Stage, Stop
 from slip.methods.smooth_part import SmoothPart
 from slip.methods.tiles.method import tile_method

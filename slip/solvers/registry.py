@@ -14,7 +14,7 @@ _BUILT_IN = {
     "auto": "slip.solvers.auto:Auto",
     "fast": "slip.solvers.graph.solvers:Fast",
     "exact": "slip.solvers.graph.solvers:Exact",
-    "lagrangian": "slip.solvers.graph.lagrangian:Lagrangian",
+    "lagrangian": "slip.solvers.graph.solvers:Lagrangian",
     "top": "slip.solvers.chain.solvers:Top",
     "astar": "slip.solvers.chain.solvers:AStar",
     "tree": "slip.solvers.chain.solvers:Tree",

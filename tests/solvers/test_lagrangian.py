@@ -4,7 +4,7 @@ from hypothesis import given
 from scipy import ndimage
 
 import slip
-from slip.solvers.graph.lagrangian import confine, relax
+from slip.solvers.graph.solvers import confine, relax
 from tests.oracle import all_steps, assert_valid, subproblems
 
 any_subproblem = subproblems("grid", "patch", "chain", "forest", "graph")

@@ -19,7 +19,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 from slip.arrays import Floats, Mask
 from slip.clock import Clock
 from slip.model.subproblem import Solution, Subproblem
-from slip.solvers.graph.lagrangian import relax
+from slip.solvers.graph.solvers import relax
 from slip.solvers.interface import CLASSIC, Feature
 from slip.solvers.mip import Model
 from slip.solvers.mip.formulation import RadiusRows

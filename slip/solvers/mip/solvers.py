@@ -126,7 +126,7 @@ class MipSolver:
     def _model(self, sub: Subproblem) -> Formulation:
         if not self.confine:
             return model_of(sub, rough=True)
-        from slip.solvers.graph.lagrangian import confine  # the plain program needs no kernel
+        from slip.solvers.graph.solvers import confine  # the plain program needs no kernel
 
         return Model(sub, confine(sub))
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import slip
-from slip.solvers.graph.lagrangian import relax
+from slip.solvers.graph.solvers import relax
 from tests.oracle import all_steps, assert_optimal, subproblems
 from tests.solvers.mip.examples import (
     EXAMPLE_4_13,
