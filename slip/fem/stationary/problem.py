@@ -127,7 +127,7 @@ class ControlProblem(FormProblem, HasMixture, HasChecks):
         for equation, slope in zip(equations, by_state, strict=True):
             by_element += equation.pull_back(slope)
         for each in self._thresholds:
-            each.warn([to_neighbours(each.state)])
+            each.warn(map(to_neighbours, [each.state]))  # lazily, as most calls check nothing
         return finite(self._placement.on_cells(by_element), "gradient")
 
     def state(self, control: ArrayLike) -> Any:

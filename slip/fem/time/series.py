@@ -70,7 +70,8 @@ def write_xdmf(evolution: Evolution, control: ArrayLike, folder: Path) -> None:
     count = int(np.clip(_MOST_BYTES // frame_bytes, 2, _MOST_FRAMES))
     with output.xdmf(mesh, folder) as write:
         for n, state in frames(evolution, control, _evenly(evolution.steps, count)):
-            u.set(sum(p.share * p.value for p in evolution.schedule.pieces(rows, max(n - 1, 0))))
+            pieces = evolution.schedule.pieces(rows, max(n - 1, 0))
+            u.set(np.sum([piece.share * piece.value for piece in pieces], axis=0))
             write(
                 u.function,
                 output.named_fields(mesh, "state", state, state.function_space),

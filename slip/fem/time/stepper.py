@@ -266,7 +266,7 @@ class Stepper:
 
 
 class _StepJacobian(Jacobian):
-    """The sum of the Jacobians at the `pieces` of the control, by their shares."""
+    """The sum of the Jacobians at the pieces of the control, by their shares."""
 
     def __init__(
         self,
@@ -279,6 +279,7 @@ class _StepJacobian(Jacobian):
         # The base class gets a control that is not in the form, so it stores no element matrices.
         super().__init__(form, y, Function(u.function_space), fixed, (0, 1))
         self._variable, self._pieces = dynamics.u, pieces
+        #: Whether the pieces have Jacobians of their own.
         self.differs_by_piece = forms.degree(forms.derivative(form, y), [u, dynamics.t]) > 0
 
     def update(self, gap: Floats | None = None) -> Floats | float:
