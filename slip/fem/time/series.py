@@ -71,7 +71,7 @@ def write_xdmf(evolution: Evolution, control: ArrayLike, folder: Path) -> None:
     with output.xdmf(mesh, folder) as write:
         for n, state in frames(evolution, control, _evenly(evolution.steps, count)):
             pieces = evolution.schedule.pieces(rows, max(n - 1, 0))
-            u.set(np.sum([piece.share * piece.value for piece in pieces], axis=0))
+            u.set(np.sum([each.share * each.value for each in pieces], axis=0))
             write(
                 u.function,
                 output.named_fields(mesh, "state", state, state.function_space),
