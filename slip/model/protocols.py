@@ -176,7 +176,7 @@ class HasPictures(Protocol):
         Returns:
             For each name, such as "state", an array of samples on an even lattice over the domain,
             indexed [ix, iy]; in 1D a pair (x, y); or a `Curves` or `Image` of
-            `slip.model.protocols`.
+            `slip.model.picture`.
         """
         return {}
 
@@ -198,18 +198,3 @@ class HasPictures(Protocol):
             control: Shaped like the grid.
             folder: Where the files go. It may not exist yet.
         """
-
-
-class Curves(NamedTuple):
-    """Named functions of one variable, which is called `axis`."""
-
-    x: Floats
-    curves: Mapping[str, Floats]
-    axis: str = "t"
-
-
-class Image(NamedTuple):
-    """Samples on an even lattice over a `domain` of their own, in 2D or 3D. NaN is left blank."""
-
-    samples: Floats
-    domain: ArrayLike

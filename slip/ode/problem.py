@@ -15,8 +15,9 @@ from slip.arrays import Floats
 from slip.errors import InputError
 from slip.io.files import write_table
 from slip.model.horizon import Horizon, TimeGrid, require_choice
+from slip.model.picture import Curves
 from slip.model.problem import DerivedProblem
-from slip.model.protocols import Curvature, Curves, HasChecks, HasPictures
+from slip.model.protocols import Curvature, HasChecks, HasPictures
 from slip.ode.integration import Setting
 from slip.ode.integrators import INTEGRATORS, QUADRATURES
 from slip.ode.reduced import ReducedObjective

@@ -19,7 +19,7 @@ from slip.errors import InputError
 from slip.io.files import write_bytes
 from slip.methods.result import Result
 from slip.model.cells import Cells
-from slip.model.protocols import Curves, Image
+from slip.model.picture import Curves, Image
 from slip.model.subproblem import Subproblem
 from slip.runs import figures, painter
 from slip.runs.cells_file import StoredCells

@@ -99,7 +99,16 @@ def test_a_plain_run_loads_nothing_heavy_and_tells_the_whole_time(tmp_path):
     words = ["run", "ad2d", "--set", "n=4", "--out", tmp_path]
     output = subprocess.check_output([sys.executable, "-c", f"{program}; slip.cli.main()", *words])
     loaded = set(output.decode().splitlines()[-1].split())
-    heavy = {"matplotlib.pyplot", "rich", "jinja2", "casadi", "h5py", "meshio", "highspy", "pyscipopt"}
+    heavy = {
+        "matplotlib.pyplot",
+        "rich",
+        "jinja2",
+        "casadi",
+        "h5py",
+        "meshio",
+        "highspy",
+        "pyscipopt",
+    }
     heavy |= {f"scipy.{part}" for part in ("optimize", "spatial", "ndimage", "special", "linalg")}
     if version("scipy").startswith(("1.14.", "1.15.")):
         heavy.remove("scipy.linalg")  # scipy.sparse brings it along

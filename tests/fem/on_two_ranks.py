@@ -10,7 +10,7 @@ import slip
 from slip import fem
 from slip.fem import context
 from slip.fem.linalg import linear
-from slip.model.protocols import Curves
+from slip.model.picture import Curves
 from slip.problems.heat1d import SteadyHeat
 from slip.problems.pipes import Pipes
 from slip.problems.room import Room

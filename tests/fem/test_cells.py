@@ -13,7 +13,7 @@ import slip
 from slip import fem, limits
 from slip.fem.fields import output
 from slip.methods.taylor import taylor_test
-from slip.model.protocols import Image
+from slip.model.picture import Image
 from tests.fem import examples
 from tests.fem.examples import PLATE
 

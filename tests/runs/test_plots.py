@@ -16,7 +16,7 @@ from PIL import Image
 
 from slip.errors import InputError
 from slip.model.grid import Grid
-from slip.model.protocols import Curves
+from slip.model.picture import Curves
 from slip.runs import figures, painter, plots
 
 

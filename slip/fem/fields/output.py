@@ -19,7 +19,7 @@ from slip.fem.meshes.locating import coordinate_element
 from slip.fem.meshes.mesh import Mesh
 from slip.fem.meshes.spaces import interpolant
 from slip.model.grid import Grid
-from slip.model.protocols import Image
+from slip.model.picture import Image
 
 type Picture = Floats | tuple[Floats, Floats] | Image
 

@@ -13,7 +13,7 @@ from slip.arrays import Floats
 from slip.fem.fields import output
 from slip.fem.fields.assembly import assign
 from slip.fem.time.evolution import Evolution
-from slip.model.protocols import Curves, Image
+from slip.model.picture import Curves, Image
 
 # A frame for each per cent of the horizon, unless the file would grow beyond so many bytes.
 _MOST_FRAMES, _MOST_BYTES = 101, 200e6
