@@ -22,6 +22,7 @@ from slip import arrays
 from slip.arrays import Floats, Integers
 from slip.errors import InputError
 from slip.fem.meshes import locating, spaces
+from slip.fem.meshes.locating import shown
 from slip.fem.symbolic import forms
 
 # A point may miss the mesh by this share of its extent, as single precision does a few times over,
@@ -121,10 +122,6 @@ def bounds(domain: dolfinx.mesh.Mesh) -> Floats:
         strict=True,
     )
     return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
-
-
-def shown(point: ArrayLike) -> str:
-    return f"({', '.join(f'{x:.10g}' for x in np.ravel(point))})"
 
 
 def tolerances(domain: dolfinx.mesh.Mesh) -> Floats:

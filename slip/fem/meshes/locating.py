@@ -14,6 +14,7 @@ import dolfinx
 import numpy as np
 from basix.finite_element import FiniteElement
 from dolfinx.fem import FunctionSpace
+from numpy.typing import ArrayLike
 
 from slip.arrays import Floats, Integers
 from slip.fem import versions
@@ -214,3 +215,8 @@ def _inverse(matrices: Floats) -> Floats:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:  # a flat corner, or a surface in space
         return np.linalg.pinv(matrices)
+
+
+def shown(point: ArrayLike) -> str:
+    """For a message, with the digits to tell points apart far from the origin."""
+    return f"({', '.join(f'{x:.10g}' for x in np.ravel(point))})"

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from slip import limits
 from slip.arrays import Floats, Integers, Mask
 from slip.errors import InputError
-from slip.fem.fields.points import shown
 from slip.fem.meshes import locating
+from slip.fem.meshes.locating import shown
 from slip.fem.meshes.parts import Groups
 from slip.fem.meshes.unstructured.reference import WITHOUT_PRISMS, Reference
 from slip.io.meshes.blocks import Block, RawMesh
