@@ -85,12 +85,15 @@ class HasMixture(Protocol):
 
 
 class Curvature(NamedTuple):
-    """What is certain of F. False means that it is not known."""
+    """What is certain of F. False means that it is not known.
+
+    Attributes:
+        convex: F is convex, which earns a global lower bound on J.
+        quadratic: F is a polynomial of degree 2 at most, which `certify` needs.
+    """
 
     convex: bool = False
-    """F is convex, which earns a global lower bound on J."""
     quadratic: bool = False
-    """F is a polynomial of degree 2 at most, which `certify` needs."""
 
 
 class HasCurvature(Protocol):
@@ -172,7 +175,8 @@ class HasPictures(Protocol):
 
         Returns:
             For each name, such as "state", an array of samples on an even lattice over the domain,
-            indexed [ix, iy]; in 1D a pair (x, y); or a `Curves` or `Image` of `slip.model.picture`.
+            indexed [ix, iy]; in 1D a pair (x, y); or a `Curves` or `Image` of
+            `slip.model.picture`.
         """
         return {}
 

@@ -13,7 +13,7 @@ from slip.methods.refinement import Stages, descend, transferred
 from slip.methods.result import RunStatus
 from slip.methods.run import Run
 from slip.methods.shift import can_shift, shift
-from slip.methods.tiles import tiles_pay
+from slip.methods.tiles.probe import tiles_pay
 from slip.starts.contest import Contest, Plan
 from slip.starts.designs import design, is_design
 from slip.starts.named import Starts

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,18 +13,19 @@ from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
 from slip.arrays import Floats
-from slip.errors import EvaluationError, InputError
+from slip.errors import InputError
 from slip.fem.fields import output
-from slip.fem.fields.assembly import holding
+from slip.fem.fields.assembly import finite, holding
 from slip.fem.fields.controls import Placement
+from slip.fem.fields.thresholds import Thresholds, to_neighbours
 from slip.fem.form_problem import FormProblem, require_value_shape
 from slip.fem.meshes import spaces
 from slip.fem.stationary.equation import StateEquation
 from slip.fem.stationary.objective import Objective, WrittenObjective
-from slip.fem.symbolic import curvature, forms
+from slip.fem.symbolic import forms
 from slip.fem.symbolic.mixture import mixed
 from slip.fem.symbolic.symbols import refusing_deep_forms
-from slip.model.protocols import HasMixture
+from slip.model.protocols import Curvature, HasChecks, HasMixture
 
 
 class _Mixture(NamedTuple):
@@ -35,7 +35,7 @@ class _Mixture(NamedTuple):
     gradient: Callable[[ArrayLike], Floats]
 
 
-class ControlProblem(FormProblem, HasMixture):
+class ControlProblem(FormProblem, HasMixture, HasChecks):
     """Minimise `objective(y, u)` subject to a state equation, or to a list of them.
 
     It has the attributes of a `slip.Problem`. `convex` and `quadratic` are true where the forms
@@ -107,10 +107,7 @@ class ControlProblem(FormProblem, HasMixture):
             EvaluationError: No state is found at this control, or F is not finite.
         """
         self._solve(control)
-        value = self._objective()
-        if not math.isfinite(value):
-            raise EvaluationError(f"The objective is {value} at this control.")
-        return value
+        return finite(self._objective(), "objective")
 
     def gradient(self, control: ArrayLike) -> Floats:
         """∂F/∂u for each cell, by the discrete adjoint.
@@ -129,10 +126,9 @@ class ControlProblem(FormProblem, HasMixture):
         *by_state, by_element = self._objective.partials()
         for equation, slope in zip(equations, by_state, strict=True):
             by_element += equation.pull_back(slope)
-        gradient = self._placement.on_cells(by_element)
-        if not np.isfinite(gradient).all():
-            raise EvaluationError("The gradient is NaN or infinite at this control.")
-        return gradient
+        for each in self._thresholds:
+            each.warn(map(to_neighbours, [each.state]))  # lazily, as most calls check nothing
+        return finite(self._placement.on_cells(by_element), "gradient")
 
     def state(self, control: ArrayLike) -> Any:
         """The state at a control.
@@ -213,6 +209,11 @@ class ControlProblem(FormProblem, HasMixture):
         own = ControlProblem  # a subclass's methods expect a control, not shares
         return _Mixture(partial(own.objective, other), partial(own.gradient, other))
 
+    def check_gradient(self, control: ArrayLike) -> str | None:
+        self._solve(control)
+        faults = (each.fault([to_neighbours(each.state)]) for each in self._thresholds)
+        return next(filter(None, faults), None)
+
     def data_revision(self) -> int:
         watches = [equation.watch for equation in self._equations]
         return sum(watch.revision() for watch in (*watches, self._objective.watch))
@@ -224,10 +225,10 @@ class ControlProblem(FormProblem, HasMixture):
     def _correction(self, control: ArrayLike, finer: bool) -> float:
         return max(equation.correction(finer) for equation in self._solve(control))
 
-    def _shape(self) -> curvature.Shape:
+    def _curvature(self) -> Curvature:
         if any(forms.degree(each.form, [each.y, each.u]) > 1 for each in self._equations):
-            return curvature.of_degree(math.inf)
-        return self._written.shape(self._variables)
+            return Curvature()
+        return self._written.shape(self._variables).curvature
 
     def _mixed(self, vertices: Floats, placement: Placement) -> Self:
         return self._rewritten(partial(mixed, values=vertices), (len(vertices),), (0, 1), placement)
@@ -261,6 +262,9 @@ class ControlProblem(FormProblem, HasMixture):
         self._variables = [*(equation.y for equation in equations), self._u]
         for k, equation in enumerate(equations):
             equation.share_factors(equations[:k])
+        self._thresholds = Thresholds.of(
+            (form, each.y) for each in equations for form in (each.form, *written.forms)
+        )
         self._objective = Objective(written, self._mesh.domain, self._variables)
         self._objective.watch.follow(self._store_objective)
 

@@ -23,10 +23,12 @@ from slip.fem.symbolic.measures import with_common_tags
 from slip.fem.symbolic.symbols import called, rebuilt, refusing_deep_forms, resolved
 
 COMPLEX_ADVICE = "Write its real and imaginary parts as two components."
-_LINEAR_OPERATORS = (
+LINEAR_OPERATORS = (
     *(classes.Sum, classes.IndexSum, classes.Indexed, classes.ComponentTensor, classes.ListTensor),
     *(classes.Grad, classes.Restricted, classes.Variable),
 )
+#: Operators through which a function of the time may jump.
+_BRANCHING = (classes.Condition, classes.Abs, classes.Sqrt, classes.Atan, classes.Atan2)
 # A finer quadrature has so many more degrees, which is three more Gauss points along each axis.
 _FINER_BY = 6
 
@@ -159,11 +161,22 @@ def node_degree(node: classes.Expr, parts: list[float]) -> float:
         exponent = float(node.ufl_operands[1])
         return parts[0] * exponent if exponent.is_integer() and exponent > 0 else math.inf
     linear = (
-        isinstance(node, _LINEAR_OPERATORS)
+        isinstance(node, LINEAR_OPERATORS)
         or (isinstance(node, classes.Division) and not parts[1])
         or (isinstance(node, classes.Conditional) and not parts[0])
     )
     return max(parts) if linear else math.inf
+
+
+def may_jump(form: ufl.Form, t: dolfinx.fem.Constant) -> bool:
+    """Whether t enters something with branches, as in a table, a sign or a sawtooth."""
+    for integral in form.integrals():
+        in_time = degrees(integral.integrand(), [t])
+        for node in filter(in_time.get, in_time):
+            is_root = isinstance(node, classes.Power) and node_degree(node, [1, 0]) == math.inf
+            if isinstance(node, _BRANCHING) or (is_root and in_time[node.ufl_operands[0]]):
+                return True
+    return False
 
 
 def require_real(expression: classes.Expr, name: str) -> None:
