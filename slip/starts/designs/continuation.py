@@ -118,7 +118,7 @@ def design(
         fewer = grids[seed % len(grids) :]
         other = replace(chosen, grids=fewer, weights=weights, length=_LONGER, seed=seed)
         ends.append(best_of(other))
-    if last.alpha > safe:  # no design may be worth its perimeter
+    if last.alpha > safe and not out_of_time():  # no design may be worth its perimeter
         even = [admissible(last, np.full(last.cells.shape, last.codes[end])) for end in (0, -1)]
         ends += [(point, plain) for point in last.evaluate(even)]
     return best()[0].control

@@ -14,12 +14,12 @@ from slip.model.offers import is_quadratic
 
 #: The island's share of the cells, which leaves it surrounded in most domains.
 _ISLAND = 1 / 6
-#: An island is rigid if its part of F's slopes has shrunk by this factor. For a conductor in 2D,
-#: that takes a contrast of about 25.
-_QUIET = 0.06
+#: An island is rigid if its part of F's slopes has shrunk by the first factor, and at half of its
+#: strength by the second. For a conductor in 2D, that takes a contrast of about 15.
+_QUIET, _HALF_QUIET = 0.04, 0.1
 #: The sea holds this share of the other value. A pure void may leave the island afloat, and under
 #: a law such as u³ it has no slopes.
-_TRACE = 0.03
+_TRACE = 0.04
 #: The continuation keeps a layer for each step between two values, so it takes only a few.
 _MOST_VALUES = 16
 
@@ -59,5 +59,6 @@ def _is_rigid(objective: Objective, island: Mask, sea: float) -> bool:
 
     # Slopes are also small where the island is just what F wants, or where F does not look. Those
     # are told apart by an island of half the strength, and by none at all.
-    loudest = loudness(1 - sea)
-    return loudest < _QUIET and max(loudest, loudness(0.5)) < _QUIET * min(loudness(sea), 1)
+    if (full := loudness(1 - sea)) >= _QUIET:
+        return False
+    return max(full / _QUIET, loudness(0.5) / _HALF_QUIET) < min(loudness(sea), 1)
