@@ -83,6 +83,8 @@ def run(
     if may_certify:
         command = f"slip certify {as_argument(folder)}"
         click.echo(f"\nTo prove how near J is to the global optimum: {command}")
+    if speaks and loaded.options.start_name == "zero":
+        click.echo("\nFor a better control, often much better, try: --set start=auto")
 
 
 @contextmanager

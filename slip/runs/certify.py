@@ -21,8 +21,9 @@ from slip.bounds.semidefinite.quadratic import NotQuadraticError, Quadratic
 from slip.bounds.semidefinite.search import Search
 from slip.clock import Clock
 from slip.errors import InputError
+from slip.methods.annealing.method import Annealing
 from slip.methods.objective import Point
-from slip.methods.options import Options, explaining
+from slip.methods.options import SEARCHES, Options, explaining
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus
 from slip.methods.rounding import admissible
@@ -34,6 +35,7 @@ from slip.runs.certified import Certified
 from slip.runs.keywords import listing_options
 from slip.runs.minimise import Source, minimise, refuse_ambiguous_start
 from slip.starts.given import given_start
+from slip.starts.named import Starts
 
 log = logging.getLogger("slip")
 
@@ -218,6 +220,10 @@ class Certifier:
         else:  # a limit ended it on a coarser grid
             finest = objective.cells.transfer(first.checkpoint.control, first.encoding.cells)
             self._polish(admissible(objective, finest))
+        has_annealed = run.options.start_name in SEARCHES or len(objective.codes) == 1
+        if not (has_annealed or run.out_of_time()):
+            blank = Starts(objective, run.out_of_time).zero
+            self._polish(Annealing(run, objective, "quadratic").minimise(blank))
 
     def _begin(self, earlier: Certificate | None, watch: Callable[[float], None]) -> Search:
         """A search that goes on from the earlier certificate, as far as that fits this problem.
