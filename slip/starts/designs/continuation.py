@@ -1,6 +1,7 @@
 """From a grey design to a sharp one, and from coarse grids to fine ones."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -31,12 +32,14 @@ _LAST_ODDS = 0.5
 _LEAST_MOVE, _FIRST_MOVE, _MOST_MOVE = 0.005, 0.2, 0.3
 #: A cell's limit shrinks where it turns back and grows elsewhere, as with moving asymptotes.
 _SHRINK, _GROW = 0.6, 1.2
-#: The steps before the end at which the field is rounded, since rounding may cut a thin bar.
-_ROUNDED_AT = (12, 8, 4)
+#: The fields that are rounded, counted from the end. Several, since rounding may cut a thin bar.
+_ROUNDED_AT = (13, 9, 5, 1)
 #: The price of volume is sought within e to this power times the mean slope of F.
 _PRICE_RANGE = 20
 #: The passes of the narrowest filter. With fewer, more cells touch only at their corners.
 _PASSES = 3
+#: A lone grid is gone through twice, first with a filter as wide as that of a coarser grid.
+_PASSES_FOR_COARSE = 4 * _PASSES
 #: A heavy α calls for few and thick bars. If α exceeds the first multiple of the safe weight, an
 #: attempt has a wide filter, whose passes are the second number times the square of the cells a
 #: side. Its weight is at most the third multiple.
@@ -69,7 +72,8 @@ class _Attempt:
 
     def lens(self, progress: float) -> Lens:
         passes = round(_between(self.passes, _PASSES, _NARROWING * progress))
-        return Lens(passes, _between(*_SHARPNESS, progress))
+        first, last = _SHARPNESS  # a wider filter has a gentler slope to make up for
+        return Lens(passes, _between(first, last * math.sqrt(passes / _PASSES), progress))
 
     def law(self, progress: float) -> Law:
         power, odds, is_low = self.first_law
@@ -95,7 +99,7 @@ def design(
     law, safe = _calibrated(grids[0])
 
     def best_of(attempt: _Attempt) -> tuple[Point, _Attempt]:
-        points = last.evaluate(list(_roundings(attempt, out_of_time)))
+        points = last.evaluate(_roundings(attempt, out_of_time))
         return min(points, key=lambda point: point.objective), attempt
 
     def best() -> tuple[Point, _Attempt]:
@@ -161,34 +165,45 @@ def _calibrated(grid: Densities) -> tuple[Law, float]:
     return Law(_FIRST_POWER, odds, is_low), safe
 
 
-def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> Iterator[Integers]:
+def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> list[Integers]:
     """The controls on the last grid that an attempt passes near its end."""
-    grids, lens = attempt.grids, attempt.lens(0)
-    field = grids[0].even_field()
+    grid, *finer = attempt.grids
+    field = grid.even_field()
     if attempt.seed:
         noise = np.random.default_rng(attempt.seed).normal(0, _NOISE, field.shape)
         field = (field + noise).clip(0, 1)
-    for index, grid in enumerate(grids):
-        if index:
-            field = grid.transfer(field, lens, grids[index - 1])
-        begin, steps = (_RESUME, _LATER_STEPS) if index else (0, _FIRST_STEPS)
-        schedule = np.linspace(begin, 1, math.ceil(attempt.length * steps))
-        moves, change = np.full(field.shape, _FIRST_MOVE), np.zeros(field.shape)
-        for done, progress in enumerate(schedule):
-            if out_of_time():
-                break
-            if grid is grids[-1] and len(schedule) - done in _ROUNDED_AT:
-                yield grid.rounded(field, lens)
-            lens, before = attempt.lens(progress), change
-            try:
-                change = _step(attempt, grid, field, moves, progress) - field
-                field = field + change
-            except EvaluationError:  # take half of the last step back
-                change = change / 2
-                field, before = (field - change).clip(0, 1), -change
-            moves *= np.where(change * before < 0, _SHRINK, _GROW)
-            moves = moves.clip(_LEAST_MOVE, _MOST_MOVE)
-    yield grids[-1].rounded(field, lens)
+    first = attempt if finer else replace(attempt, passes=max(attempt.passes, _PASSES_FOR_COARSE))
+    schedule = np.linspace(0, 1, math.ceil(attempt.length * _FIRST_STEPS))
+    path = deque(_sharpened(first, grid, field, schedule, out_of_time), _ROUNDED_AT[0])
+    for fine in finer or [grid]:
+        field, grid = fine.transfer(*path[-1], grid), fine
+        schedule = np.linspace(_RESUME, 1, math.ceil(attempt.length * _LATER_STEPS))
+        path = deque(_sharpened(attempt, grid, field, schedule, out_of_time), _ROUNDED_AT[0])
+    places = _ROUNDED_AT[-1:] if out_of_time() else _ROUNDED_AT
+    return [grid.rounded(*path[-place]) for place in places if place <= len(path)]
+
+
+def _sharpened(
+    attempt: _Attempt,
+    grid: Densities,
+    field: Floats,
+    schedule: Floats,
+    out_of_time: Callable[[], bool],
+) -> Iterator[tuple[Floats, Lens]]:
+    """The field and its lens at first, and after a step at each progress of the schedule."""
+    yield field, attempt.lens(schedule[0])
+    moves, change = np.full(field.shape, _FIRST_MOVE), np.zeros(field.shape)
+    for progress in schedule:
+        if out_of_time():
+            return
+        try:
+            before, change = change, _step(attempt, grid, field, moves, progress) - field
+            field, has_turned = field + change, change * before < 0
+        except EvaluationError:  # take half of the last step back
+            change = change / 2
+            field, has_turned = field - change, change != 0
+        moves = (moves * np.where(has_turned, _SHRINK, _GROW)).clip(_LEAST_MOVE, _MOST_MOVE)
+        yield field, attempt.lens(progress)
 
 
 def _between(first: float, last: float, progress: float) -> float:
