@@ -1,10 +1,12 @@
 """Why a run that ended by itself has taken no step, and what to try."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from slip import limits
+from slip.arrays import Integers
 from slip.errors import UnsupportedError
 from slip.methods.radius import needs, shortfall
 from slip.methods.run import Run
@@ -22,9 +24,9 @@ _VANISHING = 1e-14
 _MOST_SECONDS = 60
 
 
-def explain_standstill(run: Run) -> str | None:
-    """None if the run has moved. A multistart has if anything has beaten its first start."""
-    if run.iterations or (run.starts and run.starts[0].objective != run.point.objective):
+def explain_standstill(run: Run, zero: Callable[[], Integers]) -> str | None:
+    """None if the run has moved. A search has if it ends elsewhere than at the start `zero`."""
+    if run.iterations or (run.starts and not np.array_equal(run.point.control, zero())):
         return None
     objective = run.objective
     elsewhere = "a start of your own" if run.starts else "start: auto"

@@ -64,7 +64,8 @@ def minimise(
 
     has_arrived = run.grid_index == len(stages) - 1 and status != "stopped"
     bound = _lower_bound(run, starts) if has_arrived else None
-    advice = explain_standstill(run) if run.result(status).converged else None
+    is_converged = run.result(status).converged
+    advice = explain_standstill(run, lambda: starts(run.objective).zero) if is_converged else None
     relaxed_f = starts(first).relaxed_f if stages.first == len(stages) - 1 else None
     return replace(run.result(status), lower_bound=bound, relaxed_f=relaxed_f, _standstill=advice)
 

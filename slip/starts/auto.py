@@ -42,6 +42,7 @@ def auto(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> RunStatus
     """Leave `run` at the end of the best round. It may be restored, with some rounds finished."""
     contest = Contest(run, stages, starts)
     with contest.playing():
+        run.call_back()
         Rounds(contest).play(is_open_ended=run.clock.time_limit is not None)
     return contest.status
 

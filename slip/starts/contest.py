@@ -90,7 +90,6 @@ class Contest:
         if not run.history:
             run.begin(self.stages[first], _somewhere(run, self.starts(first)))
         try:
-            run.call_back()
             yield
         except Stop as stop:
             self._stop = None if self.is_complete and stop.status == "time_limit" else stop.status

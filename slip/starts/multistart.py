@@ -16,6 +16,7 @@ def multistart(run: Run, stages: Stages, starts: Callable[[int], Starts]) -> Run
     """Leave `run` at the end of the best start. It may be restored, with some starts finished."""
     contest, first, last = Contest(run, stages, starts), stages.first, len(stages) - 1
     with contest.playing():
+        run.call_back()
         Rounds(contest).play()
         contest.is_complete = False
         # The other relaxations might take all the time, and leave none to run from them.

@@ -25,6 +25,7 @@ class Well:
     [
         (Well(0), {}, "gradient vanishes"),
         (Well(0), {"start": "multistart", "threads": 1}, "gradient vanishes"),
+        (Well(0), {"start": "auto"}, "gradient vanishes"),
         (Well(-1), {}, "points out of the range"),
         (Well(), {"alpha": 50, "boundary": 0}, "alpha = 50, outweighs"),
         (Well(), {"alpha": 50, "boundary": 0, "min_dwell": 3}, "alpha = 50, outweighs"),
@@ -45,7 +46,13 @@ def test_a_run_without_a_step_says_why(problem, arguments, reason):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{}, {"max_iterations": 0}, {"time_limit": 0}, {"start": "multistart", "threads": 1}],
+    [
+        {},
+        {"max_iterations": 0},
+        {"time_limit": 0},
+        {"start": "auto"},
+        {"start": "multistart", "threads": 1},
+    ],
 )
 def test_other_runs_get_no_advice(arguments):
     assert "took no step" not in slip.optimize(Well(), 0.01, **arguments).message

@@ -84,9 +84,9 @@ class Rod:
 def test_the_advice_for_a_design_that_takes_no_step_works():
     stuck = slip.optimize(Rod(), 1e-3)
     assert not stuck.iterations
-    assert "another start" in stuck.message and "gradient" not in stuck.message
+    assert "start: auto" in stuck.message and "gradient" not in stuck.message
     theta = float(re.search(r"theta = ([\d.e-]+\d)", stuck.message)[1])
-    for cure in ({"theta": theta}, {"start": "multistart"}):
+    for cure in ({"theta": theta}, {"start": "auto"}, {"start": "multistart"}):
         assert slip.optimize(Rod(), 1e-3, threads=1, **cure).control.all()
 
 
