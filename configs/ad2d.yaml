@@ -2,5 +2,4 @@
 problem: ad2d
 n: 64
 alpha: 2.0e-3
-start: zero
-# start: multistart  # we recommend this in the place of zero: it ends 30 % lower
+start: zero  # as in the dissertation; we recommend auto, which looks for the global optimum

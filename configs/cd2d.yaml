@@ -2,4 +2,4 @@
 problem: cd2d
 n: 64
 alpha: 1.0e-3
-start: zero
+start: zero  # as in the dissertation; we recommend auto, which looks for the global optimum

@@ -2,5 +2,4 @@
 problem: disc
 n: 64
 alpha: 1.0e-3
-start: zero
-refine: 2
+start: auto

@@ -2,7 +2,7 @@
 problem: fishing
 n: 100
 alpha: 1.0e-3
-start: multistart
+start: auto
 # integrator: euler      # or rk4, radau
 # steps: 1200            # by default as many as eight digits of F need
 # quadrature: trapezoid

@@ -2,6 +2,5 @@
 problem: heat1d
 n: 512
 alpha: 1.0e-3
-start: zero
-# start: multistart  # we recommend this in the place of zero: it ends 20 % lower
+start: zero  # as in the dissertation; we recommend auto, which looks for the global optimum
 # cell_weights: [1, 1, 2, 4]  # a graded mesh: relative cell lengths, left to right

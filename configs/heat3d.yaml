@@ -2,5 +2,4 @@
 problem: heat3d
 n: 16
 alpha: 2.0e-5
-start: zero
-refine: 1
+start: auto

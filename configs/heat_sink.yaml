@@ -2,5 +2,4 @@
 problem: heat_sink
 n: 128  # the published size is 250
 alpha: 1.0e-7
-start: ramp
-refine: 1
+start: auto

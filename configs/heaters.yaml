@@ -2,6 +2,6 @@
 problem: heaters
 n: 500
 alpha: 1.0e-3
-start: relaxed
+start: auto
 # steps: 500   # of implicit Euler; they need not be the cells
 # squares: 8   # along each wall, each crossed into four quadratic elements

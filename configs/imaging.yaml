@@ -2,8 +2,7 @@
 problem: imaging
 n: 96
 alpha: 2.0e-4
-start: zero
-# method: tiles  # we recommend this: it is many times faster, and ends lower
+start: zero  # as in the dissertation; we recommend auto, which looks for the global optimum
 noise: 0.025
 seed: 0
 # image: photo.jpg  # your own picture, relative to this file

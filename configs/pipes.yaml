@@ -2,4 +2,4 @@
 problem: pipes
 n: 48  # the published size is 100
 alpha: 1.0e-2
-start: ramp
+start: auto

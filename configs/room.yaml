@@ -2,5 +2,5 @@
 problem: room
 n: 30  # without n, each element is a control cell
 alpha: 1.0e-2
-start: zero
+start: auto
 # mesh: office.msh  # your own, relative to this file, with the groups inlet, outlet and floor

@@ -2,5 +2,5 @@
 problem: semilinear
 n: 32
 alpha: 1.0e-3
-start: zero
+start: auto
 conductivity: 0.02

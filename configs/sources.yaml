@@ -2,6 +2,5 @@
 problem: sources
 n: 64  # along the short side; the published size is 128
 alpha: 5.0e-3
-start: zero
-refine: 1
+start: auto
 # sensors: readings.csv  # your own, with the columns x, y and value, relative to this file

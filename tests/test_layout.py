@@ -27,7 +27,8 @@ FEM_ROOMS = [
     *("versions", "context", "loading"),
 ]
 HOME_OF_LIBRARY = {
-    **dict.fromkeys(("basix", "dolfinx", "petsc4py"), ("slip.fem",)),
+    **dict.fromkeys(("basix", "petsc4py"), ("slip.fem",)),
+    "dolfinx": ("slip.fem", "slip.problems.beam"),  # it brings a mesh of its own, as a user may
     **dict.fromkeys(("gurobipy", "highspy"), ("slip.solvers.mip",)),
     "pyscipopt": ("slip.solvers.mip", "slip.solvers.extras"),
     "ufl": ("slip.fem", "slip.problems"),

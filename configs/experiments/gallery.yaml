@@ -4,30 +4,31 @@ tables: gallery
 core_minutes: 18
 
 runs:
-  ad2d_best: {config: ad2d, start: multistart}
+  ad2d_best: {config: ad2d, start: auto}
   ad2d: {config: ad2d}
-  cd2d_large: {config: cd2d, n: 128}
+  cd2d_large: {config: cd2d, n: 128, start: auto}
   cd2d: {config: cd2d}
-  heat1d_best: {config: heat1d, start: multistart}
+  heat1d_best: {config: heat1d, start: auto}
   heat1d: {config: heat1d}
-  imaging_large: {config: imaging, n: 256, refine: 2, method: tiles}
+  imaging_large: {config: imaging, n: 256, start: auto}
   imaging: {config: imaging}
   semilinear: {config: semilinear}
   room: {config: room}
-  disc_large: {config: disc, n: [128, 256]}
+  disc_large: {config: disc, n: [128, 256], start: zero, refine: 2}
   disc: {config: disc}
-  sources_large: {config: sources, n: 128, refine: 2}
+  sources_large: {config: sources, n: 128, start: zero, refine: 2}
   sources: {config: sources}
-  heat_sink_large: {config: heat_sink, n: 250}
+  heat_sink_large: {config: heat_sink, n: 250, start: ramp, refine: 1}
   heat_sink: {config: heat_sink}
-  pipes_large: {config: pipes, n: 100}
+  pipes_large: {config: pipes, n: 100, start: ramp}
   pipes: {config: pipes}
-  heat3d_large: {config: heat3d, n: 48, refine: 2}
+  beam: {config: beam}
+  heat3d_large: {config: heat3d, n: 48, start: zero, refine: 2}
   heat3d: {config: heat3d}
   heaters: {config: heaters}
-  heaters_1_norm: {config: heaters, jump_norm: 1}
+  heaters_1_norm: {config: heaters, jump_norm: 1, start: relaxed}
   fishing: {config: fishing}
-  fishing_switches: {config: fishing, alpha: 0, max_switches: [2, 4, 6]}
+  fishing_switches: {config: fishing, alpha: 0, max_switches: [2, 4, 6], start: multistart}
   fishing_modes:
     config: fishing
     values: &modes [[[0.2, 0.1], [0.4, 0.2], [0.01, 0.1]]]  # one run, with a list of three modes
@@ -49,5 +50,5 @@ runs:
 
 quick:
   runs:
-    ad2d: {config: ad2d, n: 8, start: [multistart, zero]}
+    ad2d: {config: ad2d, n: 8, start: [auto, zero]}
     fishing: {config: fishing, n: 20, start: sur, max_switches: 2}

@@ -48,9 +48,10 @@ def new(name: str, like: str) -> None:
     spec = f"{source.name}:{class_name}"
     spec = spec if re.fullmatch(r"\w[\w.:-]*", spec) else json.dumps(spec, ensure_ascii=False)
     old_name = BUILT_IN[example].partition(":")[2]
+    settings = settings.replace(f"problem: {example}", f"problem: {spec}")
     contents = {
         source: re.sub(rf"\b{old_name}(?=[(:]|\.\w)", class_name, code).encode(),
-        config: settings.replace(f"problem: {example}", f"problem: {spec}").encode(),
+        config: re.sub(r"(?m)^start: .*", "start: auto", settings).encode(),
     }
     with reporting_write_errors(source):
         for file in _data_files(code + settings):

@@ -107,10 +107,12 @@ def tables(folder):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_run_of_the_second_release_resumes_to_its_end_and_keeps_its_past(stored, name):
+def test_a_run_of_the_second_release_resumes_to_its_end_and_keeps_its_past(
+    stored, name, as_released
+):
     (config, keys, objective), folder = RUNS[name], stored(name, SECOND)
     before, past = summary(folder), tables(folder)
-    resumed = slip.run_config(config, keys, out=folder, resume=True)
+    resumed = slip.run_config(as_released(config), keys, out=folder, resume=True)
     assert resumed.converged
     assert resumed.objective == pytest.approx(objective, rel=1e-9)
     assert summary(folder)["format"] == before["format"]

@@ -89,8 +89,8 @@ def test_a_copy_of_its_problem_file(file):
 
 
 @pytest.mark.parametrize(("config", "keys", "subproblems", "digest"), STEPS)
-def test_the_shipped_configs_take_the_same_steps(config, keys, subproblems, digest):
-    result = slip.run_config(config, keys)
+def test_the_shipped_configs_take_the_same_steps(config, keys, subproblems, digest, as_released):
+    result = slip.run_config(as_released(config), keys)
     # Rounding up keeps the real values of `fishing` apart.
     steps = b"".join(np.ceil(control).astype("<i8").tobytes() for control in result.iterates)
     assert (result.subproblems, hashlib.sha256(steps).hexdigest()[:16]) == (subproblems, digest)

@@ -247,10 +247,10 @@ def test_with_two_values_a_law_in_the_control_counts_as_linear():
     equation = fem.StateEquation(fem.interval(6), weak_form, fem.Dirichlet(0))
     problem = fem.ControlProblem(equation, lambda y, u: (y - 0.3) ** 2 * ufl.dx)
     options = {"alpha": 1e-4, "values": [0, 2]}
-    with pytest.raises(slip.UnsupportedError, match="equations do not show"):
-        certify(problem, **options)
-    problem.quadratic = True
     assert_valid(certify(problem, **options), optimum(problem, options))
+    with pytest.raises(slip.UnsupportedError, match="equations do not show"):
+        certify(problem, 1e-4, values=[0, 1, 2])
+    problem.quadratic = True
     with pytest.raises(slip.UnsupportedError, match="F changes by"):
         certify(problem, 1e-4, values=[0, 1, 2])
 

@@ -29,7 +29,8 @@ def outcome(result):
 def test_the_best_is_kept_whatever_the_number_of_workers(arguments):
     result = search(threads=1, **arguments)
     assert outcome(search(threads=3, **arguments)) == outcome(result)
-    assert result.starts[0].objective == slip.optimize(Blur, 4e-3, n=(6, 4), **arguments).objective
+    reached = {start.name: start.objective for start in result.starts}
+    assert reached["zero"] == slip.optimize(Blur, 4e-3, n=(6, 4), **arguments).objective
     assert result.objective == min(start.objective for start in result.starts)
     assert result.objective == pytest.approx(
         Blur((6, 4)).objective(result.control) + 4e-3 * result.tv
@@ -108,7 +109,7 @@ def test_multistart_is_no_worse_than_any_start_alone(seed, arguments, hole):
         return slip.optimize(problem, 0.01, n=12, start=start, threads=1, **arguments).objective
 
     alone = []
-    for start in (*START_NAMES[:-1], *Rugged.values):
+    for start in (*(name for name in START_NAMES if name != "multistart"), *Rugged.values):
         with suppress(slip.EvaluationError):
             alone.append(reached(start))
     assert len(alone) >= 6
@@ -153,9 +154,34 @@ def test_a_search_on_a_chain_is_the_same_in_workers_and_when_resumed():
         return slip.optimize(Rugged(70), 0.01, start="multistart", **arguments)
 
     whole = on_chain(threads=1)
-    part = on_chain(threads=1, callback=lambda r: any("zoom" in row.name for row in r.starts))
+    part = on_chain(threads=1, callback=lambda r: any("anneal" in row.name for row in r.starts))
     assert len(part.starts) < len(whole.starts)
     assert outcome(on_chain(threads=2, resume=part)) == outcome(whole)
+
+
+class LeastSquares:
+    convex = quadratic = True
+
+    def __init__(self, matrix, target):
+        self.matrix, self.target, self.shape = matrix, target, matrix.shape[1:]
+
+    def objective(self, control):
+        return np.sum((self.matrix @ control - self.target) ** 2) / 2
+
+    def gradient(self, control):
+        return self.matrix.T @ (self.matrix @ control - self.target)
+
+
+def test_multistart_recovers_a_blurred_signal_that_no_single_start_does():
+    x = np.arange(96)
+    blur = np.exp(-(((x - x[:, None]) / 9) ** 2)) / 16
+    signal = np.repeat([0, 3, 1, 4, 0, 2], [14, 17, 11, 19, 15, 20])
+    problem = LeastSquares(blur, blur @ signal)
+    result = slip.optimize(problem, 1e-3, values=range(5), start="multistart", threads=1)
+    assert np.array_equal(result.control, signal)
+    single = [row for row in result.starts if row.name in ("zero", "relaxed", "sur")]
+    assert min(row.objective for row in single) > result.objective
+    assert "zero, radius/8" not in {row.name for row in result.starts}  # the bound is near
 
 
 def test_starts_that_disagree_are_shaken_and_those_that_agree_are_not():

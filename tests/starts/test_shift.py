@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import slip
-from slip.methods.run import Stop
+from slip.methods.options import Options
+from slip.methods.run import Hooks, Run
 from slip.methods.shift import ShiftModel, best_sets, fronts_of, shift, shifted
+from slip.parallel.ranks import Ranks
 from tests.starts.objectives import objective_of
 from tests.toys import Mixing
 
@@ -30,6 +32,10 @@ def box(left, bottom):
     control = np.zeros((12, 10), dtype=int)
     control[left : left + 4, bottom : bottom + 3] = 1
     return control
+
+
+def new_run(**options):
+    return Run(Options(alpha=0.01, **options), Ranks(), Hooks())
 
 
 def test_each_side_of_a_box_may_move_in_or_out():
@@ -66,12 +72,9 @@ def test_the_search_orders_all_sets_of_a_few_fronts(seed):
 def test_shifts_carry_a_box_to_a_place_that_slip_does_not_reach():
     problem, start = Moments(box(5, 2)), box(2, 2)
     assert np.array_equal(slip.optimize(problem, 20, start=start).control, start)
-    assert np.array_equal(shift(objective_of(problem), start, lambda: None), problem.wanted)
+    assert np.array_equal(shift(new_run(), objective_of(problem), start), problem.wanted)
 
 
 def test_a_shift_that_runs_out_of_time_keeps_its_control():
-    def watch_clock():
-        raise Stop("time_limit")
-
     objective = objective_of(Moments(box(5, 2)))
-    assert np.array_equal(shift(objective, box(2, 2), watch_clock), box(2, 2))
+    assert np.array_equal(shift(new_run(time_limit=0), objective, box(2, 2)), box(2, 2))
