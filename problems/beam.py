@@ -7,12 +7,13 @@ in the middle. From Andreassen, Clausen, Schevenels, Lazarov and Sigmund (2011).
 """
 
 import dolfinx.mesh
+import numpy as np
 import ufl
 from mpi4py import MPI
 from ufl import div, dx, grad, inner, sym
 from ufl.classes import Expr
 
-from slip import fem
+from slip import Grid, fem
 
 LENGTH, HEIGHT = 60, 20
 POISSON, VOID = 0.3, 1e-9
@@ -22,9 +23,9 @@ class Beam(fem.ControlProblem):
     defaults = {"volume": 0.5}
 
     def __init__(self, n: int | tuple[int, int]) -> None:
-        shape = (3 * n, n) if isinstance(n, int) else n
-        corners, squares = [(0, 0), (LENGTH, HEIGHT)], dolfinx.mesh.CellType.quadrilateral
-        block = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, shape, squares)
+        grid = Grid(n if np.ndim(n) else (3 * n, n), [(0, LENGTH), (0, HEIGHT)])
+        squares = dolfinx.mesh.CellType.quadrilateral  # fem.rectangle would have triangles
+        block = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, grid.domain.T, grid.shape, squares)
         loaded = (0, HEIGHT)
 
         def weak_form(y: Expr, u: Expr, v: Expr) -> ufl.Form:
@@ -33,5 +34,6 @@ class Beam(fem.ControlProblem):
             return stiffness * plane_stress * dx + v[1](loaded)
 
         supports = [fem.Dirichlet((0, None), on="left"), fem.Dirichlet((None, 0), at=(LENGTH, 0))]
-        equation = fem.StateEquation(fem.from_mesh(block, shape), weak_form, supports, components=2)
+        mesh = fem.from_mesh(block, grid.shape)
+        equation = fem.StateEquation(mesh, weak_form, supports, components=2)
         super().__init__(equation, lambda y, u: -y[1](loaded))

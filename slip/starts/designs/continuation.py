@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 from slip.arrays import Floats, Integers
 from slip.errors import EvaluationError, InputError, UnsupportedError
 from slip.methods.objective import Objective, Point
-from slip.methods.rounding import admissible
 from slip.starts.designs.contrast import blend
 from slip.starts.designs.densities import Densities, Law, Lens
 
@@ -123,8 +122,10 @@ def design(
         other = replace(chosen, grids=fewer, weights=weights, length=_LONGER, seed=seed)
         ends.append(best_of(other))
     if last.alpha > safe and not out_of_time():  # no design may be worth its perimeter
-        even = [admissible(last, np.full(last.cells.shape, last.codes[end])) for end in (0, -1)]
-        ends += [(point, plain) for point in last.evaluate(even)]
+        even = [np.full(last.cells.shape, last.codes[end]) for end in (0, -1)]
+        ends += [
+            (point, plain) for point in last.evaluate([u for u in even if not last.broken_rule(u)])
+        ]
     return best()[0].control
 
 
@@ -172,7 +173,9 @@ def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> list[Integ
     if attempt.seed:
         noise = np.random.default_rng(attempt.seed).normal(0, _NOISE, field.shape)
         field = (field + noise).clip(0, 1)
-    first = attempt if finer else replace(attempt, passes=max(attempt.passes, _PASSES_FOR_COARSE))
+    first = attempt
+    if not finer and attempt.seed % 2 == 0:  # every other attempt tries a finer layout
+        first = replace(attempt, passes=max(attempt.passes, _PASSES_FOR_COARSE))
     schedule = np.linspace(0, 1, math.ceil(attempt.length * _FIRST_STEPS))
     path = deque(_sharpened(first, grid, field, schedule, out_of_time), _ROUNDED_AT[0])
     for fine in finer or [grid]:
