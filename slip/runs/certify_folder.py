@@ -17,7 +17,7 @@ from slip.errors import InputError, SlipError
 from slip.io.array_file import read_arrays, write_array
 from slip.io.files import remove_partial_files, reporting_write_errors, write_json, writing
 from slip.io.lock import locked
-from slip.methods.options import Options, explaining
+from slip.methods.options import SEARCHES, Options, explaining
 from slip.methods.result import Checkpoint, Result
 from slip.model.grid import grid_sizes
 from slip.parallel.ranks import Ranks
@@ -101,7 +101,8 @@ def certify_folder(
 def _run_in(path: Path) -> tuple[Config, Checkpoint]:
     """The run's checkpoint, and its config changed to go on from its control on its last grid."""
     checkpoint, identity = read_checkpoint(path / CHECKPOINT)
-    stored = load_config(path / "config.yaml", {"start": "zero"})  # its start may be gone
+    start = identity.values.get("start")  # a file may be gone, but effort needs its search
+    stored = load_config(path / "config.yaml", {"start": start if start in SEARCHES else "zero"})
     changes = identity.changes(Identity.of(stored.resolved()), but=("start",))
     if changes:
         advice = "Run it again, with this folder as the start, and certify that run."
@@ -110,6 +111,8 @@ def _run_in(path: Path) -> tuple[Config, Checkpoint]:
     if n and checkpoint.grid_index < len(grid_sizes(n, refine)) - 1:
         raise InputError(f"The run in {path} has not reached its finest grid. Resume it first.")
     onwards = {"start": str(path.absolute()), "refine": 0, "max_iterations": None}
+    if stored.options.effort != 1:  # or else the key may be a parameter of the problem
+        onwards["effort"] = 1
     return load_config(path / "config.yaml", onwards | {"store_subproblems": False}), checkpoint
 
 

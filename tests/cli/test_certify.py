@@ -35,6 +35,12 @@ def contents(folder="out"):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def test_a_run_with_an_effort_is_certified(cli, run):
+    run("start=auto", "effort=2")
+    outcome = cli("certify", "out", "--gap", "1e-2")
+    assert (outcome.exit_code, summary()["status"]) == (0, "global"), outcome.output
+
+
 def test_the_optimum_becomes_global(cli, run):
     run("start=multistart")
     before, outcome = contents(), cli("certify", "out", "--gap", "1e-2")

@@ -32,7 +32,8 @@ def test_a_new_problem_checks_and_runs_and_is_never_overwritten(cli, tmp_path):
 def test_a_new_problem_may_start_from_any_example(cli, tmp_path, example):
     for name in ("first", "second"):  # which share the data files
         assert cli("new", name, "--like", example).exit_code == 0
-    assert "problem: second.py:Second" in (tmp_path / "second.yaml").read_text()
+    lines = (tmp_path / "second.yaml").read_text().splitlines()
+    assert {"problem: second.py:Second", "start: auto"} <= set(lines)
     assert callable(runpy.run_path(str(tmp_path / "second.py"))["Second"])
     assert (tmp_path / "camera.png").exists() == (example == "imaging")
     assert (tmp_path / "room.msh").exists() == (example == "room")
