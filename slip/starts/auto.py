@@ -77,6 +77,8 @@ class Rounds:
         is_open = self._stages[self._last].method is None and options.solver == "auto"
         if self._kind == "local" and is_open and not options.layout:
             contest.method = "tiles"
+        elif self._kind == "local" and self._stages[self._last].method != "tiles":
+            self._run.choice = "F is local: SLIP as given, from coarser grids if there are any."
 
     def play(self, is_open_ended: bool = False) -> None:
         """With the run's effort, and if `is_open_ended`, on for as long as rounds gain."""
@@ -96,9 +98,16 @@ class Rounds:
         """Each is made once the one before has been played."""
         contest, first = self._contest, self._stages.first
         name = f"auto {round_.number + 1}"
+        starts = contest.starts(first)
         if not round_.number:
-            prepare = partial(self._begin, round_, contest.starts(first))
-            yield Plan("auto", contest.starts(first).zero, grid=first, prepare=prepare)
+            yield Plan(
+                "auto", starts.zero, grid=first, prepare=partial(self._begin, round_, starts)
+            )
+        # Models may mislead, above all those over the shares of several values.
+        is_turn = round_.number == int(starts.objective.mixing.is_line)
+        if is_turn and self._kind in ("nonlinear", "coefficient") and not contest.is_cut_short:
+            yield Plan("auto, from zero", starts.zero, grid=first)
+        if not round_.number:
             if first == self._last or self._kind in ("local", "design", "one value"):
                 return
             name = "auto, finest grid"

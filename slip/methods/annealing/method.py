@@ -1,8 +1,11 @@
 """The whole search: measure a model, anneal it, and renew it where F is not quadratic."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+
+import numpy as np
 
 from slip.arrays import Floats, Integers
 from slip.clock import Clock
@@ -27,6 +30,8 @@ _RENEWED_EFFORT = 0.3
 _INSIDE = 0.05
 #: A model is renewed again if the last one has lowered J by this share.
 _WORTH_RENEWING = 0.01
+#: With at most so many changes of one cell, trying all pairs takes about as long as a few models.
+_FEW_CHANGES = 16
 
 
 class Annealing:
@@ -48,6 +53,8 @@ class Annealing:
         The first model is that at the relaxed `centre`, by default the middle of the values.
         """
         frame, search, (point,) = self._frame, self._search, self._objective.evaluate([blank])
+        if self._run.out_of_time():  # a model takes a dozen gradients at the least
+            return blank
         with suppress(EvaluationError):
             model = self._measure(
                 frame.middle() if centre is None else frame.inside(centre, _INSIDE)
@@ -56,8 +63,8 @@ class Annealing:
             point = frame.best_of(point, leaders)
             if self._nature != "quadratic":
                 return self._renew(point).control
-            point = search.polish(model, point, leaders)
-        return point.control
+            return search.polish(model, point, leaders).control
+        return self._renew(point).control  # F fails at the centre, but perhaps not near `blank`
 
     def improve(self, control: Integers) -> Integers:
         """Search near this control, with new models."""
@@ -85,6 +92,25 @@ class Annealing:
                 gain = before.objective - point.objective
                 if self._nature == "quadratic" or gain <= _WORTH_RENEWING * abs(point.objective):
                     break
+        return self._without_model(point)
+
+    def _without_model(self, point: Point) -> Point:
+        """On very few cells a move is too large for any model, but J can judge each one.
+
+        A move gives another value to one cell, or to two.
+        """
+        frame, before = self._frame, None
+        count = len(frame.coordinates)
+        if frame.cells * (count - 1) > _FEW_CHANGES:
+            return point
+        changes = list(itertools.product(range(frame.cells), range(count)))
+        while point is not before and not self._run.out_of_time():
+            before, places = point, frame.places(point.control)
+            moves = list(itertools.combinations_with_replacement(changes, 2))
+            others = np.tile(places, (len(moves), 1))
+            for other, ((i, first), (j, second)) in zip(others, moves, strict=True):
+                other[i], other[j] = first, second
+            point = frame.best_of(point, list(np.unique(others, axis=0)))
         return point
 
     def _measure(self, centre: Floats) -> QuadraticModel:

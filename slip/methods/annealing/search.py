@@ -23,6 +23,9 @@ _COOL = _NEARBY._replace(hot=0.25, passes=300)
 _FRONT_HEATS = (0.6, 1.2, 2.4)
 #: A quick look at the model as it is, which shows what forces to expect on its modes.
 _FIRST_LOOK = Schedule(hot=1.0, cold=0.1, softest=1e9, firmest=1e9, passes=200)
+#: Among so few cells, one move may change F by far more than its jumps cost. Anneals are then
+#: cheap, and these heats are tried too.
+_FEW_CELLS, _GREAT_HEATS = 32, (4.0, 16.0, 64.0, 256.0)
 #: So many fresh anneals are made on each width of blocks, and so many controls go on to the next.
 _FRESH_COUNT, _LEADERS = 6, 4
 #: In 1, 2 and 3 dimensions: about how many of the widest blocks there are, and the most blocks on
@@ -82,6 +85,8 @@ class Search:
             ):
                 blocks = BlockModel(model, partitions.even(width, blank), leaders[0])
                 tasks += [_Task(blocks, blank, _FRESH)] * _FRESH_COUNT
+                for hot in _GREAT_HEATS if partitions.size <= _FEW_CELLS else ():
+                    tasks.append(_Task(blocks, blank, _FRESH._replace(hot=hot)))
             different = {u.tobytes(): u for u in [*leaders, *self._anneal(tasks)]}
             leaders = sorted(different.values(), key=model.value)
             if self._nature == "quadratic":  # what the modes leave out decides between close ones

@@ -16,6 +16,9 @@ constexpr int kPhases = 16, kFirmPhases = 2;
 constexpr int kInlandPeriod = 16;
 // Among so few blocks, a random one may well make up for a move.
 constexpr int kFewBlocks = 200;
+// Up to so many values, each block keeps the cost of its jumps for all of them. With more, a move
+// would take long to update that, so a trial sums the jumps itself.
+constexpr int kTabledValues = 16;
 // The deadline is looked at after about this many trials.
 constexpr std::size_t kTrialsPerLook = 100'000;
 
@@ -112,7 +115,7 @@ class Walk {
       for (int e = m_.first[i]; e < m_.first[i + 1]; ++e) {
         const int j = m_.neighbours[e];
         const float* costs = costs_beside(j, i, places_[j]);
-        for (int place = 0; place < m_.values; ++place) {
+        for (int place = 0; place < tabled(); ++place) {
           local(i, place) += m_.weights[e] * costs[place];
         }
         unlike_[i] += places_[j] != places_[i];
@@ -207,6 +210,11 @@ class Walk {
   [[gnu::always_inline]] float cost(const Move& move, const float* force) {
     const int axes = kAxes ? kAxes : m_.axes;
     float sum = local(move.block, move.to) - local(move.block, move.from);
+    for (int e = m_.first[move.block]; !tabled() && e < m_.first[move.block + 1]; ++e) {
+      const int j = m_.neighbours[e];
+      const float* costs = costs_beside(j, move.block, places_[j]);
+      sum += m_.weights[e] * (costs[move.to] - costs[move.from]);
+    }
     for (int a = 0; a < axes; ++a) {
       float slope = dot(root(move.block, a), force, m_.modes);
       for (int b = 0; b < axes; ++b) slope += 0.5f * square(move.block, a, b) * step(move, b);
@@ -269,7 +277,7 @@ class Walk {
       if (m_.values == 2) {
         row[0] += weight * (after[0] - before[0]), row[1] += weight * (after[1] - before[1]);
       } else {
-        for (int k = 0; k < m_.values; ++k) row[k] += weight * (after[k] - before[k]);
+        for (int k = 0; k < tabled(); ++k) row[k] += weight * (after[k] - before[k]);
       }
       unlike += places_[j] != move.to;
       unlike_[j] += (places_[j] != move.to) - (places_[j] != move.from);
@@ -293,6 +301,7 @@ class Walk {
   const float* costs_beside(int i, int j, int place) const {
     return (i < j ? m_.jump_costs : m_.reverse_costs).data() + place * m_.values;
   }
+  int tabled() const { return m_.values <= kTabledValues ? m_.values : 0; }
   double added_volume(const Move& move) const {
     return m_.measures[move.block] * (m_.amounts[move.to] - m_.amounts[move.from]);
   }
@@ -312,7 +321,7 @@ class Walk {
   Random random_;
   std::vector<float> firmness_, anchor_, force_, trial_force_, force_sum_;
   std::vector<float> squares_;  // for each block, the products of its roots under the firmness
-  std::vector<float> local_;    // for each block and value, its own cost and that of its jumps
+  std::vector<float> local_;    // for each block and value, its own cost and any tabled jumps
   std::vector<int> unlike_;     // how many neighbours have another value
   std::vector<int> tried_;
   // On a chain, under a volume and among fronts, what makes up for a move lies elsewhere.
