@@ -23,7 +23,8 @@ class Beam(fem.ControlProblem):
     defaults = {"volume": 0.5}
 
     def __init__(self, n: int | tuple[int, int]) -> None:
-        grid = Grid(n if np.ndim(n) else (3 * n, n), [(0, LENGTH), (0, HEIGHT)])
+        shape = (3 * n, n) if isinstance(n, int | np.integer) else n
+        grid = Grid(shape, [(0, LENGTH), (0, HEIGHT)])
         squares = dolfinx.mesh.CellType.quadrilateral  # fem.rectangle would have triangles
         block = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, grid.domain.T, grid.shape, squares)
         loaded = (0, HEIGHT)

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
+from ufl import div, dx, grad, inner, sym
 
 import slip
+from slip import fem
 from slip.methods.objective import Objective
 from slip.methods.smooth_part import SmoothPart
 from slip.model.encoding import Encoding
@@ -165,6 +167,21 @@ def test_the_tv_falls_as_alpha_grows_and_the_beam_stays_whole():
     values = [designed(objective_of(beam(10), a, high=0.5), effort=0.5).value for a in (0, 2, 1e3)]
     assert values[0].tv > values[1].tv > values[2].tv
     assert values[2].f < 1e4  # that of a broken beam is 1e9 and more
+
+
+def test_a_mechanism_survives_its_perimeter():
+    """Pushing the upper left corner to the right shall move the upper right one to the left."""
+    pushed, moved = (0, 1), (2, 1)
+
+    def weak_form(y, u, v):
+        body = (1e-6 + u) * (0.7 * inner(sym(grad(y)), grad(v)) + 0.3 * div(y) * div(v)) * dx
+        return body - v[0](pushed) + 0.1 * (y[0] * v[0])(pushed) + 0.1 * (y[0] * v[0])(moved)
+
+    foot = fem.Dirichlet(0, on=lambda x: (x[0] < 1e-9) & (x[1] < 0.11))
+    mesh, mirror = fem.rectangle((32, 16), [(0, 2), (0, 1)]), fem.Dirichlet((None, 0), on="top")
+    equation = fem.StateEquation(mesh, weak_form, [foot, mirror], components=2)
+    inverter = fem.ControlProblem(equation, lambda y, u: y[0](moved))
+    assert designed(objective_of(inverter, 0.03, high=0.3)).objective < -0.5  # empty, it is 0
 
 
 def test_no_design_is_made_that_is_not_worth_its_perimeter():

@@ -16,7 +16,7 @@ from slip.starts.designs.contrast import blend
 from slip.starts.designs.densities import Densities, Law, Lens
 
 #: The steps on the first grid, and on each finer one, which begins with a good layout.
-_FIRST_STEPS, _LATER_STEPS = 60, 50
+_FIRST_STEPS, _LATER_STEPS = 60, 45
 #: A finer grid goes back to this progress, where the design is soft enough to grow new branches.
 _RESUME = 0.3
 #: A grid with fewer cells cannot hold a layout that is worth refining.
@@ -47,6 +47,9 @@ _WIDE = ((0.3, 0.05, 3), (1, 0.2, 6), (3, 0.8, 12), (12, 0.8, 50))
 _MOST_PASSES = 400
 #: A wide filter narrows only this part of the way, since holes would open again.
 _NARROWING = 0.4
+#: The perimeter may wipe a mechanism out before it begins to work. So if a constant is best, one
+#: more attempt begins with this share of the weight.
+_LIGHT = 1e-4
 #: Further attempts take this many times the steps, and begin with noise of this size in the field.
 _LONGER, _NOISE = 2, 0.05
 #: Their first weights are these multiples in turn. A higher one leads to a simpler layout.
@@ -113,6 +116,12 @@ def design(
             passes = int(np.clip(width * grids[0].side ** 2, _PASSES, _MOST_PASSES))
             weights = weight, min(last.alpha, most * safe)
             ends.append(best_of(replace(plain, weights=weights, passes=passes)))
+    even = [np.full(last.cells.shape, last.codes[end]) for end in (0, -1)]
+    if not out_of_time():  # no design may be worth its perimeter
+        points = last.evaluate([control for control in even if not last.broken_rule(control)])
+        ends = [(point, plain) for point in points] + ends
+        if points and not np.ptp(best()[0].control):
+            ends.append(best_of(replace(plain, weights=(_LIGHT * weight, weight), seed=1)))
     chosen = best()[1]
     for seed in range(1, math.ceil((effort - 1) / _LONGER) + 1):
         if out_of_time():
@@ -121,11 +130,6 @@ def design(
         fewer = grids[seed % len(grids) :]
         other = replace(chosen, grids=fewer, weights=weights, length=_LONGER, seed=seed)
         ends.append(best_of(other))
-    if last.alpha > safe and not out_of_time():  # no design may be worth its perimeter
-        even = [np.full(last.cells.shape, last.codes[end]) for end in (0, -1)]
-        ends += [
-            (point, plain) for point in last.evaluate([u for u in even if not last.broken_rule(u)])
-        ]
     return best()[0].control
 
 
@@ -169,7 +173,7 @@ def _calibrated(grid: Densities) -> tuple[Law, float]:
 def _roundings(attempt: _Attempt, out_of_time: Callable[[], bool]) -> list[Integers]:
     """The controls on the last grid that an attempt passes near its end."""
     grid, *finer = attempt.grids
-    field = grid.even_field()
+    field = np.full(len(grid.uses), grid.even)
     if attempt.seed:
         noise = np.random.default_rng(attempt.seed).normal(0, _NOISE, field.shape)
         field = (field + noise).clip(0, 1)

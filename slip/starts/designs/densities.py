@@ -83,11 +83,8 @@ class Densities:
         self.low, self.high = (
             np.array((volume.low, volume.high) if volume else (-np.inf, np.inf)) - amounts[0]
         )
-
-    def even_field(self) -> Floats:
-        """Half way between the ends, or as near to that as the volume allows."""
-        limits = np.array([self.low, self.high]) / self.uses.sum()
-        return np.full(len(self.uses), np.clip(0.5, *limits))
+        #: The first field: half way between the ends, or as near to that as the volume allows.
+        self.even = float(np.clip(0.5, self.low / self.uses.sum(), self.high / self.uses.sum()))
 
     def transfer(self, field: Floats, lens: Lens, source: "Densities") -> Floats:
         """A field here that stands for the densities of one on another grid."""
