@@ -2,7 +2,7 @@
 
     python scripts/benchmark_designs.py [beam | pipes | heat_sink]... [--start NAME]
 
-The beam needs the package pymoto.
+The beam needs the package pymoto, of the dependency group `benchmarks`.
 """
 
 import argparse

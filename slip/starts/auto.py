@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -25,6 +26,8 @@ _FEWEST_FOR_TILES = 48**2
 #: A model that has to be renewed is made on a grid of at least so many cells, where gradients are
 #: cheap. A small grid is halved once all the same, down to that many.
 _FEWEST_FOR_MODELS, _FEWEST_AT_ALL = 32**2, 16**2
+#: The factors on α for the detours of a coefficient.
+_DETOURS = (4.0, 0.25)
 
 type Kind = Literal["one value", "local", "design"] | Nature
 
@@ -51,10 +54,9 @@ def kind_of(objective: Objective, blank: Integers) -> Kind:
     """From at most a dozen gradients."""
     if len(objective.codes) == 1:
         return "one value"
-    if tiles_pay(objective, blank):
-        return "local"
-    nature = nature_of(objective)
-    return "design" if nature != "quadratic" and is_design(objective) else nature
+    if is_design(objective):  # first, since a design can look local
+        return "design"
+    return "local" if tiles_pay(objective, blank) else nature_of(objective)
 
 
 class _Round(NamedTuple):
@@ -122,9 +124,7 @@ class Rounds:
         if self._kind == "local":
             return self._with_tiles(run, objective, blank)
         if self._kind == "design":
-            coarser = itertools.islice(self._stages.coarser(_FEWEST_AT_ALL), 2)
-            grids = [objective, *(stage.objective for stage in coarser)][::-1]
-            return design(grids, round_.effort, run.out_of_time)
+            return self._design(run, objective, round_.effort)
         if self._kind == "nonlinear" and not objective.graph.is_chain:
             return self._from_coarse_model(round_, run, objective)
         annealing = self._annealing(round_, run, objective)
@@ -136,11 +136,14 @@ class Rounds:
         )
 
     def _go_on(self, round_: _Round, run: Run, objective: Objective, best: Integers) -> Integers:
+        if self._kind == "design":
+            found = self._design(run, objective, 1 + round_.effort)
+            return min(objective.evaluate([best, found]), key=lambda each: each.objective).control
         annealing, starts = (
             self._annealing(round_, run, objective),
             self._contest.starts(self._last),
         )
-        if not round_.number or self._kind in ("local", "design"):
+        if not round_.number or self._kind == "local":
             return annealing.improve(best)
         if self._kind == "coefficient":  # its search is local, so each round begins elsewhere
             ends = [starts.zero, starts.constant(objective.codes[-1]), starts.named("sur"), best]
@@ -155,6 +158,12 @@ class Rounds:
             case "quadratic" | "nonlinear" | "coefficient" as nature:
                 return Annealing(run, objective, nature, round_.effort, round_.number)
         return Annealing(run, objective, nature_of(objective), round_.effort, round_.number)
+
+    def _design(self, run: Run, objective: Objective, effort: float) -> Integers:
+        run.report("sharpening a relaxed design")
+        coarser = itertools.islice(self._stages.coarser(_FEWEST_AT_ALL), 2)
+        grids = [objective, *(stage.objective for stage in coarser)][::-1]
+        return design(grids, effort, run.out_of_time)
 
     def _from_coarse_model(self, round_: _Round, run: Run, objective: Objective) -> Integers:
         """Search on a coarse grid. On the finer ones, polish with the model that is left."""
@@ -179,8 +188,16 @@ class Rounds:
 
 
 def _with_shifts(annealing: Annealing, run: Run, objective: Objective, start: Integers) -> Integers:
-    """Shifts measure what a whole front does, where the model of a coefficient errs."""
+    """Shifts measure what a whole front does, where the model of a coefficient errs.
+
+    Then a polish with another α drops or adds small regions, which may lead lower.
+    """
     control = annealing.improve(start)
     if can_shift(objective, control):
         control = annealing.improve(shift(run, objective, control))
+    model = annealing.model
+    for factor in _DETOURS if objective.alpha else ():
+        other = replace(objective, alpha=factor * objective.alpha)
+        shaken = Annealing(run, other, "coefficient").polish([control], model)
+        control = annealing.polish([control, annealing.polish([shaken], model)], None)
     return control

@@ -43,3 +43,9 @@ def test_check_says_which_is_wrong(cli, tmp_path, fault, status, verdicts):
     result = cli("check", config)
     assert result.exit_code == status, result.output
     assert all(verdict in result.output for verdict in verdicts), result.output
+
+
+def test_a_design_is_tested_away_from_its_poles(cli):
+    result = cli("check", "beam", "--set", "n=4")
+    assert result.exit_code == 0, result.output
+    assert "moved a tenth of the way" in result.output

@@ -71,4 +71,6 @@ def _is_faint(frame: Frame, directions: Floats, curvatures: Floats, greatest: fl
         return True
     # A pattern of two neighbouring values lies half a step from its mean in every cell.
     change = curvatures.mean() * frame.cells / 8
-    return change <= _FAINT * np.mean([frame.cost_of_pattern(each) for each in directions[:2]])
+    return bool(
+        change <= _FAINT * np.mean([frame.cost_of_pattern(each) for each in directions[:2]])
+    )
