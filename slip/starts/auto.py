@@ -130,10 +130,15 @@ class Rounds:
         annealing = self._annealing(round_, run, objective)
         if self._kind == "coefficient":
             return _with_shifts(annealing, run, objective, starts.named("relaxed"))
-        # On a chain the relaxation is cheap, and F there tells much more than at the middle.
-        return annealing.minimise(
-            blank, None if self._kind == "quadratic" else starts.relaxed.control
+        if self._kind == "quadratic":
+            return annealing.minimise(blank)
+        # On a chain, F at the relaxation tells much more than at the middle. If the state is
+        # unstable, the model fails all the same, and only a close rounding stays near it.
+        found, rounded = objective.evaluate(
+            [annealing.minimise(blank, starts.relaxed.control), starts.named("sur")]
         )
+        is_closer = rounded.objective < found.objective
+        return annealing.improve(rounded.control) if is_closer else found.control
 
     def _go_on(self, round_: _Round, run: Run, objective: Objective, best: Integers) -> Integers:
         if self._kind == "design":
