@@ -77,6 +77,8 @@ def refuse_ambiguous_start(objective: Objective, options: Options) -> None:
             f"start is '{name}', which names both a start and a mode. "
             "Give the mode's value, or rename the mode."
         )
+    if options.effort != 1 and _mode_called(objective, "auto", options):
+        raise InputError("effort is for the search auto, but start names a mode. Rename the mode.")
 
 
 def _mode_called(objective: Objective, name: str | None, options: Options) -> str | None:

@@ -12,6 +12,7 @@ from slip.methods.annealing.nature import Nature, nature_of
 from slip.methods.objective import Objective
 from slip.methods.refinement import Stages, descend, transferred
 from slip.methods.result import RunStatus
+from slip.methods.rounding import keeping_the_integral
 from slip.methods.run import Run
 from slip.methods.shift import can_shift, shift
 from slip.methods.tiles.probe import tiles_pay
@@ -28,6 +29,8 @@ _FEWEST_FOR_TILES = 48**2
 _FEWEST_FOR_MODELS, _FEWEST_AT_ALL = 32**2, 16**2
 #: The factors on α for the detours of a coefficient.
 _DETOURS = (4.0, 0.25)
+#: A relaxation that only places a model gets so many evaluations.
+_RELAXING = 150
 
 type Kind = Literal["one value", "local", "design"] | Nature
 
@@ -105,9 +108,12 @@ class Rounds:
             yield Plan(
                 "auto", starts.zero, grid=first, prepare=partial(self._begin, round_, starts)
             )
-        # Models may mislead, above all those over the shares of several values.
-        is_turn = round_.number == int(starts.objective.mixing.is_line)
-        if is_turn and self._kind in ("nonlinear", "coefficient") and not contest.is_cut_short:
+        # Models may mislead, above all those over the shares of several values. And under rules
+        # for switching, SLIP's exact steps can move a switch where annealing cannot.
+        has_rules = bool(starts.objective.rules.chain_rules)
+        is_turn = round_.number == int(starts.objective.mixing.is_line and not has_rules)
+        is_doubtful = has_rules or self._kind in ("nonlinear", "coefficient")
+        if is_turn and is_doubtful and not contest.is_cut_short:
             yield Plan("auto, from zero", starts.zero, grid=first)
         if not round_.number:
             if first == self._last or self._kind in ("local", "design", "one value"):
@@ -134,8 +140,10 @@ class Rounds:
             return annealing.minimise(blank)
         # On a chain, F at the relaxation tells much more than at the middle. If the state is
         # unstable, the model fails all the same, and only a close rounding stays near it.
+        run.report("relaxing the control")
+        relaxed = starts.roughly_relaxed(_RELAXING)
         found, rounded = objective.evaluate(
-            [annealing.minimise(blank, starts.relaxed.control), starts.named("sur")]
+            [annealing.minimise(blank, relaxed), keeping_the_integral(objective, relaxed)]
         )
         is_closer = rounded.objective < found.objective
         return annealing.improve(rounded.control) if is_closer else found.control

@@ -63,6 +63,14 @@ class Starts:
     def relaxed(self) -> "Relaxed":
         return self.relax_from(self._origin)
 
+    def roughly_relaxed(self, budget: int) -> Floats:
+        """Where so many evaluations lead. It need not converge, and so gives no warning."""
+        from slip.starts.relaxation import relax
+
+        start = self.objective.mixing.relaxed(np.full(self.objective.cells.shape, self._origin))
+        self._ends.append(relax(self.objective, start, self.out_of_time, budget).control)
+        return self._ends[-1]
+
     def relax_from(self, *codes: int) -> "Relaxed":
         """Begin at the mean of these constants."""
         from slip.starts.relaxation import relax

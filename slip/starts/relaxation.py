@@ -20,14 +20,16 @@ _TOLERANCE = 1e-7
 _MOST_REDUCTION = 1e4
 
 
-def relax(objective: Objective, start: Floats, out_of_time: Callable[[], bool]) -> Relaxed:
+def relax(
+    objective: Objective, start: Floats, out_of_time: Callable[[], bool], budget: int | None = None
+) -> Relaxed:
     """Minimise F alone: by L-BFGS-B, where the controls form a box.
 
     The partial derivatives shrink with the cells, so on a fine mesh the usual tests stop at once.
     Here the variables are scaled to make their norm that of L², F is measured in what its
     linearisation promises at the start, and the test is that same promise at the current control.
     """
-    budget = _BUDGET_ON_CHAINS if objective.graph.is_chain else _BUDGET
+    budget = budget or (_BUDGET_ON_CHAINS if objective.graph.is_chain else _BUDGET)
     if len(objective.codes) > 1 and (objective.rules.volume or not objective.mixing.is_line):
         return descend(objective, start, budget, out_of_time)
     progress = Progress(objective, start, budget + 1, out_of_time)  # SciPy repeats the start
