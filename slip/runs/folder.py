@@ -11,7 +11,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
-from itertools import count
+from itertools import batched, count
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from slip.io.files import (
     remove_partial_files,
     reporting_write_errors,
     visible_entries,
+    write_bytes,
     write_json,
     write_table,
     writing,
@@ -37,7 +38,7 @@ from slip.methods.result import Checkpoint, Iterate, Result, StartResult, Trial
 from slip.model.defaults import SINCE_FORMAT_2, SINCE_FORMAT_3
 from slip.model.grid import Grid
 from slip.model.subproblem import Subproblem
-from slip.runs import cells_file, plots
+from slip.runs import cells_file, painter, plots
 from slip.runs.checkpoint import Identity, iterate_arrays, read_checkpoint, write_checkpoint
 
 SUMMARY, CHECKPOINT, CERTIFICATE = "summary.json", "checkpoint.npz", "certificate.npz"
@@ -169,12 +170,14 @@ class RunFolder:
     ) -> None:
         """Draw the run's own pictures, and those that the problem offers."""
         try:
-            for name, drawing in plots.of_run(result, pictures, comparison):
-                stem = re.sub(r"[^\w-]+", "_", str(name))[:_LONGEST_NAME]
-                while f"{stem}.png" in self._pictures:
-                    stem += "_"
-                plots.save(drawing, self.path / f"{stem}.png")
-                self._pictures.append(f"{stem}.png")
+            for batch in batched(plots.of_run(result, pictures, comparison), painter.AT_ONCE):
+                names, drawings = zip(*batch, strict=True)
+                for name, png in zip(names, painter.pngs(drawings), strict=True):
+                    stem = re.sub(r"[^\w-]+", "_", str(name))[:_LONGEST_NAME]
+                    while f"{stem}.png" in self._pictures:
+                        stem += "_"
+                    write_bytes(self.path / f"{stem}.png", png)
+                    self._pictures.append(f"{stem}.png")
         finally:
             self._write_summary(result)
 

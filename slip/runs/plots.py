@@ -21,7 +21,7 @@ from slip.methods.result import Result
 from slip.model.cells import Cells
 from slip.model.picture import Curves, Image
 from slip.model.subproblem import Subproblem
-from slip.runs import figures, painter
+from slip.runs import figures
 from slip.runs.cells_file import StoredCells
 from slip.runs.figures import Drawing, Line, Shades
 
@@ -40,7 +40,7 @@ _ROUND_OFF = 1e-13
 def save(drawing: Drawing, path: Path) -> None:
     """Write the figure in the format that the path's suffix names."""
     kind = path.suffix.lower().removeprefix(".")
-    write_bytes(path, painter.png(drawing) if kind == "png" else figures.rendered(drawing, kind))
+    write_bytes(path, figures.rendered(drawing, kind))
 
 
 def of_run(

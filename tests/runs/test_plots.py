@@ -142,7 +142,7 @@ def test_a_picture_is_drawn_although_the_painter_has_died(monkeypatch):
     theirs.close()
     monkeypatch.setattr(painter, "_connections", [ours])
     with ours:
-        assert painter.png(curves("a")) == figures.rendered(curves("a"))
+        assert list(painter.pngs([curves("a")])) == [figures.rendered(curves("a"))]
 
 
 @pytest.mark.skipif(not painter.CAN_FORK, reason="The painter is a forked process.")
@@ -152,7 +152,7 @@ def test_the_painter_spares_the_run_matplotlib_and_ends_with_it():
         from slip.runs import painter
         painter.limits.cores = lambda: 2
         with painter.standing_by():
-            sys.stdout.buffer.write(painter.png(pickle.load(sys.stdin.buffer)))
+            sys.stdout.buffer.write([*painter.pngs(2 * [pickle.load(sys.stdin.buffer)])][1])
             sys.stdout.flush()
             os._exit("matplotlib" in sys.modules)
     """

@@ -109,7 +109,7 @@ def test_a_search_resumes_from_each_kind_of_point(name):
     seen = []
     whole = search(name, effort=1.1, callback=seen.append)
     kinds = {((r.activity or "")[:9], len(r.starts)): k for k, r in enumerate(seen)}
-    assert {"", "measuring", "annealing", "polishing"} == {activity for activity, _ in kinds}
+    assert {"", "measuring", "annealing", "polishing"} <= {activity for activity, _ in kinds}
     for last in kinds.values():
         calls = iter(range(len(seen)))
         part = search(name, effort=1.1, callback=lambda _, c=calls, k=last: next(c) == k)

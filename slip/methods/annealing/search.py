@@ -14,7 +14,7 @@ from slip.methods.objective import Objective, Point
 from slip.methods.run import Run
 
 #: From a blank control: hot enough to melt every border, with modes too soft to freeze it.
-_FRESH = Schedule(hot=1.0, cold=0.05, softest=0.003, firmest=0.3, passes=1500)
+_FRESH = Schedule(hot=1.0, cold=0.05, softest=0.003, firmest=0.3, passes=1200)
 #: From a good control: borders move, but its regions stay.
 _NEARBY = Schedule(hot=0.6, cold=0.05, softest=0.02, firmest=0.3, passes=800)
 #: So cool that long straight borders stay straight.
@@ -27,7 +27,7 @@ _FIRST_LOOK = Schedule(hot=1.0, cold=0.1, softest=1e9, firmest=1e9, passes=200)
 #: cheap, and these heats are tried too.
 _FEW_CELLS, _GREAT_HEATS = 32, (4.0, 16.0, 64.0, 256.0)
 #: So many fresh anneals are made on each width of blocks, and so many controls go on to the next.
-_FRESH_COUNT, _LEADERS = 6, 4
+_FRESH_COUNT, _LEADERS = 10, 4
 #: In 1, 2 and 3 dimensions: about how many of the widest blocks there are, and the most blocks on
 #: which a fresh anneal still finds good regions.
 _FEWEST_BLOCKS, _MOST_FRESH = (16, 256, 512), (128, 1500, 1500)
