@@ -48,7 +48,8 @@ def table_row(name: str, n: int, alpha: float, published: float, threads: int | 
     settings = {"n": n, "alpha": alpha, "start": "multistart", "threads": threads}
     result = slip.run_config(name, settings)
     bound = "none" if result.lower_bound is None else f"{result.lower_bound:.8g}"
-    numbers = [f"{j:.8g}" for j in (published, result.starts[0].objective, result.objective)]
+    from_zero = next(start.objective for start in result.starts if start.name == "zero")
+    numbers = [f"{j:.8g}" for j in (published, from_zero, result.objective)]
     gain = published - result.objective
     verdict = "equal" if abs(gain) <= TOLERANCES[name] else "better" if gain > 0 else "WORSE"
     cells = [f"`{name}`", n, f"{alpha:.3g}", *numbers, verdict, bound]
