@@ -132,6 +132,10 @@ class Objective:
                 self.best = point
         return points
 
+    def lowest(self, controls: Sequence[Integers]) -> Point:
+        """The one with the least J, and of equals the first."""
+        return min(self.evaluate(controls), key=lambda point: point.objective)
+
     def evaluate_alone(self, control: Integers, news: dict[bytes, Value]) -> Value:
         """J on this rank only. All ranks must add `news` to `known` before they `evaluate`."""
         key = self._fingerprint(arrays.read_only(control))

@@ -4,7 +4,6 @@ The text in an annotation completes the error "KEY is VALUE, but must be …".
 """
 
 import inspect
-import logging
 import math
 import typing
 from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
@@ -27,7 +26,7 @@ from pydantic import (
 from pydantic.dataclasses import dataclass
 
 from slip import arrays, limits
-from slip.errors import InputError
+from slip.errors import InputError, log
 from slip.methods.result import Result
 from slip.model import defaults
 from slip.model.cells import Cells
@@ -35,8 +34,6 @@ from slip.model.grid import grid_sizes
 from slip.model.patches import Patches, as_patches
 from slip.model.problem import Problem
 from slip.solvers import Solver
-
-log = logging.getLogger("slip")
 
 START_NAMES = ("zero", "relaxed", "mean", "sur", "relaxed_tv", "ramp", "multistart", "auto")
 #: These starts are searches, which play several runs.

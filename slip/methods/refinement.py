@@ -1,7 +1,6 @@
 """Coarse-to-fine continuation: setting each grid up, and running the method on it."""
 
 import itertools
-import logging
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from slip.arrays import Integers
-from slip.errors import InputError, UnsupportedError
+from slip.errors import InputError, UnsupportedError, log
 from slip.methods.objective import Objective
 from slip.methods.patch_method import patch_method
 from slip.methods.radius import default_radius, shortfall, working_radius
@@ -27,8 +26,6 @@ from slip.model.grid import Size, grid_sizes
 from slip.model.problem import Problem, build_problem, cells_of, is_factory
 from slip.model.values import Values
 from slip.solvers.interface import CLASSIC, Feature, name_of
-
-log = logging.getLogger("slip")
 
 
 class Stages:
@@ -67,8 +64,9 @@ class Stages:
             try:
                 self[index]
             except (InputError, UnsupportedError) as error:
-                if self._run.ranks.rank == 0:
-                    log.warning("refine leaves out n = %s and below. %s", self._sizes[index], error)
+                self._run.ranks.warn(
+                    "refine leaves out n = %s and below. %s", self._sizes[index], error
+                )
                 return index + 1
         return 0
 
@@ -161,6 +159,6 @@ def _reset_radius(objective: Objective, given: int | None, coarseness: float) ->
     if coarseness < 1:
         scaled = math.ceil(given * objective.cells.growth(coarseness))
         return max(scaled, min(given, working_radius(objective)))
-    if objective.ranks.rank == 0 and (warning := shortfall(objective, given)):
-        log.warning(warning)
+    if warning := shortfall(objective, given):
+        objective.ranks.warn(warning)
     return given

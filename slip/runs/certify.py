@@ -1,6 +1,5 @@
 """`certify`: raise the lower bound and lower J, until the gap between them is small."""
 
-import logging
 import math
 from collections.abc import Callable
 from contextlib import closing
@@ -20,7 +19,7 @@ from slip.bounds.semidefinite.program import Program
 from slip.bounds.semidefinite.quadratic import NotQuadraticError, Quadratic
 from slip.bounds.semidefinite.search import Search
 from slip.clock import Clock
-from slip.errors import InputError
+from slip.errors import InputError, log
 from slip.methods.annealing.method import Annealing
 from slip.methods.objective import Point
 from slip.methods.options import SEARCHES, Options, explaining
@@ -36,8 +35,6 @@ from slip.runs.keywords import listing_options
 from slip.runs.minimise import Source, minimise, refuse_ambiguous_start
 from slip.starts.given import given_start
 from slip.starts.named import Starts
-
-log = logging.getLogger("slip")
 
 _NOT_CONVEX = "The problem is not convex, though it says so: %s."
 #: Rounded controls that are no better than the best are polished for this share of the time.

@@ -110,7 +110,7 @@ def _start(run: Run, starts: Starts) -> Integers:
         with run.clock.timing("setup"):
             other = starts.stand_in()
         if other is not None:
-            starts.warn(f"F fails at the start {start}, so the run begins at another. {failure}")
+            run.ranks.warn(f"F fails at the start {start}, so the run begins at another. {failure}")
             return other
     raise EvaluationError(
         f"The problem cannot be evaluated at the start: {failure.removesuffix('.')}. "

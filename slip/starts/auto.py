@@ -151,7 +151,7 @@ class Rounds:
     def _go_on(self, round_: _Round, run: Run, objective: Objective, best: Integers) -> Integers:
         if self._kind == "design":
             found = self._design(run, objective, 1 + round_.effort)
-            return min(objective.evaluate([best, found]), key=lambda each: each.objective).control
+            return objective.lowest([best, found]).control
         annealing, starts = (
             self._annealing(round_, run, objective),
             self._contest.starts(self._last),
@@ -212,5 +212,5 @@ def _with_shifts(annealing: Annealing, run: Run, objective: Objective, start: In
     for factor in _DETOURS if objective.alpha else ():
         other = replace(objective, alpha=factor * objective.alpha)
         shaken = Annealing(run, other, "coefficient").polish([control], model)
-        control = annealing.polish([control, annealing.polish([shaken], model)], None)
+        control = objective.lowest([control, annealing.polish([shaken], model)]).control
     return control

@@ -1,6 +1,5 @@
 """Runs from several starts, which share the work out and keep the best result."""
 
-import logging
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -9,7 +8,7 @@ from itertools import batched
 from typing import NamedTuple
 
 from slip.arrays import Integers
-from slip.errors import EvaluationError, SlipError
+from slip.errors import EvaluationError, SlipError, log
 from slip.methods.objective import Objective
 from slip.methods.refinement import Stages, descend
 from slip.methods.result import Checkpoint, Result, RunStatus, StartResult
@@ -18,8 +17,6 @@ from slip.parallel.pool import CAN_FORK, can_fork, share_out
 from slip.parallel.ranks import Ranks
 from slip.repeats import holding_warnings
 from slip.starts.named import Starts
-
-log = logging.getLogger("slip")
 
 
 class Plan(NamedTuple):

@@ -1,6 +1,5 @@
 """The named starts, and the relaxations on which they rest."""
 
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -92,11 +91,9 @@ class Starts:
     def _note(self, name: str, end: Floats, shortfall: str | None) -> None:
         self._ends.append(end)
         if shortfall:
-            self.warn(f"{name} did not converge, and the run goes on with what it has. {shortfall}")
-
-    def warn(self, message: str) -> None:
-        if self.objective.ranks.rank == 0:
-            logging.getLogger("slip").warning(message)
+            self.objective.ranks.warn(
+                f"{name} did not converge, and the run goes on with what it has. {shortfall}"
+            )
 
     def at_hand(self) -> list[Integers]:
         """The controls that the relaxations so far have passed, or that rounding gives at once."""

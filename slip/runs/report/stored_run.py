@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import logging
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -18,7 +17,7 @@ from PIL import Image
 from pydantic import BaseModel, FiniteFloat, TypeAdapter, ValidationError
 
 from slip import limits
-from slip.errors import InputError
+from slip.errors import InputError, log
 from slip.io.array_file import read_arrays
 from slip.io.document import Document
 from slip.io.files import decode, reporting_read_errors, require_format, visible_entries
@@ -28,8 +27,6 @@ from slip.model.grid import Grid
 from slip.runs import sweep
 from slip.runs.cells_file import NAME, StoredCells
 from slip.runs.checkpoint import FORMAT, dotted, stored_changes
-
-log = logging.getLogger("slip")
 
 
 class _Seconds(BaseModel):

@@ -101,8 +101,7 @@ def design(
     law, safe = _calibrated(grids[0])
 
     def best_of(attempt: _Attempt) -> tuple[Point, _Attempt]:
-        points = last.evaluate(_roundings(attempt, out_of_time))
-        return min(points, key=lambda point: point.objective), attempt
+        return last.lowest(_roundings(attempt, out_of_time)), attempt
 
     def best() -> tuple[Point, _Attempt]:
         return min(ends, key=lambda end: end[0].objective)
